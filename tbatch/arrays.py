@@ -1,0 +1,42 @@
+"""Array helpers that several stages share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def distinct(records: Array) -> tuple[Array, Array]:
+    """Indices of one record of each kind, and which of those each record equals.
+
+    Records are compared as bytes, so NaN equals NaN.
+    """
+    packed = np.ascontiguousarray(records)
+    width = packed.dtype.itemsize * int(np.prod(packed.shape[1:]))
+    as_bytes = np.frombuffer(packed.tobytes(), dtype=f"V{width}")
+    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return first, inverse
+
+
+def groups(labels: Array) -> Iterator[Array]:
+    """The indices that share each label, in their original order."""
+    if labels.size:
+        order = np.argsort(labels, kind="stable")
+        yield from np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def round_significant(values: Array, digits: int) -> Array:
+    """Round positive values to significant digits. Zero stays zero."""
+    scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.where(values > 0, values, 1.0))))
+    return np.asarray(np.round(values * scale) / scale)
+
+
+def to_db(power_ratio: Array) -> Array:
+    return np.asarray(10 * np.log10(np.maximum(power_ratio, 1e-300)))
+
+
+def from_db(level_db: Array | float) -> Array:
+    return np.asarray(10 ** (np.asarray(level_db) / 10))

@@ -1,0 +1,5 @@
+"""The one exception that callers need to catch."""
+
+
+class TbatchError(Exception):
+    """The job cannot run at all. The message is one line, and nothing has been written."""

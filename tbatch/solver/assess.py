@@ -1,0 +1,82 @@
+"""The figures of given networks. Everything that tbatch reports about built parts comes from here."""
+
+from itertools import product
+
+import numpy as np
+
+from tbatch.arrays import Array, from_db, to_db
+from tbatch.solver.circuit import loaded_q, respond
+from tbatch.solver.goal import PASS, Goal
+from tbatch.solver.job import HARMONICS, Job
+from tbatch.solver.search import CHOICE
+
+MOST_RETURN_LOSS_DB = 100.0
+"""A perfect match has infinite return loss, which no spreadsheet can hold."""
+
+FIGURES = np.dtype(
+    [
+        ("q0", "f8"),
+        ("return_loss_db", "f8"),
+        ("band_return_loss_db", "f8"),  # the least across the band, the centre included
+        ("insertion_loss_db", "f8"),
+        ("rejection_db", "f8", len(HARMONICS)),
+        ("margin_db", "f8"),
+        ("corner_margin_db", "f8"),
+        ("corner_loss_db", "f8"),
+        ("meets", "?"),
+    ]
+)
+
+CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))).T
+"""Deviations, positions by corners."""
+
+
+def return_loss_db(reflection: Array) -> Array:
+    return np.asarray(np.minimum(-to_db(reflection), MOST_RETURN_LOSS_DB))
+
+
+def response(job: Job, networks: Array, freq_hz: Array, deviation: Array | None = None) -> tuple[Array, Array]:
+    """Gain and |Γ|² at these frequencies. Ports run along the last axis."""
+    return respond(*job.terminations(freq_hz), *job.elements(networks, freq_hz, deviation))
+
+
+def rate(job: Job, networks: Array) -> Array:
+    """A chunk's networks as CHOICE records. ``found`` says that they meet every spec."""
+    goal = Goal.of(job)
+    first, middle, last = job.elements(networks, goal.freq_hz)
+    choices = np.zeros(len(job), CHOICE)
+    choices["network"] = networks
+    choices["found"] = (
+        (goal.headroom(first, middle, last)[0] >= PASS)
+        & goal.allows_q0(loaded_q(goal.source[0], goal.load[0], first[0], last[0]))
+        & (networks["rated_hz"] > job.ports["freq_hz"][:, None]).all(axis=1)
+    )
+    tall = goal.take(np.arange(len(job))[:, None])
+    headroom, gain = tall.headroom(*job.elements(networks[:, None], tall.freq_hz, CORNERS))
+    choices["headroom"], choices["gain"] = headroom.min(axis=1), gain.min(axis=1)
+    return choices
+
+
+def _chunk_figures(job: Job, networks: Array) -> Array:
+    ports, goal, rated = job.ports, Goal.of(job), rate(job, networks)
+    figures = np.zeros(len(job), FIGURES)
+    first, middle, last = job.elements(networks, goal.freq_hz)
+    gain, reflection = respond(goal.source, goal.load, first, middle, last)
+    figures["q0"] = loaded_q(goal.source[0], goal.load[0], first[0], last[0])
+    figures["return_loss_db"] = return_loss_db(reflection[0])
+    figures["band_return_loss_db"] = return_loss_db(reflection[: goal.in_band].max(axis=0))
+    figures["insertion_loss_db"] = np.maximum(-to_db(gain[0]), 0)
+    harmonic_gain = response(job, networks, np.array(HARMONICS)[:, None] * ports["freq_hz"])[0]
+    figures["rejection_db"] = to_db(gain[0] / harmonic_gain).T
+    most_headroom = from_db(MOST_RETURN_LOSS_DB - ports["return_loss_db"])
+    margin_db = to_db(np.minimum(goal.headroom(first, middle, last)[0], most_headroom))
+    figures["margin_db"] = np.where(rated["found"], np.maximum(margin_db, 0), margin_db)
+    figures["corner_margin_db"] = to_db(np.minimum(rated["headroom"], most_headroom))
+    figures["corner_loss_db"] = np.maximum(-to_db(rated["gain"]), 0)
+    figures["meets"] = rated["found"]
+    return figures
+
+
+def assess(job: Job, networks: Array) -> Array:
+    """One FIGURES record a port."""
+    return job.map(lambda chunk, members: _chunk_figures(chunk, networks[members]), FIGURES)

@@ -1,0 +1,103 @@
+"""A chunk's specs as power ratios, at the frequencies where they are checked."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tbatch.arrays import Array, from_db, groups
+from tbatch.solver.circuit import respond
+from tbatch.solver.job import HARMONICS, NO_SWEEP, Job
+
+Q0_LEEWAY = 0.15
+"""How far the built Q0 may stray from a fixed ``q0``."""
+PASS = 1 - 1e-10
+"""The least headroom that meets a spec: 1, less rounding noise."""
+
+# Edges first: they are nearly always the worst, and the search screens on them.
+_BAND_OFFSETS = np.array([-1, 1, -0.8, 0.8, -0.6, 0.6, -0.4, 0.4, -0.2, 0.2]) / 2
+_MEASURED_POINTS = 48
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Arrays are frequencies by ports. The frequencies are the centre, the band, then the harmonics."""
+
+    freq_hz: Array
+    source: Array
+    load: Array
+    rejection: Array
+    """Least G(f)/G(n·f), harmonics by ports."""
+    reflection: Array
+    """Most |Γ|²."""
+    loss: Array
+    """Most 1/G(f); infinite if not asked."""
+    q0_low: Array
+    q0_high: Array
+
+    @classmethod
+    def of(cls, job: Job) -> "Goal":
+        ports = job.ports
+        asked = ~np.isnan(ports["rejection_db"][0])
+        harmonics_hz = np.array(HARMONICS)[asked, None] * ports["freq_hz"]
+        freq_hz = np.vstack([ports["freq_hz"], band_points_hz(job), harmonics_hz])
+        return cls(
+            freq_hz,
+            *job.terminations(freq_hz),
+            rejection=np.ascontiguousarray(from_db(ports["rejection_db"][:, asked].T)),
+            reflection=from_db(-ports["return_loss_db"]),
+            loss=np.where(np.isnan(ports["insertion_loss_db"]), np.inf, from_db(ports["insertion_loss_db"])),
+            q0_low=np.nan_to_num(ports["q0"] * (1 - Q0_LEEWAY)) * PASS,
+            q0_high=np.fmin(ports["q0"] * (1 + Q0_LEEWAY), ports["q0_max"]) / PASS,
+        )
+
+    @property
+    def in_band(self) -> int:
+        """How many of the frequencies the match must hold at."""
+        return len(self.freq_hz) - len(self.rejection)
+
+    def take(self, ports: Array) -> "Goal":
+        return Goal(**{name: array.take(ports, axis=-1) for name, array in vars(self).items()})
+
+    def in_single_precision(self) -> "Goal":
+        narrow: dict[str, Any] = {
+            name: array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)
+            for name, array in vars(self).items()
+        }
+        return replace(self, **narrow)
+
+    def headroom(self, first: Array, middle: Array, last: Array) -> tuple[Array, Array]:
+        """The least margin as a power ratio (1 just meets every spec), and the gain at the centre."""
+        gain, reflection = respond(self.source, self.load, first, middle, last)
+        with np.errstate(divide="ignore", over="ignore"):
+            headroom = np.minimum(self.reflection / reflection[: self.in_band].max(axis=0), gain[0] * self.loss)
+            if len(self.rejection):
+                headroom = np.minimum(headroom, gain[0] / (gain[self.in_band :] * self.rejection).max(axis=0))
+        return headroom, gain[0]
+
+    def allows_q0(self, q0: Array) -> Array:
+        return np.asarray((q0 >= self.q0_low) & (q0 <= self.q0_high))
+
+
+def band_points_hz(job: Job) -> Array:
+    """Where the match is checked besides the centre: an even grid, and a measured end's own points."""
+    ports = job.ports
+    if np.isnan(ports["bandwidth_hz"][0]):
+        return np.empty((0, len(job)))
+    points = [ports["freq_hz"] + _BAND_OFFSETS[:, None] * ports["bandwidth_hz"]]
+    if max(ports["sweep_source"][0], ports["sweep_load"][0]) != NO_SWEEP:
+        points += [_measured_points_hz(job, end, points[0][0], points[0][1]) for end in ("source", "load")]
+    return np.vstack(points)
+
+
+def _measured_points_hz(job: Job, end: str, low_hz: Array, high_hz: Array) -> Array:
+    points_hz = np.tile(job.ports["freq_hz"], (_MEASURED_POINTS, 1))
+    which = job.ports[f"sweep_{end}"]
+    for members in groups(which):
+        if which[members[0]] != NO_SWEEP:
+            sweep_hz = job.sweeps[which[members[0]]].freq_hz
+            start, stop = np.searchsorted(sweep_hz, [low_hz[members], high_hz[members]])
+            picks = np.linspace(start, stop - 1, _MEASURED_POINTS).round().astype(int)
+            inside_hz = sweep_hz[picks.clip(0, len(sweep_hz) - 1)]
+            points_hz[:, members] = inside_hz.clip(low_hz[members], high_hz[members])
+    return points_hz

@@ -1,0 +1,198 @@
+"""Lists the sets of parts that could meet a goal, without trying the rest.
+
+With A = source + first and B = load + last, the middle node sees Y = middle + 1/B. For a fixed
+first part, the Y that reflect at most |Γ| form a disc. Its width leaves a window of last parts,
+and for each pair its height leaves a window of middle parts. Tolerance corners, band edges, loss
+and rejection each narrow that window further.
+
+Every step is a necessary condition, with room for rounding, so no set that passes is ever lost.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tbatch.arrays import Array
+from tbatch.solver.circuit import section_q, squared
+from tbatch.solver.goal import Goal
+from tbatch.solver.rack import HIGH, LOW, NOMINAL, Index, Rack, expand
+
+SLACK = 1 - 1e-9
+
+
+@dataclass
+class Bar:
+    """What a set must reach to be of interest, for each port. The search raises it as it goes."""
+
+    nominal: Array
+    """Headroom at nominal values."""
+    corner: Array
+    """Headroom at every corner."""
+    gain: Array
+    """Gain at every corner."""
+
+
+class Sets(NamedTuple):
+    """Candidates: a port, and a position in each rack."""
+
+    port: Array
+    first: Array
+    middle: Array
+    last: Array
+
+    def take(self, which: Array) -> "Sets":
+        return Sets(*(array[which] for array in self))
+
+
+class _Pairs(NamedTuple):
+    """Two arms, with the window of middle parts that is left for them."""
+
+    port: Array
+    first: Array
+    last: Array
+    start: Array
+    stop: Array
+
+    def where(self, keep: Array) -> "_Pairs":
+        kept = np.flatnonzero(keep)
+        return _Pairs(*(array[kept] for array in self))
+
+    def narrowed(self, start: Array, stop: Array) -> "_Pairs":
+        pairs = self._replace(start=np.maximum(self.start, start), stop=np.minimum(self.stop, stop))
+        return pairs.where(pairs.start < pairs.stop)
+
+
+def _disc(arm: Array, resistance: Array, reflection: Array) -> tuple[Array, Array]:
+    """Centre and radius of the Y with |1 - 2·resistance/(arm + 1/Y)|² ≤ reflection."""
+    reflection = np.clip(reflection, 0, 1) / SLACK + 1e-14
+    mirrored = arm - 2 * resistance
+    curvature = squared(mirrored) - reflection * squared(arm)
+    # An arm so lossy that it matches by itself turns the disc inside out: nothing is ruled out.
+    bounded = curvature > 1e-6 * squared(arm)
+    scale = 1 / np.where(bounded, curvature, 1.0)
+    radius = np.where(bounded, 2 * np.sqrt(reflection) * resistance * scale * (1 + 1e-7), np.inf)
+    return np.conj(reflection * arm - mirrored) * scale, radius
+
+
+@dataclass(frozen=True)
+class Screen:
+    goal: Goal
+    first: Rack
+    middle: Rack
+    last: Rack
+    bar: Bar
+
+    def sets(self, wanted: Array) -> Iterator[Sets]:
+        """Blocks of candidates for the ports marked in ``wanted``, in rising order of port."""
+        goal = self.goal
+        for pairs in self._pairs(wanted):
+            if self.bar.corner.any():
+                pairs = self._matching(self._matching(pairs, HIGH, 0), LOW, 0)
+                for freq in range(goal.in_band, len(goal.freq_hz)):
+                    pairs = self._rejecting(pairs, LOW, freq)
+            for freq in range(min(goal.in_band, 3)):
+                pairs = self._matching(pairs, NOMINAL, freq)
+            for freq in range(goal.in_band, len(goal.freq_hz)):
+                pairs = self._rejecting(pairs, NOMINAL, freq)
+            for pair, middle in expand(pairs.start, pairs.stop):
+                yield Sets(pairs.port[pair], pairs.first[pair], middle, pairs.last[pair])
+
+    def _pairs(self, wanted: Array) -> Iterator[_Pairs]:
+        goal = self.goal
+        source, load = goal.source[0], goal.load[0]
+        first_w, first_q, usable = self._usable(self.first, source)
+        port, first = np.nonzero(usable & wanted[:, None])
+        first_q = first_q[port, first]
+        centre, radius = _disc(
+            source[port] + first_w[port, first], source.real[port], (goal.reflection / self.bar.nominal)[port]
+        )
+        first = first + self.first.begin[port]
+
+        # The most that the middle part can add to Re Y: |Im 1/B|² ≤ Re(1/B)/R bounds how large it gets.
+        most_real = np.maximum(centre.real + radius, 0)
+        lane = self.middle.lane(NOMINAL, 0)
+        largest = centre.imag + radius + np.sqrt(most_real / load.real[port])
+        stop = np.minimum(lane.reactive.stop(self.middle.table[port], largest), self.middle.end[port])
+        least_real = centre.real - radius - lane.most_real_up_to[stop - 1]
+
+        last_w, last_q, usable = self._usable(self.last, load)
+        load_arm = load[:, None] + last_w
+        conductance = np.where(usable, load_arm.real / squared(load_arm), np.inf)
+        order = np.argsort(conductance, axis=1)
+        index = Index(np.take_along_axis(conductance, order, axis=1))
+        last_q = np.take_along_axis(last_q, order, axis=1).ravel()
+        last = (order + self.last.begin[:, None]).ravel()
+        # The largest float still sorts before the unusable parts.
+        window = index.start(port, least_real), index.stop(port, np.minimum(most_real, 1e300))
+        for arm, at in expand(*window):
+            owner, q0 = port[arm], (first_q[arm] + last_q[at]) / 2
+            pairs = _Pairs(owner, first[arm], last[at], self.middle.begin[owner], stop[arm])
+            yield pairs.where((q0 >= goal.q0_low[owner]) & (q0 <= goal.q0_high[owner]))
+
+    def _usable(self, rack: Rack, termination: Array) -> tuple[Array, Array, Array]:
+        """W and Q of each part in this arm, and whether it can appear in a set that reaches the bar."""
+        w, allowed = rack.nominal_by_port()
+        q = section_q(termination[:, None], w)
+        allowed = allowed & (q <= 2 * self.goal.q0_high[:, None])
+        # Two corners differ in this part alone. They cannot both match if it moves the arm too far.
+        low, high = (termination[:, None] + rack.w[end, 0].reshape(rack.allowed.shape)[rack.table]
+                     for end in (LOW, HIGH))  # fmt: skip
+        with np.errstate(divide="ignore"):
+            reflection = 1 - self.bar.gain[:, None] * SLACK * np.minimum(low.real, high.real) / termination.real[:, None]
+        apart = squared(high - low) / squared(high + low.conj())
+        allowed &= (reflection >= 0) & (apart * (1 + reflection) ** 2 <= 4 * reflection + 1e-12)
+        return w, q, allowed
+
+    def _arms(self, pairs: _Pairs, deviation: int, freq: int) -> tuple[Array, Array, Array, Array]:
+        """A, B, and the two terminations' real parts."""
+        source, load = self.goal.source[freq][pairs.port], self.goal.load[freq][pairs.port]
+        first, last = self.first.w[deviation, freq][pairs.first], self.last.w[deviation, freq][pairs.last]
+        return source + first, load + last, source.real, load.real
+
+    def _least_headroom(self, deviation: int) -> Array:
+        return np.maximum(self.bar.nominal if deviation == NOMINAL else self.bar.corner, 1e-30) * SLACK
+
+    def _matching(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
+        """Keep the middle parts that can give the return loss and, at the centre, the gain."""
+        near, far, r_source, r_load = self._arms(pairs, deviation, freq)
+        headroom = self._least_headroom(deviation)
+        discs = [_disc(near, r_source, (self.goal.reflection / headroom)[pairs.port])]
+        least_gain = np.maximum(headroom / self.goal.loss, self.bar.gain * SLACK * (deviation != NOMINAL))
+        possible = np.ones(len(near), bool)
+        if freq == 0 and least_gain.any():
+            # The gain is at most what the arms' own resistances pass, times the match between the arms.
+            reflection = 1 - least_gain[pairs.port] * near.real * far.real / (r_source * r_load)
+            discs.append(_disc(near, near.real, reflection))
+            possible = reflection >= 0
+
+        lane = self.middle.lane(deviation, freq)
+        least, most = lane.least_real_from[pairs.start], lane.most_real_up_to[pairs.stop - 1]
+        low, high, beyond = np.full(len(near), -np.inf), np.full(len(near), np.inf), 1 / far
+        for centre, radius in discs:
+            target = centre - beyond
+            aside = np.maximum(np.maximum(target.real - most, least - target.real), 0)
+            possible &= aside <= radius
+            half_chord = np.sqrt(np.maximum(radius**2 - aside**2, 0))
+            low, high = np.maximum(low, target.imag - half_chord), np.minimum(high, target.imag + half_chord)
+        possible &= low <= high
+        pairs = pairs.where(possible)
+        table = self.middle.table[pairs.port]
+        return pairs.narrowed(lane.reactive.start(table, low[possible]), lane.reactive.stop(table, high[possible]))
+
+    def _rejecting(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
+        """Drop the middle parts that are too small: rejection needs middle + 1/A + 1/B outside a circle."""
+        near, far, r_source, r_load = self._arms(pairs, deviation, 0)
+        most_gain = r_source * r_load / (near.real * far.real)
+        near, far, r_source, r_load = self._arms(pairs, deviation, freq)
+        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[pairs.port]
+        product = near * far
+        beside = (near + far) / product
+        lane = self.middle.lane(deviation, freq)
+        radius_squared = 4 * rejection * r_source * r_load / (squared(product) * most_gain)
+        aside = beside.real + lane.most_real_up_to[pairs.stop - 1]
+        half_chord = np.sqrt(np.maximum(radius_squared - aside**2, 0)) * (1 - 1e-7)
+        only_above = beside.imag + lane.least_imag_up_to[pairs.stop - 1] > -half_chord
+        low = np.where(only_above, half_chord - beside.imag, 0.0)
+        return pairs.narrowed(lane.reactive.start(self.middle.table[pairs.port], low), pairs.stop)

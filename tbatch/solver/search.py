@@ -1,0 +1,148 @@
+"""The complete search: the best of all sets on three racks, by branch and bound.
+
+A set must meet every spec at nominal values. Among those, the best has the largest
+min(corner margin, 0); among those that hold at every corner, the least worst-corner loss.
+Exact ties go to fewer parts, then the lower price, then the smaller first part.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from tbatch.arrays import Array
+from tbatch.parts.model import PART
+from tbatch.solver.circuit import loaded_q
+from tbatch.solver.goal import PASS, Goal
+from tbatch.solver.rack import HIGH, LOW, NOMINAL, Rack
+from tbatch.solver.screens import SLACK, Bar, Screen, Sets
+
+CHOICE = np.dtype([("network", PART, 3), ("headroom", "f8"), ("gain", "f8"), ("found", "?")])
+"""A set of parts, with its headroom and gain at the worst corner."""
+
+_EXTREME_CORNERS = ((LOW, LOW, LOW), (HIGH, HIGH, HIGH))
+_MIXED_CORNERS = tuple(corner for corner in product((LOW, HIGH), repeat=3) if corner not in _EXTREME_CORNERS)
+
+Rated = tuple[Sets, Array, Array]
+"""Sets, with their least headroom and least gain over the corners tried."""
+
+
+def score(headroom: Array, gain: Array) -> Array:
+    """The rule as one number: below 1 the corner headroom, above 1 the corner gain. More is better."""
+    return np.round(np.where(headroom >= PASS, 1 + gain, headroom), 11)
+
+
+def open_bar(ports: int, nominal: float = PASS) -> Bar:
+    return Bar(np.full(ports, nominal), np.zeros(ports), np.zeros(ports))
+
+
+@dataclass(frozen=True)
+class Search:
+    goal: Goal
+    racks: tuple[Rack, Rack, Rack]
+    bar: Bar
+
+    def seed(self, reactive: Array) -> None:
+        """Raise the bar with a first guess: the eight sets around these reactances, ports by positions."""
+        around = [rack.neighbours(reactive[:, at]) for at, rack in enumerate(self.racks)]
+        sides = np.array(list(product((0, 1), repeat=3))).T
+        port = np.repeat(np.arange(len(reactive)), sides.shape[1])
+        sets = Sets(port, *(around[at][sides[at]].T.ravel() for at in range(3)))
+        self._raise_bar(self._at_corners(self._passing(sets), _EXTREME_CORNERS + _MIXED_CORNERS))
+
+    def best(self) -> Array:
+        """One CHOICE a port. ``found`` is false where no set reaches the bar."""
+        ports = np.arange(len(self.bar.nominal))
+        bare = self._at_corners(self._passing(Sets(ports, *(rack.begin for rack in self.racks))), _EXTREME_CORNERS)
+        self._raise_bar(bare)
+        leaders = [bare]
+        # Nothing beats a perfect match with no parts, though countless tiny parts would tie with it.
+        wanted = ~np.isin(ports, bare[0].port[(bare[1] >= PASS) & (bare[2] >= SLACK)])
+        for rated in self._survivors(wanted):
+            promising = _best_of_each_port(rated[0].port, score(*rated[1:]))
+            self._raise_bar(self._at_corners(_take(rated, promising), _MIXED_CORNERS))
+            rated = self._at_corners(self._reaching_bar(rated), _MIXED_CORNERS)
+            self._raise_bar(rated)
+            leaders.append(self._reaching_bar(rated))
+        port, ranked = self._ranked(leaders, most=1)
+        choices = np.zeros(len(ports), CHOICE)
+        choices[port] = ranked
+        return choices
+
+    def all(self, most: int) -> tuple[Array, Array]:
+        """Each port's best sets that reach the bar, up to ``most``: their ports, and their CHOICE records."""
+        kept: list[Rated] = []
+        for rated in self._survivors(np.ones(len(self.bar.nominal), bool)):
+            kept.append(self._at_corners(rated, _MIXED_CORNERS))
+            if sum(len(gain) for _, _, gain in kept) > 2 * most * len(self.bar.nominal) + 100_000:
+                kept = [self._top(kept, most)]
+        return self._ranked(kept, most)
+
+    def _survivors(self, wanted: Array) -> Iterator[Rated]:
+        for sets in Screen(self.goal, *self.racks, self.bar).sets(wanted):
+            rated = self._at_corners(self._passing(sets), _EXTREME_CORNERS)
+            if len(rated[1]):
+                yield rated
+
+    def _elements(self, sets: Sets, corner: tuple[int, ...]) -> list[Array]:
+        return [rack.w[end].take(at, axis=1) for rack, end, at in zip(self.racks, corner, sets[1:], strict=True)]
+
+    def _passing(self, sets: Sets) -> Rated:
+        """Those that reach the bar at nominal values."""
+        goal, (first, middle, last) = self.goal.take(sets.port), self._elements(sets, (NOMINAL,) * 3)
+        passing = goal.headroom(first, middle, last)[0] >= self.bar.nominal[sets.port]
+        passing &= goal.allows_q0(loaded_q(goal.source[0], goal.load[0], first[0], last[0]))
+        untried = np.full(np.count_nonzero(passing), np.inf)
+        return sets.take(passing), untried, untried
+
+    def _at_corners(self, rated: Rated, corners: tuple[tuple[int, ...], ...]) -> Rated:
+        """Try these corners too, and keep the sets that still reach the bar."""
+        sets, headroom, gain = rated
+        goal = self.goal.take(sets.port)
+        for corner in corners:
+            corner_headroom, corner_gain = goal.headroom(*self._elements(sets, corner))
+            headroom, gain = np.minimum(headroom, corner_headroom), np.minimum(gain, corner_gain)
+        return self._reaching_bar((sets, headroom, gain))
+
+    def _reaching_bar(self, rated: Rated) -> Rated:
+        sets, headroom, gain = rated
+        reaching = (headroom >= self.bar.corner[sets.port] * SLACK) & (gain >= self.bar.gain[sets.port] * SLACK)
+        return _take(rated, np.flatnonzero(reaching))
+
+    def _raise_bar(self, rated: Rated) -> None:
+        sets, headroom, gain = rated
+        np.maximum.at(self.bar.corner, sets.port, np.minimum(headroom, 1))
+        np.maximum.at(self.bar.gain, sets.port, np.where(headroom >= PASS, gain, 0))
+
+    def _networks(self, sets: Sets) -> Array:
+        return np.stack([rack.parts[at] for rack, at in zip(self.racks, sets[1:], strict=True)], axis=1)
+
+    def _top(self, blocks: list[Rated], most: int) -> Rated:
+        sets = Sets(*(np.concatenate(arrays) for arrays in zip(*(block[0] for block in blocks), strict=True)))
+        headroom, gain = (np.concatenate(arrays) for arrays in zip(*(block[1:] for block in blocks), strict=True))
+        placed = sum(at % rack.width > 0 for rack, at in zip(self.racks, sets[1:], strict=True))
+        price = np.round(sum(rack.parts["price"][at] for rack, at in zip(self.racks, sets[1:], strict=True)), 9)
+        order = np.lexsort((sets.last, sets.middle, sets.first, price, placed, -score(headroom, gain), sets.port))
+        port = sets.port[order]
+        return _take((sets, headroom, gain), order[np.arange(len(port)) - port.searchsorted(port) < most])
+
+    def _ranked(self, blocks: list[Rated], most: int) -> tuple[Array, Array]:
+        if not blocks:
+            return np.zeros(0, int), np.zeros(0, CHOICE)
+        sets, headroom, gain = self._top(blocks, most)
+        choices = np.zeros(len(gain), CHOICE)
+        choices["network"], choices["headroom"], choices["gain"] = self._networks(sets), headroom, gain
+        choices["found"] = True
+        return sets.port, choices
+
+
+def _take(rated: Rated, which: Array) -> Rated:
+    return rated[0].take(which), rated[1][which], rated[2][which]
+
+
+def _best_of_each_port(port: Array, merit: Array) -> Array:
+    """Indices of each port's highest merit. ``port`` rises."""
+    starts = np.flatnonzero(np.diff(port, prepend=-1))
+    highest = np.repeat(np.maximum.reduceat(merit, starts), np.diff(starts, append=len(port)))
+    return np.flatnonzero(merit == highest)

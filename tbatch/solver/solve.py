@@ -1,0 +1,78 @@
+"""Solves a whole job: equal rows once, ``auto`` both ways, the rest in chunks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbatch.arrays import Array, distinct, from_db
+from tbatch.solver.assess import assess, rate
+from tbatch.solver.choose import Chooser, choose, chunk_size, nearest
+from tbatch.solver.goal import PASS
+from tbatch.solver.ideal import IDEAL, design_ideal
+from tbatch.solver.job import AUTO, PI, Job, Progress, T
+from tbatch.solver.screens import Bar
+from tbatch.solver.search import CHOICE, score
+
+SOLUTION = np.dtype([("topology", "i8"), ("ideal", IDEAL), ("choice", CHOICE)])
+"""Where the ideal design is feasible but no set is found, ``choice`` holds a near set."""
+
+
+def ideal_designs(job: Job) -> Array:
+    return job.map(lambda chunk, _: design_ideal(chunk), IDEAL, size=lambda _: 4096)
+
+
+def solve(job: Job, *, with_near_sets: bool = True, progress: Progress | None = None) -> Array:
+    """One SOLUTION a port."""
+    first, inverse = distinct(job.ports)
+    ports = job.ports[first]
+    either = np.flatnonzero(ports["topology"] == AUTO)
+    as_pi = np.arange(len(ports), len(ports) + len(either))
+    trials = replace(job, ports=np.concatenate([ports, ports[either]]))
+    trials.ports["topology"][either], trials.ports["topology"][as_pi] = T, PI
+
+    solutions = np.zeros(len(trials), SOLUTION)
+    ideal, choices = solutions["ideal"], solutions["choice"]
+    solutions["topology"], ideal[:] = trials.ports["topology"], ideal_designs(trials)
+    feasible = np.flatnonzero(ideal["feasible"])
+    choices[feasible] = trials.take(feasible).map(
+        lambda chunk, members: choose(chunk, ideal[feasible[members]]),
+        CHOICE,
+        chunk_size,
+        (lambda done, total: progress("Choosing parts", done, total)) if progress else None,
+    )
+
+    # Merit orders the two topologies: a set found, then a near set, then the lower Q0 needed.
+    merit = np.where(choices["found"], 2 + score(choices["headroom"], choices["gain"]), -ideal["q0_needed"])
+    merit[ideal["feasible"] & ~choices["found"]] = 0.5
+    answered = choices["found"].copy()
+    answered[either] = answered[as_pi] = answered[either] | answered[as_pi]
+    if with_near_sets and (missed := np.flatnonzero(ideal["feasible"] & ~answered)).size:
+        choices["network"][missed] = trials.take(missed).map(
+            lambda chunk, members: rate(chunk, nearest(chunk, ideal[missed[members]])),
+            CHOICE,
+            chunk_size,
+            (lambda done, total: progress("Finding near sets", done, total)) if progress else None,
+        )["network"]
+        margin_db = assess(trials.take(missed), choices["network"][missed])["margin_db"]
+        merit[missed] = np.minimum(from_db(margin_db), 1)
+    pi_wins = merit[as_pi] > merit[either]
+    solutions[either[pi_wins]] = solutions[as_pi[pi_wins]]
+    return np.asarray(solutions[inverse])
+
+
+def alternatives(job: Job, networks: Array, bar: Bar, most: int) -> tuple[Array, Array]:
+    """Each port's best sets that reach the bar, best first: their ports and their CHOICE records."""
+    ports, choices = [np.zeros(0, int)], [np.zeros(0, CHOICE)]
+    for members in job.chunks(chunk_size):
+        chunk_bar = Bar(bar.nominal[members], bar.corner[members], bar.gain[members])
+        port, found = Chooser(job.take(members), networks["value"][members]).all(chunk_bar, most)
+        ports.append(members[port])
+        choices.append(found)
+    order = np.argsort(np.concatenate(ports), kind="stable")
+    return np.concatenate(ports)[order], np.concatenate(choices)[order]
+
+
+def as_good_as(figures: Array, added_loss_db: float) -> Bar:
+    """The bar for sets that give up no corner margin below zero, and little worst-corner loss."""
+    corner = np.minimum(from_db(figures["corner_margin_db"]), 1)
+    return Bar(np.full(len(figures), PASS), corner, from_db(-figures["corner_loss_db"] - added_loss_db))

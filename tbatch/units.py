@@ -1,0 +1,70 @@
+"""Quantities as people write them. Everything inside tbatch is in SI units."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+Kind = Literal["inductor", "capacitor"]
+KINDS: tuple[Kind, Kind] = ("inductor", "capacitor")
+UNIT: dict[Kind, str] = {"inductor": "H", "capacitor": "F"}
+LETTER: dict[Kind, str] = {"inductor": "L", "capacitor": "C"}
+
+_PREFIXES = {
+    "H": ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")),
+    "F": ((1e-6, "µ"), (1e-9, "n"), (1e-12, "p")),
+    "Hz": ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")),
+}
+
+
+class Amount(NamedTuple):
+    """A tolerance or a bandwidth: a share of something (0.02 is 2 %), or an absolute SI value."""
+
+    size: float
+    relative: bool
+
+    def of(self, whole: float) -> float:
+        return self.size * whole if self.relative else self.size
+
+    def text(self, unit: str) -> str:
+        return f"{self.size * 100:.6g}%" if self.relative else quantity(self.size, unit)
+
+
+def quantity(value: float, unit: str, digits: int = 9) -> str:
+    """``4.7 nH``, ``0.5 pF``, ``915 MHz``."""
+    value = float(f"{value:.{digits}g}")
+    prefixes = _PREFIXES[unit]
+    scale, prefix = next((step for step in prefixes if abs(value) >= step[0]), prefixes[-1])
+    return f"{value / scale:.{max(digits, 4)}g} {prefix}{unit}"
+
+
+def ohms(z: complex) -> str:
+    """``50 Ω``, ``12.4 + j128.4 Ω``."""
+    if z.imag == 0:
+        return f"{z.real:.5g} Ω"
+    return f"{z.real:.5g} {'+' if z.imag > 0 else '-'} j{abs(z.imag):.5g} Ω"
+
+
+def at_least(value: float) -> str:
+    """Three digits, rounded up: advice that is typed back in must work."""
+    return _rounded(value, up=True)
+
+
+def at_most(value: float) -> str:
+    return _rounded(value, up=False)
+
+
+def _rounded(value: float, *, up: bool) -> str:
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - 2)
+    steps = math.ceil(value / step - 1e-9) if up else math.floor(value / step + 1e-9)
+    return f"{steps * step:.10g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
