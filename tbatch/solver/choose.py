@@ -19,7 +19,7 @@ from tbatch.solver.search import CHOICE, Search, open_bar
 from tbatch.units import Kind
 
 _COARSE_PER_DECADE = 16
-_WIDE_POINTS = 360
+_WIDE_POINTS = 160
 _ZOOM_SPANS = (0.12, 0.03, 0.006)
 _ZOOM_STEPS = np.arange(-10, 11)
 _TUNED_DIGITS, _IDEAL_DIGITS = 4, 6
@@ -112,8 +112,12 @@ class Chooser:
         """Each value of the guess on its own, moved to the nearest allowed part."""
         columns = []
         for at, rack in enumerate(self._search(self._shelves(), open_bar(0)).racks):
-            distance = np.abs(rack.parts["value"].reshape(rack.allowed.shape)[rack.table] - self.guess[:, at, None])
-            columns.append(rack.parts[rack.begin + np.where(rack.allowed[rack.table], distance, np.inf).argmin(1)])
+            distance = np.abs(
+                rack.parts["value"].reshape(rack.allowed.shape)[rack.table] - self.guess[:, at, None]
+            )
+            columns.append(
+                rack.parts[rack.begin + np.where(rack.allowed[rack.table], distance, np.inf).argmin(1)]
+            )
         return np.stack(columns, axis=1)
 
     def zoomed(self, values: Array, bar: Bar) -> Array:
@@ -132,7 +136,9 @@ class Chooser:
 
     def _rack(self, kind: Kind, shelf: Array) -> Rack:
         job = self.job
-        return Rack.of(kind, shelf, job.ports[kind], self.goal.freq_hz, job.stock, with_tolerance=self.with_tolerance)
+        return Rack.of(
+            kind, shelf, job.ports[kind], self.goal.freq_hz, job.stock, with_tolerance=self.with_tolerance
+        )
 
     def _shelves(self) -> dict[Kind, Array]:
         arm, middle, _ = self.job.kinds
@@ -141,7 +147,10 @@ class Chooser:
         ends = np.array([self.goal.source[0], self.goal.load[0]])
         least, most = ends.real.min(axis=0), ends.real.max(axis=0)
         largest_arm = np.abs(ends.imag).max(axis=0) + 2 * self.goal.q0_high * np.sqrt(least * most) + most
-        return {arm: self._grid(arm, least / 50, largest_arm), middle: self._grid(middle, 0.01 / most, 2 / least)}
+        return {
+            arm: self._grid(arm, least / 50, largest_arm),
+            middle: self._grid(middle, 0.01 / most, 2 / least),
+        }
 
     def _grid(self, kind: Kind, least_reactive: Array, most_reactive: Array) -> Array:
         wish = self.job.ports[kind]
@@ -153,22 +162,29 @@ class Chooser:
         racks = []
         for at, kind in enumerate(self.job.kinds):
             stride = np.fmax(values[:, at] * span / _ZOOM_STEPS[-1], self.job.ports[kind]["step"])
-            racks.append(self._rack(kind, self._snapped(kind, values[:, at, None] + stride[:, None] * _ZOOM_STEPS)))
+            racks.append(
+                self._rack(kind, self._snapped(kind, values[:, at, None] + stride[:, None] * _ZOOM_STEPS))
+            )
         return racks[0], racks[1], racks[2]
 
     def _snapped(self, kind: Kind, values: Array) -> Array:
         """A shelf for each port: "left out", then these rising values on the row's grid."""
         step, values = self.job.ports[kind]["step"][:, None], np.maximum(values, 0)
-        on_grid = np.where(np.isnan(step), round_significant(values, _TUNED_DIGITS), np.round(values / step) * step)
+        on_grid = np.where(
+            np.isnan(step), round_significant(values, _TUNED_DIGITS), np.round(values / step) * step
+        )
         return unspecified(np.pad(round_significant(on_grid, 9), ((0, 0), (1, 0))))
 
 
 def _thinned(shelf: Array) -> Array:
     if shelf.ndim == 2:
-        return shelf[:, ::5]
+        return shelf[:, ::3]
     parts = shelf[1:]
     bins = np.round(np.log10(parts["value"]) * _COARSE_PER_DECADE)
-    flaws = np.nan_to_num(spread(parts) / parts["value"]) + np.nan_to_num(parts["skin_ohm"] / parts["value"]) / 6e9
+    flaws = (
+        np.nan_to_num(spread(parts) / parts["value"])
+        + np.nan_to_num(parts["skin_ohm"] / parts["value"]) / 6e9
+    )
     return np.concatenate([shelf[:1], parts[[members[flaws[members].argmin()] for members in groups(bins)]]])
 
 

@@ -77,6 +77,7 @@ class Lane:
         self.reactive = Index(np.where(allowed, w.imag, np.inf))
         self.most_real_up_to = running_max(w.real).ravel()
         self.least_real_from = remaining_min(np.where(allowed, w.real, np.inf)).ravel()
+        self.most_imag_up_to = running_max(w.imag).ravel()
         self.least_imag_up_to = -running_max(-w.imag).ravel()
 
 
@@ -135,12 +136,14 @@ class Rack:
 
     def lane(self, deviation: int, freq: int) -> Lane:
         if (deviation, freq) not in self._lanes:
-            self._lanes[deviation, freq] = Lane(self.w[deviation, freq].reshape(self.allowed.shape), self.allowed)
+            self._lanes[deviation, freq] = Lane(
+                self.w[deviation, freq].reshape(self.allowed.shape), self.allowed
+            )
         return self._lanes[deviation, freq]
 
-    def nominal_by_port(self) -> tuple[Array, Array]:
-        """W at the centre frequency, and whether the part is allowed, ports by parts."""
-        return self.w[NOMINAL, 0].reshape(self.allowed.shape)[self.table], self.allowed[self.table]
+    def by_port(self, deviation: int) -> Array:
+        """W at the centre frequency, ports by parts."""
+        return np.asarray(self.w[deviation, 0].reshape(self.allowed.shape)[self.table])
 
     def neighbours(self, reactive: Array) -> Array:
         """For each port, the allowed parts just below and just above this reactance."""

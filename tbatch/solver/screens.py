@@ -87,14 +87,17 @@ class Screen:
     def sets(self, wanted: Array) -> Iterator[Sets]:
         """Blocks of candidates for the ports marked in ``wanted``, in rising order of port."""
         goal = self.goal
+        harmonics = range(goal.in_band, len(goal.freq_hz))
         for pairs in self._pairs(wanted):
+            # The order is for speed alone: large parts cap the window, then rejection lifts its floor.
             if self.bar.corner.any():
-                pairs = self._matching(self._matching(pairs, HIGH, 0), LOW, 0)
-                for freq in range(goal.in_band, len(goal.freq_hz)):
+                pairs = self._matching(pairs, HIGH, 0)
+                for freq in harmonics:
                     pairs = self._rejecting(pairs, LOW, freq)
+                pairs = self._matching(pairs, LOW, 0)
             for freq in range(min(goal.in_band, 3)):
                 pairs = self._matching(pairs, NOMINAL, freq)
-            for freq in range(goal.in_band, len(goal.freq_hz)):
+            for freq in harmonics:
                 pairs = self._rejecting(pairs, NOMINAL, freq)
             for pair, middle in expand(pairs.start, pairs.stop):
                 yield Sets(pairs.port[pair], pairs.first[pair], middle, pairs.last[pair])
@@ -102,48 +105,71 @@ class Screen:
     def _pairs(self, wanted: Array) -> Iterator[_Pairs]:
         goal = self.goal
         source, load = goal.source[0], goal.load[0]
-        first_w, first_q, usable = self._usable(self.first, source)
-        port, first = np.nonzero(usable & wanted[:, None])
-        first_q = first_q[port, first]
-        centre, radius = _disc(
-            source[port] + first_w[port, first], source.real[port], (goal.reflection / self.bar.nominal)[port]
-        )
+        port, first = np.nonzero(self._usable(self.first, source) & wanted[:, None])
         first = first + self.first.begin[port]
 
-        # The most that the middle part can add to Re Y: |Im 1/B|² ≤ Re(1/B)/R bounds how large it gets.
-        most_real = np.maximum(centre.real + radius, 0)
-        lane = self.middle.lane(NOMINAL, 0)
-        largest = centre.imag + radius + np.sqrt(most_real / load.real[port])
-        stop = np.minimum(lane.reactive.stop(self.middle.table[port], largest), self.middle.end[port])
-        least_real = centre.real - radius - lane.most_real_up_to[stop - 1]
-
-        last_w, last_q, usable = self._usable(self.last, load)
-        load_arm = load[:, None] + last_w
-        conductance = np.where(usable, load_arm.real / squared(load_arm), np.inf)
+        # Ports by last parts, in rising order of Re(1/B).
+        conductance = (1 / (load[:, None] + self.last.by_port(NOMINAL))).real
+        conductance = np.where(self._usable(self.last, load), conductance, np.inf)
         order = np.argsort(conductance, axis=1)
-        index = Index(np.take_along_axis(conductance, order, axis=1))
-        last_q = np.take_along_axis(last_q, order, axis=1).ravel()
-        last = (order + self.last.begin[:, None]).ravel()
-        # The largest float still sorts before the unusable parts.
-        window = index.start(port, least_real), index.stop(port, np.minimum(most_real, 1e300))
-        for arm, at in expand(*window):
+        usable = np.isfinite(conductance).sum(axis=1)
+        order = order[:, : max(usable.max(), 1)]
+        last = order + self.last.begin[:, None]
+        start = port * last.shape[1]
+        stop = start + usable[port]
+        unusable = np.where(np.arange(last.shape[1]) < usable[:, None], 0, np.inf)
+
+        corners = ((HIGH, LOW), (LOW, HIGH)) if self.bar.corner.any() else ()
+        for first_end, last_end in (*corners, (NOMINAL, NOMINAL)):
+            least, most, middle_stop = self._conductance_window(port, first, first_end)
+            index = Index((1 / (load[:, None] + self.last.w[last_end, 0][last])).real + unusable)
+            start, stop = (
+                np.maximum(start, index.start(port, least)),
+                np.minimum(stop, index.stop(port, most)),
+            )
+        for freq in range(goal.in_band, len(goal.freq_hz)):
+            index = Index(1 / np.abs(goal.load[freq][:, None] + self.last.w[NOMINAL, freq][last]) + unusable)
+            stop = np.minimum(stop, index.stop(port, self._most_inverse_arm(port, first, middle_stop, freq)))
+
+        first_q = section_q(source[port], self.first.w[NOMINAL, 0][first])
+        last_q = section_q(load[:, None], self.last.w[NOMINAL, 0][last]).ravel()
+        for arm, at in expand(start, stop):
             owner, q0 = port[arm], (first_q[arm] + last_q[at]) / 2
-            pairs = _Pairs(owner, first[arm], last[at], self.middle.begin[owner], stop[arm])
+            pairs = _Pairs(owner, first[arm], last.ravel()[at], self.middle.begin[owner], middle_stop[arm])
             yield pairs.where((q0 >= goal.q0_low[owner]) & (q0 <= goal.q0_high[owner]))
 
-    def _usable(self, rack: Rack, termination: Array) -> tuple[Array, Array, Array]:
-        """W and Q of each part in this arm, and whether it can appear in a set that reaches the bar."""
-        w, allowed = rack.nominal_by_port()
-        q = section_q(termination[:, None], w)
-        allowed = allowed & (q <= 2 * self.goal.q0_high[:, None])
-        # Two corners differ in this part alone. They cannot both match if it moves the arm too far.
-        low, high = (termination[:, None] + rack.w[end, 0].reshape(rack.allowed.shape)[rack.table]
-                     for end in (LOW, HIGH))  # fmt: skip
-        with np.errstate(divide="ignore"):
-            reflection = 1 - self.bar.gain[:, None] * SLACK * np.minimum(low.real, high.real) / termination.real[:, None]
-        apart = squared(high - low) / squared(high + low.conj())
-        allowed &= (reflection >= 0) & (apart * (1 + reflection) ** 2 <= 4 * reflection + 1e-12)
-        return w, q, allowed
+    def _usable(self, rack: Rack, termination: Array) -> Array:
+        """Which parts can stand in this arm at all, ports by parts."""
+        q = section_q(termination[:, None], rack.by_port(NOMINAL))
+        return np.asarray(rack.allowed[rack.table] & (q <= 2 * self.goal.q0_high[:, None]))
+
+    def _conductance_window(self, port: Array, first: Array, deviation: int) -> tuple[Array, Array, Array]:
+        """For each first part: the least and most Re(1/B) that can match, and where the middle parts stop."""
+        source, r_load = self.goal.source[0][port], self.goal.load[0].real[port]
+        reflection = self.goal.reflection / self._least_headroom(deviation)
+        reflection = np.minimum(reflection, 1 - self._least_gain(deviation))[port]
+        centre, radius = _disc(source + self.first.w[deviation, 0][first], source.real, reflection)
+        most = np.maximum(centre.real + radius, 0)
+        # The middle part adds to Re Y, but its size is bounded: (Im 1/B)² ≤ g/R - g² where g = Re(1/B).
+        g = np.minimum(most, 0.5 / r_load)
+        largest = centre.imag + radius + np.sqrt(g / r_load - g**2) / SLACK
+        lane = self.middle.lane(deviation, 0)
+        stop = np.minimum(lane.reactive.stop(self.middle.table[port], largest), self.middle.end[port])
+        return centre.real - radius - lane.most_real_up_to[stop - 1], most, stop
+
+    def _most_inverse_arm(self, port: Array, first: Array, middle_stop: Array, freq: int) -> Array:
+        """The most 1/|B| at a harmonic. Rejection needs a large A + B·(1 + A·middle), so a large B."""
+        goal, lane = self.goal, self.middle.lane(NOMINAL, freq)
+        source, r_load = goal.source[freq][port], goal.load[freq].real[port]
+        near = source + self.first.w[NOMINAL, freq][first]
+        rejection = (goal.rejection[freq - goal.in_band] * self._least_headroom(NOMINAL))[port]
+        wanting = np.sqrt(4 * rejection * source.real * r_load) - np.abs(near)
+        beside, upto = 1 / near, middle_stop - 1
+        furthest = np.hypot(
+            beside.real + lane.most_real_up_to[upto],
+            np.maximum(beside.imag + lane.most_imag_up_to[upto], -beside.imag - lane.least_imag_up_to[upto]),
+        )
+        return np.where(wanting > 0, np.abs(near) * furthest / np.maximum(wanting, 1e-30) / SLACK, np.inf)
 
     def _arms(self, pairs: _Pairs, deviation: int, freq: int) -> tuple[Array, Array, Array, Array]:
         """A, B, and the two terminations' real parts."""
@@ -154,12 +180,16 @@ class Screen:
     def _least_headroom(self, deviation: int) -> Array:
         return np.maximum(self.bar.nominal if deviation == NOMINAL else self.bar.corner, 1e-30) * SLACK
 
+    def _least_gain(self, deviation: int) -> Array:
+        at_corners = self.bar.gain * SLACK * (deviation != NOMINAL)
+        return np.asarray(np.maximum(self._least_headroom(deviation) / self.goal.loss, at_corners))
+
     def _matching(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
         """Keep the middle parts that can give the return loss and, at the centre, the gain."""
         near, far, r_source, r_load = self._arms(pairs, deviation, freq)
         headroom = self._least_headroom(deviation)
         discs = [_disc(near, r_source, (self.goal.reflection / headroom)[pairs.port])]
-        least_gain = np.maximum(headroom / self.goal.loss, self.bar.gain * SLACK * (deviation != NOMINAL))
+        least_gain = self._least_gain(deviation)
         possible = np.ones(len(near), bool)
         if freq == 0 and least_gain.any():
             # The gain is at most what the arms' own resistances pass, times the match between the arms.
@@ -179,14 +209,18 @@ class Screen:
         possible &= low <= high
         pairs = pairs.where(possible)
         table = self.middle.table[pairs.port]
-        return pairs.narrowed(lane.reactive.start(table, low[possible]), lane.reactive.stop(table, high[possible]))
+        return pairs.narrowed(
+            lane.reactive.start(table, low[possible]), lane.reactive.stop(table, high[possible])
+        )
 
     def _rejecting(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
         """Drop the middle parts that are too small: rejection needs middle + 1/A + 1/B outside a circle."""
         near, far, r_source, r_load = self._arms(pairs, deviation, 0)
         most_gain = r_source * r_load / (near.real * far.real)
         near, far, r_source, r_load = self._arms(pairs, deviation, freq)
-        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[pairs.port]
+        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[
+            pairs.port
+        ]
         product = near * far
         beside = (near + far) / product
         lane = self.middle.lane(deviation, freq)
