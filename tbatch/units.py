@@ -9,9 +9,10 @@ KINDS: tuple[Kind, Kind] = ("inductor", "capacitor")
 UNIT: dict[Kind, str] = {"inductor": "H", "capacitor": "F"}
 LETTER: dict[Kind, str] = {"inductor": "L", "capacitor": "C"}
 
+# "u", not "µ": a value must survive a CSV file that Excel opens in the wrong code page.
 _PREFIXES = {
-    "H": ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")),
-    "F": ((1e-6, "µ"), (1e-9, "n"), (1e-12, "p")),
+    "H": ((1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n")),
+    "F": ((1e-6, "u"), (1e-9, "n"), (1e-12, "p")),
     "Hz": ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")),
 }
 

@@ -21,6 +21,8 @@ POSITIONS: tuple[tuple[Kind, Kind, Kind], ...] = (
     ("capacitor", "inductor", "capacitor"),
 )
 """The kinds of part, source to load, by topology."""
+SLOTS = (("l1", "c1", "l2"), ("c1", "l1", "c2"))
+"""The names of the positions, likewise."""
 NO_SWEEP = -1
 
 PORT = np.dtype(
@@ -41,9 +43,6 @@ PORT = np.dtype(
         ("capacitor", WISH),
     ]
 )
-
-Progress = Callable[[str, int, int], None]
-"""Called with a stage's name, the ports done and the ports in all."""
 
 _MOST_THREADS = 4
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from tbatch.arrays import Array, distinct, from_db
+from tbatch.progress import Watcher
 from tbatch.solver.assess import assess, rate
 from tbatch.solver.choose import Chooser, choose, chunk_size, nearest
 from tbatch.solver.goal import PASS
 from tbatch.solver.ideal import IDEAL, design_ideal
-from tbatch.solver.job import AUTO, PI, Job, Progress, T
+from tbatch.solver.job import AUTO, PI, Job, T
 from tbatch.solver.screens import Bar
 from tbatch.solver.search import CHOICE, score
 
@@ -21,7 +22,7 @@ def ideal_designs(job: Job) -> Array:
     return job.map(lambda chunk, _: design_ideal(chunk), IDEAL, size=lambda _: 4096)
 
 
-def solve(job: Job, *, with_near_sets: bool = True, progress: Progress | None = None) -> Array:
+def solve(job: Job, *, with_near_sets: bool = True, progress: Watcher | None = None) -> Array:
     """One SOLUTION a port."""
     first, inverse = distinct(job.ports)
     ports = job.ports[first]
@@ -76,3 +77,11 @@ def as_good_as(figures: Array, added_loss_db: float) -> Bar:
     """The bar for sets that give up no corner margin below zero, and little worst-corner loss."""
     corner = np.minimum(from_db(figures["corner_margin_db"]), 1)
     return Bar(np.full(len(figures), PASS), corner, from_db(-figures["corner_loss_db"] - added_loss_db))
+
+
+def as_solutions(job: Job, networks: Array) -> Array:
+    """Given networks as SOLUTION records, for ports whose topology is settled."""
+    solutions = np.zeros(len(job), SOLUTION)
+    solutions["topology"], solutions["ideal"] = job.ports["topology"], ideal_designs(job)
+    solutions["choice"] = job.map(lambda chunk, members: rate(chunk, networks[members]), CHOICE)
+    return solutions

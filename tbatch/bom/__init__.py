@@ -1,0 +1,1 @@
+"""Designators, BOM lines and their consolidation."""

@@ -1,0 +1,30 @@
+"""The BOM's columns, declared once for the writer and for the reader of a returned file."""
+
+from tbatch.validator import quantities
+from tbatch.validator.headers import Column
+
+_COLUMNS = [
+    Column("line_id", help="Identifies the line from round to round. Do not change it."),
+    Column("refs", help="Every designator that takes this part."),
+    Column("kind", help="inductor or capacitor."),
+    Column("value", help="The nominal value. To offer another, use substitute_value."),
+    Column("tolerance", help="The tolerance that the design was checked with. Buy this or tighter."),
+    Column("package", help="The imperial chip size. Blank means that the parts were treated as ideal."),
+    Column("qty_per_board", help="Parts on one board."),
+    Column("qty_total", help="qty_per_board times the number of boards. No spares are added."),
+    Column("manufacturer", help="The maker."),
+    Column("mpn", help="The maker's part number. One that the catalog knows is checked as that part."),
+    Column("supplier", help="Who sells it."),
+    Column("supplier_pn", help="The supplier's order number."),
+    Column("unit_price", quantities.price, help="The price of one."),
+    Column("availability", quantities.availability, choices=("ok", "unavailable"),
+           help="unavailable has the ports on this line redesigned without the part."),
+    Column("substitute_value", help="A value that can be had instead, with its unit: 4.3 nH. It is simulated."),
+    Column("substitute_tolerance", help="A tolerance that can be had instead: 5%, or 0.2 nH. It is simulated."),
+    Column("notes", help="Free text. It stays with the line."),
+    Column("line_total", help="unit_price times qty_total."),
+    Column("mpn_check", help="catalog: simulated as this very part. not verified: tbatch knows nothing of it."),
+    Column("ports", help="The ports that use this part."),
+    Column("retired_because", help="Why the line left the BOM. Clear its availability to lift a ban."),
+]  # fmt: skip
+BOM_COLUMNS = {column.name: column for column in _COLUMNS}

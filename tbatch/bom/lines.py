@@ -1,0 +1,132 @@
+"""The BOM: one line for each distinct part, with purchasing's cells."""
+
+import hashlib
+from dataclasses import dataclass, field
+
+from tbatch.bom.designators import Refs, natural_order
+from tbatch.parts.catalog import CatalogPart
+from tbatch.parts.model import NO_ITEM, PartId
+from tbatch.reader.grid import Cell
+from tbatch.units import LETTER, UNIT
+from tbatch.verdict.outcome import Outcome, value_text
+
+CATALOG_CELLS = ("manufacturer", "mpn", "supplier", "supplier_pn", "unit_price")
+SUBSTITUTE_CELLS = ("substitute_value", "substitute_tolerance")
+PURCHASING_CELLS = (*CATALOG_CELLS, "availability", *SUBSTITUTE_CELLS, "notes")
+IN_CATALOG, NOT_VERIFIED = "catalog", "not verified"
+
+
+@dataclass
+class Line:
+    line_id: str
+    part: PartId | None
+    """None for a row that someone added or typed over, which is only kept on Retired."""
+    cells: dict[str, Cell] = field(default_factory=dict)
+    """Purchasing's, by column. Blanks are left out."""
+    comments: dict[str, str] = field(default_factory=dict)
+    refs: list[str] = field(default_factory=list)
+    ports: list[str] = field(default_factory=list)
+    mpn_check: str = ""
+    retired_because: str = ""
+    """Empty while the line is on the BOM."""
+
+    @property
+    def unit_price(self) -> float | None:
+        price = self.cells.get("unit_price")
+        return price if isinstance(price, float) else None
+
+    def add_comment(self, column: str, text: str) -> None:
+        if text not in self.comments.get(column, ""):
+            self.comments[column] = f"{self.comments.get(column, '')}\n{text}".strip()
+
+    def own_cells(self, boards: int) -> dict[str, Cell]:
+        """The cells that tbatch calculates."""
+        part = self.part
+        if part is None:
+            return {"line_id": self.line_id}
+        return {
+            "line_id": self.line_id,
+            "refs": ", ".join(self.refs),
+            "kind": part.kind,
+            "value": value_text(part),
+            "tolerance": tolerance_text(part),
+            "package": part.package,
+            "qty_per_board": float(len(self.refs)),
+            "qty_total": float(len(self.refs) * boards),
+            "ports": ", ".join(self.ports),
+        }
+
+
+def tolerance_text(part: PartId) -> str:
+    return part.tolerance.text(UNIT[part.kind])
+
+
+def describe(part: PartId) -> str:
+    return f"{value_text(part)} {tolerance_text(part)} {part.package}".strip()
+
+
+@dataclass
+class Ledger:
+    """Every line that has ever been on the BOM."""
+
+    lines: dict[str, Line] = field(default_factory=dict)
+    added_columns: list[str] = field(default_factory=list)
+
+    @property
+    def active(self) -> list[Line]:
+        return sorted((line for line in self.lines.values() if not line.retired_because), key=_order)
+
+    @property
+    def retired(self) -> list[Line]:
+        return sorted((line for line in self.lines.values() if line.retired_because), key=_order)
+
+    def free_id(self, wanted: str) -> str:
+        line_id, count = wanted, 1
+        while line_id in self.lines:
+            count += 1
+            line_id = f"{wanted}~{count}"
+        return line_id
+
+    def open_line(self, part: PartId, catalog: tuple[CatalogPart, ...]) -> Line:
+        words = [LETTER[part.kind], value_text(part), tolerance_text(part), part.package[:12]]
+        line = Line("", part)
+        if part.item != NO_ITEM:
+            entry = catalog[part.item]
+            words.append(hashlib.sha256(f"{entry.manufacturer} {entry.mpn}".encode()).hexdigest()[:6])
+            known = ((name, getattr(entry, name)) for name in CATALOG_CELLS)
+            line.cells = {name: value for name, value in known if value not in (None, "")}
+            line.mpn_check = IN_CATALOG
+        line.line_id = self.free_id("-".join(word.replace(" ", "") for word in words if word))
+        self.lines[line.line_id] = line
+        return line
+
+    def regroup(self, outcome: Outcome, refs: list[Refs]) -> None:
+        """Put the ok ports' parts on their lines, and retire the lines that are left empty."""
+        uses: dict[PartId, tuple[list[str], dict[str, None]]] = {}
+        for index in outcome.bought.tolist():
+            for part, ref in zip(outcome.parts[index], refs[index], strict=True):
+                if part:
+                    designators, ports = uses.get(part) or uses.setdefault(part, ([], {}))
+                    designators.append(ref)
+                    ports[outcome.spec.names[index]] = None
+        by_part = {line.part: line for line in self.lines.values() if line.part}
+        for part, (designators, ports) in uses.items():
+            line = by_part.get(part) or self.open_line(part, outcome.job.stock.catalog)
+            if line.retired_because:
+                _revive(line)
+            line.refs, line.ports = sorted(designators, key=natural_order), list(ports)
+        for part, line in by_part.items():
+            if part not in uses and not line.retired_because:
+                line.retired_because = "No port uses it any more."
+
+
+def _revive(line: Line) -> None:
+    """A substitute from an earlier round must not act again, so it becomes a note."""
+    line.retired_because = ""
+    if earlier := [str(line.cells.pop(name)) for name in SUBSTITUTE_CELLS if name in line.cells]:
+        line.cells["notes"] = f"{line.cells.get('notes', '')} (earlier substitute: {' '.join(earlier)})".strip()
+
+
+def _order(line: Line) -> tuple[bool, str, float, str]:
+    part = line.part
+    return part is None, part.kind if part else "", part.value if part else 0, line.line_id

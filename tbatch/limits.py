@@ -1,0 +1,14 @@
+"""Sizes beyond which a file is refused, so that a stray cell or a wrong file cannot exhaust memory."""
+
+MOST_ROWS = 200_000
+"""Rows under a table's header."""
+MOST_COLUMNS = 500
+MOST_CELLS = 20_000_000
+"""Rows times columns of a sheet, counted from A1 to its furthest filled cell."""
+MOST_CELL_CHARACTERS = 32_767
+MOST_SHEET_ROWS = 1_048_576
+MOST_TEXT_BYTES = 200_000_000
+MOST_UNPACKED_BYTES = 1_000_000_000
+MOST_TOUCHSTONE_BYTES = 50_000_000
+MOST_MMIC_STEPS = 1_000_000
+MOST_BOARDS = 1_000_000_000

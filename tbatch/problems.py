@@ -1,0 +1,72 @@
+"""A problem is a record. Its ``reason`` is one of the stable codes below."""
+
+from typing import Literal, NamedTuple
+
+Severity = Literal["error", "warning"]
+
+REASONS = {
+    # A row that cannot be read
+    "missing_value": "A required cell is blank.",
+    "unreadable_value": "A cell is not a value of its column's kind.",
+    "ambiguous_value": "A cell could mean two things: it lacks a unit, or its comma or point is unclear.",
+    "error_cell": "A cell holds a spreadsheet error, or a formula with no stored result.",
+    "out_of_range": "A value is outside what its column allows.",
+    "not_passive": "A termination's resistance is not above zero.",
+    "conflicting_values": "Two cells of a row contradict each other.",
+    "duplicate_name": "An earlier row has the same port name.",
+    "duplicate_ref": "A designator is used twice.",
+    "bad_refs": "The designators do not fit the network.",
+    "extra_cells": "A CSV row has more cells than the header.",
+    "bad_touchstone": "A Touchstone file is missing or unreadable, or lacks that port.",
+    "outside_sweep": "The frequency is outside the Touchstone file's sweep.",
+    "no_catalog": "The row asks for catalog parts, and no catalog is given.",
+    "grid_too_large": "An on-chip grid has too many steps.",
+    # A row that no network can meet
+    "q0_below_floor": "The fixed q0 is below the least that the terminations need.",
+    "q0_above_max": "The least or the fixed Q0 is above q0_max.",
+    "rejection_needs_higher_q0": "The rejection needs a Q0 above q0_max.",
+    "q0_too_low_for_rejection": "The fixed q0 does not give the rejection.",
+    "bandwidth_conflict": "The band cannot be had together with the rest of the spec.",
+    "no_parts_fit": "The ideal network exists, but no allowed set of parts meets the spec.",
+    # Warnings on a design
+    "low_yield": "Fewer than 90 % of builds meet the spec.",
+    "high_loss": "The insertion loss is above 2 dB.",
+    "near_self_resonance": "A rejection leans on a part's self-resonance close to that harmonic.",
+    "beyond_sweep": "A harmonic or band edge has no usable Touchstone data, so the model stands in.",
+    "no_parts_needed": "The port meets its spec as it is.",
+    "unused_ref": "A designator's position is left out, or holds the other kind of part.",
+    "ignored_value": "A cell has no effect on this row.",
+    "lossless_mmic": "On-chip elements are treated as lossless.",
+    "assumed_meaning": "A cell or header was read in the likelier of two ways.",
+    # Warnings on a file
+    "unknown_header": "A header is close to a known one, but is not used.",
+    "assumed_encoding": "A text file is not Unicode, so its code page was inferred.",
+    "skipped_row": "A row is a heading or a comment, not a port.",
+    "skipped_sheet": "A sheet could not be read, and another was used.",
+    "short_row": "A CSV row ends before a column that tbatch reads.",
+    "bad_catalog_row": "A catalog row cannot be used, and is skipped.",
+    "no_part_number": "A BOM line has no part number, so a supplier file cannot order it.",
+    # A returned workbook
+    "substitute_refused": "A port does not meet its spec with purchasing's substitute.",
+    "substitute_unusable": "A substitute or part number is of the wrong kind for its line.",
+    "mpn_not_verified": "A part number is not in the catalog, so it was not checked.",
+    "mpn_not_carried": "A part number stayed behind, because it may belong to another value.",
+    "typed_over": "A cell that tbatch calculates was changed by hand.",
+    "line_deleted": "A BOM line was deleted, and is restored.",
+    "line_doubled": "A BOM line appears twice.",
+    "line_added": "A line that tbatch did not write was added.",
+    "column_deleted": "One of purchasing's columns was deleted, and is restored.",
+}
+
+
+class Problem(NamedTuple):
+    reason: str
+    message: str
+    severity: Severity = "error"
+    row: int | None = None
+    port: str = ""
+    column: str = ""
+    cell: str = ""
+    value: str = ""
+    table: str = "spec"
+    """Where ``row`` and ``cell`` are: the spec, a catalog file or a sheet of a returned workbook."""

@@ -1,0 +1,113 @@
+"""Settles the BOM's lines after a round, and lists what changed."""
+
+import math
+
+from tbatch.bom.designators import Refs
+from tbatch.bom.lines import CATALOG_CELLS, IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Ledger, Line, describe
+from tbatch.parts.model import NO_ITEM
+from tbatch.reader.grid import Cell, as_text
+from tbatch.record import Change
+from tbatch.rounds.redesign import Redesign
+from tbatch.rounds.requests import Requests, Swap, mark_unavailable
+from tbatch.units import listed
+from tbatch.verdict.outcome import STATUSES, Outcome
+
+
+def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: list[Refs]) -> list[Change]:
+    requests = redesign.requests
+    sent = {line.line_id: list(line.refs) for line in ledger.active}
+    ledger.regroup(outcome, refs)
+    by_part = {line.part: line for line in ledger.lines.values() if line.part}
+    for part in sorted(redesign.bans & by_part.keys()):
+        if (line := by_part[part]).line_id in sent:
+            mark_unavailable(line)
+            line.retired_because = "Unavailable."
+    for part, swap in requests.swaps.items():
+        if part in redesign.accepted:
+            _hand_over(swap, by_part[swap.part], requests)
+        if swap.line.retired_because:
+            verb = "Replaced by" if part in redesign.accepted else "No port took its substitute,"
+            swap.line.retired_because = f"{verb} {describe(swap.part)}."
+        if swap.part.item != NO_ITEM or not swap.line.retired_because:
+            # The typed number belongs to the other part. It must not come back with this line.
+            swap.line.add_comment("mpn", f"Typed as {swap.line.cells.get('mpn', '')}")
+            requests.restore_number(swap.line)
+    changes = [Change("", line.line_id, "ban lifted", "It was cleared on Retired.") for line in requests.lifted]
+    for line in [*ledger.active, *ledger.retired]:
+        changes += _line_changes(line, sent.get(line.line_id), requests)
+    return changes
+
+
+def _hand_over(swap: Swap, successor: Line, requests: Requests) -> None:
+    """Purchasing's cells go to the substitute's line only where they surely describe it."""
+    line, intake = swap.line, requests.intake
+    assert line.part
+    earlier, index = intake.earlier_cells[line.line_id], intake.rows[line.line_id]
+    typed = {name: line.cells[name] for name in CATALOG_CELLS if line.cells.get(name, "") not in ("", earlier.get(name))}
+    if swap.part.value == line.part.value:
+        free_text = (name for name in line.cells if name not in (*CATALOG_CELLS, *SUBSTITUTE_CELLS, "availability"))
+        successor.cells = {name: line.cells[name] for name in free_text} | successor.cells
+    if successor.mpn_check == IN_CATALOG:
+        successor.cells |= {name: cell for name, cell in typed.items() if name != "mpn"}
+    elif swap.part.value == line.part.value and "mpn" in typed and "mpn" not in successor.cells:
+        successor.cells, successor.mpn_check = typed | successor.cells, NOT_VERIFIED
+    elif "mpn" in line.cells:
+        message = (
+            f"{intake.subject(index, 'mpn')} stays on Retired with the original. Type the substitute's number "
+            f"on line {successor.line_id}."
+        )
+        intake.report(index, "mpn", "mpn_not_carried", message)
+
+
+def _line_changes(line: Line, sent_refs: list[str] | None, requests: Requests) -> list[Change]:
+    before, after = listed(sent_refs or [], 30), listed(line.refs, 30)
+    changes = []
+    if sent_refs is None and not line.retired_because:
+        changes.append(Change("", line.line_id, "line added", f"Used by {listed(line.ports)}.", "", after))
+    elif sent_refs is not None and line.retired_because:
+        changes.append(Change("", line.line_id, "line retired", line.retired_because, before, ""))
+    elif sent_refs is not None and sent_refs != line.refs:
+        why = f"From {len(sent_refs)} to {len(line.refs)} a board."
+        changes.append(Change("", line.line_id, "designators changed", why, before, after))
+    earlier = requests.intake.earlier_cells.get(line.line_id)
+    if earlier is not None and not line.retired_because:
+        for name in dict.fromkeys([*earlier, *line.cells]):
+            then, now = as_text(earlier.get(name, "")), as_text(line.cells.get(name, ""))
+            if then != now:
+                unchecked = name == "mpn" and line.mpn_check == NOT_VERIFIED
+                why = "Typed by purchasing" + ("; not verified." if unchecked else ".")
+                changes.append(Change("", line.line_id, f"{name} edited", why, then, now))
+    return changes
+
+
+def port_changes(redesign: Redesign, after: Outcome) -> list[Change]:
+    before, changes = redesign.before, []
+    for row, earlier in enumerate(redesign.earlier_row):
+        what, why = redesign.why.get(row, ("", ""))
+        if not what and earlier is not None and before.status[earlier] != after.status[row]:
+            what, why = "status changed", "Its row, or the parts that can be had, changed."
+        if what:
+            figures = zip(_figures(before, earlier), _figures(after, row), strict=True)
+            paired = tuple(cell for pair in figures for cell in pair)
+            changes.append(Change(after.spec.names[row], "", what, why, _parts(before, earlier), _parts(after, row), paired))
+    for earlier in redesign.removed_rows:
+        paired = tuple(cell for figure in _figures(before, earlier) for cell in (figure, ""))
+        name = before.spec.names[earlier]
+        changes.append(Change(name, "", "removed", "It is no longer in the spec.", _parts(before, earlier), "", paired))
+    return changes
+
+
+def _parts(outcome: Outcome, row: int | None) -> str:
+    return "" if row is None else ", ".join(describe(part) if part else "none" for part in outcome.parts[row])
+
+
+def _figures(outcome: Outcome, row: int | None) -> list[Cell]:
+    """In the order of CHANGE_FIGURES."""
+    if row is None:
+        return [""] * 6
+    figures = outcome.figures[row]
+    numbers = (
+        figures["margin_db"], figures["corner_margin_db"], outcome.yield_pct[row], figures["return_loss_db"],
+        figures["insertion_loss_db"],
+    )  # fmt: skip
+    return [STATUSES[outcome.status[row]], *("" if math.isnan(n) else float(f"{n:.7g}") for n in numbers)]

@@ -1,0 +1,166 @@
+"""Decides each port's next parts: the same ones, a substitute, or a new design."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tbatch.arrays import Array
+from tbatch.bom.lines import describe
+from tbatch.bom.options import equal_options
+from tbatch.parts.model import PartId
+from tbatch.parts.packages import PACKAGE_NAMES
+from tbatch.parts.stock import MMIC
+from tbatch.rounds.requests import Requests, Swap
+from tbatch.rounds.state import State
+from tbatch.solver.assess import assess
+from tbatch.solver.job import NO_SWEEP, Job
+from tbatch.solver.solve import as_solutions
+from tbatch.units import LETTER, UNIT, quantity
+from tbatch.validator.columns import ENDS
+from tbatch.validator.spec import Spec
+from tbatch.verdict.judge import measure, solve_rows, sound_rows
+from tbatch.verdict.misses import shortfalls
+from tbatch.verdict.outcome import OK, REJECTED, Outcome, Parts
+
+_MOST_OPTIONS = 2000
+
+
+def networks_of(job: Job, parts: list[Parts]) -> Array:
+    return job.completed(job.stock.own_figures([part for each in parts for part in each]).reshape(-1, 3))
+
+
+def earlier_outcome(spec: Spec, state: State) -> Outcome:
+    """The design as it was sent out, simulated again."""
+    solutions = solve_rows(spec, np.zeros(0, int))
+    solutions["topology"] = [topology for _, topology, _ in state.designs]
+    rows = np.flatnonzero(spec.solvable & np.array([status != REJECTED for status, _, _ in state.designs]))
+    job = spec.job.changed(topology=solutions["topology"]).take(rows)
+    solutions[rows] = as_solutions(job, networks_of(job, [state.designs[row][2] for row in rows]))
+    return measure(spec, solutions)
+
+
+def fingerprints(spec: Spec) -> list[tuple[object, ...]]:
+    """Equal for rows that ask for the same thing."""
+    ports = spec.job.changed(sweep_source=0, sweep_load=0).ports
+    digests = {NO_SWEEP: "", **{number: sweep.digest for number, sweep in enumerate(spec.job.sweeps)}}
+    sweeps = zip(*(map(digests.get, spec.job.ports[f"sweep_{end}"].tolist()) for end in ENDS), strict=True)
+    # Adding zero gives -0 and 0 the same bytes.
+    for end in ENDS:
+        ports[f"z_{end}"] += 0
+    return [(port.tobytes(), *measured) for port, measured in zip(ports, sweeps, strict=True)]
+
+
+@dataclass
+class Redesign:
+    before: Outcome
+    spec: Spec
+    requests: Requests
+    why: dict[int, tuple[str, str]] = field(default_factory=dict)
+    """For each row that was touched: what happened, and its cause."""
+    accepted: set[PartId] = field(default_factory=set)
+    """Originals whose substitute some port took."""
+
+    def __post_init__(self) -> None:
+        rows = {name: index for index, name in reversed(list(enumerate(self.before.spec.names)))}
+        self.earlier_row = [rows.pop(name, None) for name in self.spec.names]
+        self.removed_rows = sorted(rows.values())
+        ruled_out = {part for part, swap in self.requests.swaps.items() if swap.rules_out_original}
+        self.bans = self.requests.unavailable | ruled_out
+
+    def solutions(self) -> Array:
+        kept = self._unchanged_rows()
+        swaps, parts = self.requests.swaps, {row: self.before.parts[earlier] for row, earlier in kept.items()}
+        displaced = [row for row in kept if self._is_blocked(row, parts[row])]
+        is_bought = self.spec.job.source_of_parts != MMIC
+        trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & parts[row]]
+        for row in trials:
+            parts[row] = tuple(swaps[part].part if part and part in swaps else part for part in parts[row])
+        displaced += self._try_substitutes(trials, kept, parts)
+        for row in displaced:
+            del kept[row]
+
+        job = self.spec.job
+        self.spec.job = replace(job, stock=replace(job.stock, bans=frozenset(self.bans)))
+        is_open = self.spec.solvable.copy()
+        is_open[list(kept)] = False
+        solutions = solve_rows(self.spec, np.flatnonzero(is_open))
+        job = self._job(list(kept), kept)
+        solutions[list(kept)] = as_solutions(job, networks_of(job, [parts[row] for row in kept]))
+        on_bom = {part for row in kept if is_bought[row] for part in parts[row] if part}
+        self._prefer(on_bom, np.array(sorted(displaced), int), solutions)
+        return solutions
+
+    def _job(self, rows: list[int], earlier: dict[int, int]) -> Job:
+        topology = self.before.job.ports["topology"][[earlier[row] for row in rows]]
+        return self.spec.job.take(np.array(rows, int)).changed(topology=topology)
+
+    def _unchanged_rows(self) -> dict[int, int]:
+        """Rows that were ok and ask for the same as before, with their earlier index."""
+        then, now, sound = fingerprints(self.before.spec), fingerprints(self.spec), sound_rows(self.spec)
+        kept = {}
+        for row, earlier in enumerate(self.earlier_row):
+            if earlier is None:
+                self.why[row] = "added", "It is new in the spec."
+            elif then[earlier] != now[row]:
+                self.why[row] = "redesigned", "Its spec changed."
+            elif self.before.status[earlier] == OK and sound[row]:
+                kept[row] = earlier
+        return kept
+
+    def _is_blocked(self, row: int, parts: Parts) -> bool:
+        if not self.bans or self.spec.job.source_of_parts[row] == MMIC:
+            return False
+        lacking = [part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps]
+        if lacking:
+            self.why[row] = "redesigned", f"{' and '.join(map(describe, lacking))} is unavailable."
+        return bool(lacking)
+
+    def _try_substitutes(self, rows: list[int], earlier: dict[int, int], parts: dict[int, Parts]) -> list[int]:
+        """The rows that refuse theirs."""
+        job = self._job(rows, earlier)
+        networks = networks_of(job, [parts[row] for row in rows])
+        refused = []
+        for row, port, network, figures in zip(rows, job.ports, networks, assess(job, networks), strict=True):
+            originals = [part for part in dict.fromkeys(self.before.parts[earlier[row]]) if part in self.requests.swaps]
+            swaps = [self.requests.swaps[part] for part in originals if part]
+            offer = " and ".join(f"{describe(swap.part)} for {swap.line.line_id}" for swap in swaps)
+            faults = [fault for swap in swaps for fault in self._misfits(swap, port)]
+            if not figures["meets"]:
+                faults.append(f"it gives {' and '.join(each.text for each in shortfalls(port, network, figures))}")
+            if not faults:
+                self.why[row] = "substitute accepted", f"The spec holds with {offer}."
+                self.accepted.update(filter(None, originals))
+                continue
+            self.why[row] = "substitute refused", f"With {offer}, {'; '.join(faults)}."
+            self.bans.update(filter(None, originals))
+            refused.append(row)
+            intake, name = self.requests.intake, self.spec.names[row]
+            for swap in swaps:
+                index = intake.rows[swap.line.line_id]
+                message = f"{intake.subject(index, swap.column)} is refused for {name}. {self.why[row][1]}"
+                intake.problems.append(intake.table.problem(index, swap.column, "substitute_refused", message, "warning", name))
+        return refused
+
+    def _misfits(self, swap: Swap, port: Array) -> list[str]:
+        """The limits, other than electrical ones, that a substitute breaks."""
+        part, wish = swap.part, port[swap.part.kind]
+        letter, faults = LETTER[part.kind].lower(), []
+        if part in self.bans:
+            faults.append("the substitute is itself unavailable")
+        if wish["package"] and part.package != PACKAGE_NAMES[wish["package"]]:
+            faults.append(f"the package is not {PACKAGE_NAMES[wish['package']]}")
+        if part.value < wish["low"] * (1 - 1e-9):
+            faults.append(f"the value is below {letter}_min, {quantity(wish['low'], UNIT[part.kind])}")
+        if part.value > wish["high"] * (1 + 1e-9):
+            faults.append(f"the value is above {letter}_max, {quantity(wish['high'], UNIT[part.kind])}")
+        return faults
+
+    def _prefer(self, on_bom: set[PartId], rows: Array, solutions: Array) -> None:
+        """Among sets that are as good as the best, take the one that adds the fewest lines."""
+        rows = rows[solutions["choice"]["found"][rows]]
+        job = self.spec.job.changed(topology=solutions["topology"]).take(rows)
+        options = equal_options(job, solutions["choice"][rows], _MOST_OPTIONS)
+        for row, sets in zip(rows, options.by_port, strict=True):
+            parts = min(sets, key=lambda parts: len(parts - on_bom))
+            solutions["choice"][row] = options.choices[sets[parts]]
+            on_bom |= parts

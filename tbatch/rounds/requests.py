@@ -1,0 +1,202 @@
+"""What purchasing's cells ask for: parts to avoid, and parts to try instead."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from tbatch.bom.columns import BOM_COLUMNS
+from tbatch.bom.lines import IN_CATALOG, NOT_VERIFIED, Line, describe
+from tbatch.parts.catalog import CatalogPart
+from tbatch.parts.model import NO_ITEM, PartId
+from tbatch.problems import Problem
+from tbatch.reader.grid import as_text
+from tbatch.rounds.intake import Intake
+from tbatch.rounds.returned import Returned
+from tbatch.units import UNIT, Amount
+from tbatch.validator import quantities
+from tbatch.validator.headers import NOT_GIVEN, Column
+from tbatch.validator.numbers import CellError
+from tbatch.validator.quantities import Context
+
+_UNREADABLE = object()
+
+
+@dataclass(frozen=True)
+class Swap:
+    line: Line
+    part: PartId
+    column: str
+    """The cell that asks for it."""
+    rules_out_original: bool
+
+
+@dataclass
+class Requests:
+    intake: Intake
+    """Of the BOM."""
+    catalog: tuple[CatalogPart, ...]
+    unavailable: set[PartId] = field(default_factory=set)
+    swaps: dict[PartId, Swap] = field(default_factory=dict)
+    lifted: list[Line] = field(default_factory=list)
+
+    @property
+    def problems(self) -> list[Problem]:
+        return self.intake.problems
+
+    @cached_property
+    def _items(self) -> dict[str, int]:
+        return {entry.mpn.casefold(): item for item, entry in reversed(list(enumerate(self.catalog)))}
+
+    def read_line(self, line: Line) -> None:
+        part = line.part
+        assert part
+        if _read(self.intake, line, BOM_COLUMNS["availability"]) == "unavailable":
+            self.unavailable.add(part)
+        offered, column = self._substitute(line, part)
+        listed = self._listed_part(line, offered or part, is_substitute=bool(offered))
+        if (wanted := listed or offered or part) != part:
+            self.swaps[part] = Swap(line, wanted, column or "mpn", bool(offered) or part in self.unavailable)
+
+    def _substitute(self, line: Line, part: PartId) -> tuple[PartId | None, str]:
+        unit = UNIT[part.kind]
+        value = _read(self.intake, line, Column("substitute_value", _positive(unit)))
+        tolerance = _read(self.intake, line, Column("substitute_tolerance", _tolerance(unit)))
+        if _UNREADABLE in (value, tolerance):
+            return None, ""
+        offered = PartId(part.kind, value or part.value, tolerance or part.tolerance, part.package)
+        if offered == part._replace(item=NO_ITEM):
+            return None, ""
+        return offered, "substitute_value" if offered.value != part.value else "substitute_tolerance"
+
+    def _listed_part(self, line: Line, expected: PartId, *, is_substitute: bool) -> PartId | None:
+        """The catalog part that a newly typed mpn names."""
+        intake, index = self.intake, self.intake.rows[line.line_id]
+        mpn = as_text(line.cells.get("mpn", ""))
+        if mpn == intake.earlier_cells[line.line_id].get("mpn", ""):
+            return None
+        item = self._items.get(mpn.casefold())
+        line.mpn_check = NOT_VERIFIED if mpn else ""
+        if item is None:
+            if mpn and self.catalog:
+                message = f"{intake.subject(index, 'mpn')} is not in the catalog. It is kept, but not verified."
+                intake.report(index, "mpn", "mpn_not_verified", message)
+            return None
+        entry = self.catalog[item]
+        listed = PartId(
+            entry.kind, entry.value, entry.tolerance or expected.tolerance, entry.package or expected.package, item
+        )
+        if listed.kind != expected.kind or (is_substitute and listed.value != expected.value):
+            message = (
+                f"{intake.subject(index, 'mpn')} is {describe(listed)} in the catalog, not {describe(expected)}. "
+                "It is moved to the cell's comment."
+            )
+            intake.report(index, "mpn", "substitute_unusable", message, "error")
+            line.add_comment("mpn", f"Typed as {mpn}, which is {describe(listed)}")
+            self.restore_number(line)
+            return None
+        if listed == line.part:
+            line.mpn_check = IN_CATALOG
+        return listed
+
+    def restore_number(self, line: Line) -> None:
+        earlier = self.intake.earlier_cells[line.line_id]
+        for name in ("manufacturer", "mpn", "supplier_pn"):
+            line.cells.pop(name, None)
+            if name in earlier:
+                line.cells[name] = earlier[name]
+        mpn = as_text(line.cells.get("mpn", ""))
+        is_listed = line.part and line.part.item != NO_ITEM and self.catalog[line.part.item].mpn == mpn
+        line.mpn_check = IN_CATALOG if is_listed else NOT_VERIFIED if mpn else ""
+
+
+def _positive(unit: str) -> Callable[[str, Context], float]:
+    def parse(text: str, context: Context) -> float:
+        value = quantities.si_value(unit)(text, context)
+        if not 1e-18 <= value <= 1:
+            raise CellError("must be above zero, and at most 1.", "out_of_range")
+        return float(f"{value:.9g}")
+
+    return parse
+
+
+def _tolerance(unit: str) -> Callable[[str, Context], Amount]:
+    def parse(text: str, context: Context) -> Amount:
+        tolerance = quantities.tolerance(unit)(text, context)
+        if tolerance.relative and "%" not in text and tolerance.size >= 0.1:
+            raise CellError(f"has no unit. Write 10% or 0.1 {'nH' if unit == 'H' else 'pF'}.", "ambiguous_value")
+        if not 0 <= tolerance.size <= 0.5:
+            raise CellError("must be from 0 to 50 %.", "out_of_range")
+        return tolerance
+
+    return parse
+
+
+def _read(intake: Intake, line: Line, column: Column) -> Any:
+    try:
+        cell = line.cells.get(column.name, "")
+        if column.name == "availability" and as_text(cell).strip().lower() in ("n/a", "na", "none"):
+            raise CellError("could mean either. Write ok or unavailable.", "ambiguous_value")
+        value = column.read(cell, intake.context)
+    except CellError as error:
+        index = intake.rows[line.line_id]
+        message = f"{intake.subject(index, column.name)} {error.message} It is kept, but nothing is done about it."
+        intake.report(index, column.name, error.reason, message, "error")
+        return _UNREADABLE
+    return None if value is NOT_GIVEN else value
+
+
+def is_unavailable(line: Line) -> bool:
+    try:
+        return bool(BOM_COLUMNS["availability"].read(line.cells.get("availability", ""), Context()) == "unavailable")
+    except CellError:
+        return False
+
+
+def mark_unavailable(line: Line) -> None:
+    """What was typed in the cell moves to its comment."""
+    if not is_unavailable(line):
+        if typed := line.cells.get("availability"):
+            line.add_comment("availability", f"Typed as {as_text(typed)}")
+        line.cells["availability"] = "unavailable"
+
+
+def read_requests(returned: Returned) -> Requests:
+    """Brings the state's ledger up to date with the returned sheets, and says what they ask for."""
+    state, ledger = returned.state, returned.state.ledger
+    active, retired = ledger.active, ledger.retired
+    bom = Intake(ledger, returned.bom, returned.annotations.get("BOM", {}), state.settings.boards, state.round)
+    bom.take(active)
+    ledger.added_columns = bom.added_columns
+    requests = Requests(bom, state.catalog)
+    for line in active:
+        if line.line_id in bom.rows:
+            requests.read_line(line)
+        else:
+            message = (
+                f"BOM: line {line.line_id} ({', '.join(line.refs[:8])}) was deleted, and is restored. To stop "
+                "using a part, set its availability to unavailable."
+            )
+            number = active.index(line) + 2
+            bom.problems.append(
+                Problem("line_deleted", message, "warning", number, "", "line_id", f"A{number}", line.line_id, "BOM")
+            )
+    _read_retired(returned, retired, requests)
+    return requests
+
+
+def _read_retired(returned: Returned, retired: list[Line], requests: Requests) -> None:
+    state = returned.state
+    banned = {line.line_id for line in retired if line.part and is_unavailable(line)}
+    if returned.retired is not None:
+        notes = returned.annotations.get("Retired", {})
+        sheet = Intake(state.ledger, returned.retired, notes, state.settings.boards, state.round)
+        sheet.take(retired)
+        for line in retired:
+            if line.line_id not in sheet.rows and line.line_id in banned:
+                del line.cells["availability"]  # deleting the row lifts the ban too
+            elif line.line_id in banned and _read(sheet, line, BOM_COLUMNS["availability"]) is _UNREADABLE:
+                mark_unavailable(line)  # a ban lasts until it is clearly lifted
+        requests.problems.extend(sheet.problems)
+    requests.lifted = [line for line in retired if line.line_id in banned and not is_unavailable(line)]
+    requests.unavailable |= {line.part for line in retired if line.part and is_unavailable(line)}

@@ -1,0 +1,1 @@
+"""Cells to ports, catalog parts and problems."""

@@ -1,0 +1,166 @@
+"""Reads catalogs: a team's approved parts, or a distributor's export."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from tbatch.errors import TbatchError
+from tbatch.parts.catalog import CatalogPart
+from tbatch.problems import Problem
+from tbatch.reader.grid import as_text
+from tbatch.reader.touchstone import read_touchstone
+from tbatch.sweep import Sweep
+from tbatch.units import UNIT, Amount, Kind, listed
+from tbatch.validator import quantities
+from tbatch.validator.finder import Finder
+from tbatch.validator.headers import NOT_GIVEN, Column, Meaning, Vocabulary
+from tbatch.validator.layout import Header, check_cell_lengths
+from tbatch.validator.numbers import CellError
+from tbatch.validator.quantities import Context
+from tbatch.validator.table import Table
+from tbatch.validator.terminations import beside
+
+
+def _tolerance(text: str, context: Context) -> tuple[Kind | None, Amount]:
+    """With the kind of part that an absolute tolerance belongs to."""
+    unit = (text if text[-1:].isalpha() else context.unit).upper()
+    kind: Kind = "capacitor" if unit.endswith("F") else "inductor"
+    tolerance = quantities.tolerance(UNIT[kind])(text, context)
+    if tolerance.relative and not context.unit and "%" not in text and tolerance.size >= 0.1:
+        raise CellError("has no unit. Write 10% or 0.1 nH, say.", "ambiguous_value")
+    return None if tolerance.relative else kind, tolerance
+
+
+_MAKER = "mfr|mfg|manufacturer|manuf"
+_NUMBER = "partno|partnumber|part|pn|no"
+_COLUMNS = [
+    Column("mpn", None, (), f"{_MAKER}+{_NUMBER}", "partnumber partno pn", "The part number. Required."),
+    Column("value", quantities.part_value, ("H", "F"), "", "", "4.7 nH or 1.5 pF: the unit tells L from C."),
+    Column("inductance", quantities.si_value("H"), ("H",), "", "", "An inductor's value, instead of value."),
+    Column("capacitance", quantities.si_value("F"), ("F",), "", "", "A capacitor's value, instead of value."),
+    Column("manufacturer", None, (), "mfr mfg maker manufacturername", "brand", "The maker."),
+    Column("tolerance", _tolerance, ("%", "H", "F"), "tol", "", "2%, or absolute (±0.1nH).", "the row's, or 2%"),
+    Column("package", quantities.any_package, (), "packagecase case casecodein footprint pkg", "size",
+           "The imperial size: 0402, or 0402 (1005 Metric)."),
+    Column("q", quantities.quality, (), "qmin qminimum qfactor", "",
+           "Q at q_freq, or both in one cell: 25 @ 250MHz.", "the row's, or the package's"),
+    Column("q_freq", quantities.si_value("Hz"), ("Hz",), "qfrequency qtestfrequency", "", "Where q was measured."),
+    Column("srf", quantities.least_frequency, ("Hz",),
+           "frequencyselfresonant selfresonan+t|ce+|frequency|freq srfmin", "",
+           "The listed, least self-resonance.", "the package's"),
+    Column("esr", quantities.most_ohms, ("Ω",), "esrequivalentseriesresistance", "",
+           "Series resistance at RF.", "from q, or the package's"),
+    Column("esl", quantities.si_value("H"), ("H",), "", "", "A capacitor's series inductance.",
+           "from srf, or the package's"),
+    Column("unit_price", quantities.price, ("money",), "priceeach unitcost", "price cost", "The price of one."),
+    Column("supplier", None, (), "distributor vendor", "", "Who sells it."),
+    Column("supplier_pn", None, (), f"supplier|distributor|vendor+{_NUMBER}",
+           f"dk|digikey|mouser|lcsc|jlcpcb+{_NUMBER} lcsc sku", "The supplier's order number."),
+    Column("s2p", None, (), "s2pfile touchstone sparameters", "",
+           "The part's Touchstone file, relative to the catalog: series, shunt or one-port."),
+]  # fmt: skip
+CATALOG_COLUMNS = {column.name: column for column in _COLUMNS}
+_VALUE_COLUMNS = ("value", "inductance", "capacitance")
+
+
+class _CatalogVocabulary(Vocabulary):
+    def meanings(self, text: str) -> list[Meaning]:
+        # "Q @ Freq" holds Q, and differs from q_freq only in its punctuation.
+        return super().meanings("q" if text.replace(" ", "").lower() in ("q@freq", "q@frequency") else text)
+
+
+def _lacks(header: Header) -> str:
+    if "mpn" in header.columns and header.columns & {*_VALUE_COLUMNS}:
+        return ""
+    return "A catalog needs the columns mpn and value (or Inductance, or Capacitance)."
+
+
+def read_catalogs(paths: Sequence[Path]) -> tuple[tuple[CatalogPart, ...], list[Problem]]:
+    finder = Finder(_CatalogVocabulary(CATALOG_COLUMNS), "catalog parts", _lacks)
+    parts: list[CatalogPart] = []
+    problems: list[Problem] = []
+    seen: dict[tuple[str, str], tuple[Kind, float]] = {}
+    for path in paths:
+        before = len(parts), len(problems)
+        tables = finder.tables(finder.sheets(path), path.name, path.name)
+        for table in tables:
+            check_cell_lengths(table, path.name)
+            table.name += f" ({table.sheet})" if len(tables) > 1 else ""
+            parts += _table_parts(table, path.parent, seen, problems)
+        if len(parts) == before[0]:
+            causes = [problem.message for problem in problems[before[1] :]]
+            raise TbatchError(f"{path.name} has no usable part. {listed(causes, 1)}")
+    return tuple(dict.fromkeys(parts)), problems
+
+
+def _table_parts(
+    table: Table, folder: Path, seen: dict[tuple[str, str], tuple[Kind, float]], problems: list[Problem]
+) -> list[CatalogPart]:
+    shifted = {problem.row for problem in table.problems if problem.severity == "error"}
+    problems += [problem._replace(severity="warning") for problem in table.problems]
+    vocabulary = Vocabulary(CATALOG_COLUMNS)
+    for heading, _ in table.carried():
+        if (close := vocabulary.suggestion(heading.text)) and table.place(close) is None and close not in _VALUE_COLUMNS:
+            message = f"Column '{heading.text}' of {table.name} is not used. Did you mean {close}?"
+            problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text, table=table.name))
+    read_part = cache(lambda name: read_touchstone(beside(folder, name)).part())
+    by_column = {name: table.values(column) for name, column in CATALOG_COLUMNS.items()}
+    parts = []
+    for index, number in enumerate(table.row_numbers):
+        row = {name: values[index] for name, values in by_column.items() if values[index] not in (None, NOT_GIVEN, "-")}
+        try:
+            if number not in shifted:
+                part = _part(row, read_part)
+                if seen.setdefault((part.mpn, part.manufacturer), (part.kind, part.value)) != (part.kind, part.value):
+                    raise _RowError("mpn", "is listed earlier with another value.")
+                parts.append(part)
+        except _RowError as error:
+            message = f"{table.name}: {table.subject(index, error.column)} {error.message} The part is skipped."
+            problems.append(table.problem(index, error.column, "bad_catalog_row", message, "warning"))
+    if unplaced := [part.mpn for part in parts if part.q and not part.q_freq]:
+        message = f"{table.name}: a Q with no q_freq says nothing, and is not used ({listed(unplaced, 3)})."
+        problems.append(Problem("ignored_value", message, "warning", column="q", table=table.name))
+    return parts
+
+
+class _RowError(Exception):
+    def __init__(self, column: str, message: str) -> None:
+        self.column, self.message = column, message
+
+
+def _part(row: dict[str, Any], read_part: Callable[[str], Sweep]) -> CatalogPart:
+    for column, value in row.items():
+        if isinstance(value, CellError):
+            raise _RowError(column, value.message)
+    if "mpn" not in row:
+        raise _RowError("mpn", "is missing.")
+    kind, value = _kind_and_value(row)
+    tolerance_kind, tolerance = row.pop("tolerance", (None, None))
+    if tolerance and (tolerance_kind not in (None, kind) or not 0 <= tolerance.of(value) <= value):
+        raise _RowError("tolerance", f"does not fit this {kind}.")
+    row["q"], q_freq = row.get("q", (None, None))
+    row["q_freq"] = q_freq or row.get("q_freq")
+    for column in ("q", "q_freq", "srf", "esr", "esl", "unit_price"):
+        least = 1e-3 if column in ("q", "q_freq", "srf") else 0
+        if row.get(column) is not None and not least <= row[column] < 1e13:
+            raise _RowError(column, "is out of range.")
+    sweep: Sweep | None = None
+    if name := row.pop("s2p", None):
+        try:
+            sweep = read_part(as_text(name))
+        except TbatchError as error:
+            raise _RowError("s2p", f"cannot be used: {error}") from None
+    return CatalogPart(kind=kind, value=value, tolerance=tolerance, s2p=sweep, **row)
+
+
+def _kind_and_value(row: dict[str, Any]) -> tuple[Kind, float]:
+    kinds: dict[str, Kind] = {"inductance": "inductor", "capacitance": "capacitor"}
+    given = {column: row.pop(column) for column in _VALUE_COLUMNS if column in row}
+    values = {(kinds[column], value) if column in kinds else value for column, value in given.items()}
+    if len(values) != 1:
+        raise _RowError([*given, "value"][0], "contradicts the row's other value." if values else "is missing.")
+    kind, value = values.pop()
+    if not 1e-18 <= value <= 1:
+        raise _RowError(next(iter(given)), "is out of range.")
+    return kind, float(f"{value:.9g}")

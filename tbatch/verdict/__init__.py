@@ -1,0 +1,1 @@
+"""Solutions to statuses, with the reasons, the advice and the warnings."""

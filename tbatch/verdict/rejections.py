@@ -1,0 +1,115 @@
+"""Says why no network of this kind can meet a row, and what limit could be met."""
+
+import math
+
+import numpy as np
+
+from tbatch.arrays import Array
+from tbatch.solver import chung
+from tbatch.solver.ideal import Q0_SLACK, most_rejection_db
+from tbatch.solver.job import HARMONICS, PI, Job
+from tbatch.solver.solve import ideal_designs
+from tbatch.units import at_least, at_most, ohms
+from tbatch.verdict.outcome import Outcome
+
+_EACH_HARMONIC = np.dtype([("db", "f8", len(HARMONICS))])
+
+
+def explain_rejections(outcome: Outcome) -> None:
+    rows = np.flatnonzero(outcome.spec.solvable & ~outcome.ideal["feasible"])
+    job = outcome.job.take(rows)
+    most_db = job.map(lambda chunk, _: _most_rejection(chunk), _EACH_HARMONIC)["db"]
+    for index, most, needed in zip(rows, most_db, _q0_for_each_harmonic(job), strict=True):
+        port, ideal = outcome.job.ports[index], outcome.ideal[index]
+        is_fixed = not math.isnan(port["q0"])
+        if is_fixed and port["q0"] < ideal["q0_min"] - Q0_SLACK:
+            message = (
+                f"Q0 {port['q0']:g} is below the {_floor_text(outcome, index)}. Raise q0 to "
+                f"{at_least(_finite(ideal['q0_needed'], ideal['q0_min']))}, or leave it blank."
+            )
+            outcome.add(index, "q0", "q0_below_floor", message)
+        elif is_fixed:
+            _explain_fixed_q0(outcome, index, needed)
+        if is_fixed and port["q0"] > port["q0_max"] + Q0_SLACK:
+            message = f"q0 {port['q0']:g} is above q0_max {port['q0_max']:g}. Lower q0, or raise q0_max to it."
+            outcome.add(index, "q0", "q0_above_max", message)
+        if ideal["q0_min"] > port["q0_max"] + Q0_SLACK:
+            message = (
+                f"q0_max {port['q0_max']:g} is below the {_floor_text(outcome, index)}. Raise q0_max to "
+                f"{at_least(_finite(ideal['q0_needed'], ideal['q0_min']))} or more."
+            )
+            outcome.add(index, _ceiling_column(outcome, index), "q0_above_max", message)
+        elif ideal["q0_needed"] > port["q0_max"] + Q0_SLACK:
+            _explain_ceiling(outcome, index, most, needed)
+
+
+def _finite(value: float, otherwise: float) -> float:
+    return value if math.isfinite(value) else otherwise
+
+
+def _most_rejection(job: Job) -> Array:
+    most = np.zeros(len(job), _EACH_HARMONIC)
+    if not np.isnan(job.ports["rejection_db"]).all():
+        most["db"] = most_rejection_db(job)
+    return most
+
+
+def _q0_for_each_harmonic(job: Job) -> Array:
+    asked_db = job.ports["rejection_db"]
+    port, harmonic = np.nonzero(~np.isnan(asked_db))
+    alone_db = np.where(np.arange(len(HARMONICS)) == harmonic[:, None], asked_db[port], np.nan)
+    needed = np.full(asked_db.shape, np.nan)
+    needed[port, harmonic] = ideal_designs(job.take(port).changed(rejection_db=alone_db))["q0_needed"]
+    return needed
+
+
+def floor_setter(outcome: Outcome, index: int) -> str:
+    """The end whose reactance sets the floor; empty if the resistances alone do."""
+    port = outcome.job.ports[index]
+    ends = np.array([port["z_source"], port["z_load"]])
+    ends = 1 / ends if port["topology"] == PI else ends
+    least_rv = chung.least_rv(ends)
+    return ("source", "load")[least_rv.argmax()] if least_rv.max() > ends.real.max() * (1 + 1e-9) else ""
+
+
+def _floor_text(outcome: Outcome, index: int) -> str:
+    port, end = outcome.job.ports[index], floor_setter(outcome, index)
+    return (
+        f"{at_least(outcome.ideal['q0_min'][index])} that {ohms(port['z_source'])} to {ohms(port['z_load'])} needs"
+        + (f" to absorb the {end}'s reactance" if end else "")
+    )
+
+
+def _ceiling_column(outcome: Outcome, index: int) -> str:
+    if outcome.spec.table.cell(index, "q0_max") != "":
+        return "q0_max"
+    return outcome.spec.column_of(index, floor_setter(outcome, index) or "load")
+
+
+def _needs(q0: float) -> str:
+    return f"needs Q0 {q0:.4g}" if math.isfinite(q0) else "is beyond any Q0"
+
+
+def _explain_fixed_q0(outcome: Outcome, index: int, needed: Array) -> None:
+    port, ideal = outcome.job.ports[index], outcome.ideal[index]
+    # Rejection can dip as Q0 rises, so the way out is not always up.
+    way_out = f", or set q0 to {at_least(ideal['q0_needed'])}" if math.isfinite(ideal["q0_needed"]) else ""
+    for at in np.flatnonzero(ideal["rejection_db"] < port["rejection_db"] - 1e-10):
+        order, given = HARMONICS[at], at_most(ideal["rejection_db"][at])
+        message = (
+            f"{port['rejection_db'][at]:g} dB at {order}f {_needs(needed[at])}; the fixed q0 {port['q0']:g} "
+            f"gives {given} dB. Ask for that{way_out}."
+        )
+        outcome.add(index, f"h{order}_db", "q0_too_low_for_rejection", message)
+
+
+def _explain_ceiling(outcome: Outcome, index: int, most_db: Array, needed: Array) -> None:
+    port, q0_needed = outcome.job.ports[index], outcome.ideal["q0_needed"][index]
+    way_out = f", or raise q0_max to {at_least(q0_needed)}" if q0_needed <= 1e4 else ""
+    shortfall_db = np.nan_to_num(port["rejection_db"] - most_db, nan=-np.inf)
+    for at in np.flatnonzero(shortfall_db >= min(shortfall_db.max(), 1e-10)):
+        message = (
+            f"{port['rejection_db'][at]:g} dB at {HARMONICS[at]}f {_needs(needed[at])}; at q0_max "
+            f"{port['q0_max']:g} the most is {at_most(most_db[at])} dB. Ask for less{way_out}."
+        )
+        outcome.add(index, f"h{HARMONICS[at]}_db", "rejection_needs_higher_q0", message)

@@ -1,0 +1,134 @@
+"""Finds changes that would mend a miss. Each is tried with the real search before it is offered."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tbatch.arrays import Array
+from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
+from tbatch.parts.stock import CATALOG, EXACT, MMIC, SOURCES, value_range
+from tbatch.solver.job import AUTO, POSITIONS, TOPOLOGIES, Job
+from tbatch.solver.solve import solve
+from tbatch.units import KINDS, LETTER, UNIT, at_least, quantity
+
+MOST_REMEDIES = 2
+FINER_SERIES = "series"
+_BAND_BISECTIONS = 11
+_BAND_SPAN = 1e-4
+
+
+class Remedy(NamedTuple):
+    family: str
+    """A port is offered one remedy of a family: the first that works."""
+    applies: Array
+    job: Job
+    text: Callable[[int, Array], str]
+    """From the port's index and its SOLUTION."""
+
+
+def find_remedies(job: Job) -> list[dict[str, str]]:
+    """For each port, up to MOST_REMEDIES changes, by family."""
+    found: list[dict[str, str]] = [{} for _ in range(len(job))]
+    for remedy in _remedies(job):
+        wanted = [len(known) < MOST_REMEDIES and remedy.family not in known for known in found]
+        if (ports := np.flatnonzero(remedy.applies & np.array(wanted, bool))).size:
+            for port, solution in zip(ports, solve(remedy.job.take(ports), with_near_sets=False), strict=True):
+                if solution["choice"]["found"] and (text := remedy.text(port, solution)):
+                    found[port][remedy.family] = text
+    return found
+
+
+def _saying(text: str) -> Callable[[int, Array], str]:
+    return lambda port, solution: text
+
+
+def _remedies(job: Job) -> Iterator[Remedy]:
+    ports, source, wish = job.ports, job.source_of_parts, job.ports["inductor"]
+    if job.stock.bans:
+        free = replace(job, stock=replace(job.stock, bans=frozenset()))
+        yield Remedy("ban", source != MMIC, free, _saying("lift a ban on the Retired sheet"))
+    for finer in range(1, EXACT):
+        yield Remedy(FINER_SERIES, source < finer, job.changed(source=finer), _saying(f"use parts {SOURCES[finer]}"))
+    has_limits = np.any([~np.isnan(ports[kind][limit]) for kind in KINDS for limit in ("low", "high")], axis=0)
+    wide = job.changed(high=np.nan)
+    wide.ports["inductor"]["low"], wide.ports["capacitor"]["low"] = 0.1e-9, 0.01e-12
+    is_generic = (source < EXACT) & (wish["package"] == NO_PACKAGE)
+    yield Remedy("range", has_limits | is_generic, wide, lambda port, found: _wider_limits(job, port, found))
+    yield Remedy(
+        "topology",
+        ports["topology"] != AUTO,
+        job.changed(topology=1 - np.minimum(ports["topology"], 1)),
+        lambda _, found: f"use topology {TOPOLOGIES[found['topology']]}",
+    )
+    yield Remedy("q0", ~np.isnan(ports["q0"]), job.changed(q0=np.nan), _saying("leave q0 blank"))
+    yield Remedy(
+        "q0",
+        np.isnan(ports["q0"]) & (ports["q0_max"] <= 5000),
+        job.changed(q0_max=2 * ports["q0_max"]),
+        lambda port, _: f"raise q0_max to {2 * ports['q0_max'][port]:g}",
+    )
+    has_package = wish["package"] != NO_PACKAGE
+    for name in reversed(PACKAGES):
+        other = has_package & (wish["package"] != package_code(name))
+        yield Remedy("package", other, job.changed(package=package_code(name)), _saying(f"use package {name}"))
+    yield from _better_parts(job)
+
+
+def _better_parts(job: Job) -> Iterator[Remedy]:
+    ports, source = job.ports, job.source_of_parts
+    better = job.changed()
+    better.ports["inductor"]["q"] *= 2
+    q_l = better.ports["inductor"]["q"]
+    yield Remedy("q", ~np.isnan(q_l), better, lambda port, _: f"use inductors with q_l {at_least(q_l[port])}")
+    finer = job.changed()
+    for kind in KINDS:
+        finer.ports[kind]["step"] /= 5
+    yield Remedy("grid", source == MMIC, finer, _saying("make l_step and c_step five times finer"))
+    has_ceiling = ~np.isnan(ports["inductor"]["tolerance"]) | ~np.isnan(ports["capacitor"]["tolerance"])
+    any_tolerance = job.changed(tolerance=np.nan)
+    yield Remedy("tolerance", (source == CATALOG) & has_ceiling, any_tolerance, _saying("leave tol_l and tol_c blank"))
+    yield Remedy(
+        "package",
+        (source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE),
+        job.changed(source=np.where(source == CATALOG, SOURCES.index("E24"), source), package=NO_PACKAGE),
+        lambda _, found: f"find low-loss parts near {_values(found)} and list them in a --catalog",
+    )
+
+
+def _values(solution: Array) -> str:
+    placed = zip(POSITIONS[solution["topology"]], solution["choice"]["network"]["value"], strict=True)
+    return ", ".join(quantity(value, UNIT[kind]) for kind, value in placed if value)
+
+
+def _wider_limits(job: Job, port: int, solution: Array) -> str:
+    changes = []
+    values = solution["choice"]["network"]["value"]
+    for kind in KINDS:
+        own = values[(np.array(POSITIONS[solution["topology"]]) == kind) & (values > 0)]
+        low, high = value_range(kind, job.ports[kind][port])
+        if own.size and own.min() < low * (1 - 1e-9):
+            changes.append(f"{LETTER[kind].lower()}_min to {quantity(own.min(), UNIT[kind])}")
+        if own.size and own.max() > high * (1 + 1e-9):
+            changes.append(f"{LETTER[kind].lower()}_max to {quantity(own.max(), UNIT[kind])}")
+    return f"set {' and '.join(changes)}" if changes else ""
+
+
+def widest_band_hz(job: Job) -> Array:
+    """The widest band over which some allowed set meets the rest of the spec; NaN if none does at all."""
+
+    def works(ports: Array, width_hz: Array) -> Array:
+        trial = job.take(ports).changed(bandwidth_hz=width_hz)
+        return np.asarray(solve(trial, with_near_sets=False)["choice"]["found"])
+
+    widest_hz = np.full(len(job), np.nan)
+    high_hz = job.ports["bandwidth_hz"]
+    ports = np.flatnonzero(works(np.arange(len(job)), high_hz * _BAND_SPAN))
+    low_hz, high_hz = high_hz[ports] * _BAND_SPAN, high_hz[ports]
+    for _ in range(_BAND_BISECTIONS if ports.size else 0):
+        middle_hz = np.sqrt(low_hz * high_hz)
+        met = works(ports, middle_hz)
+        low_hz, high_hz = np.where(met, middle_hz, low_hz), np.where(met, high_hz, middle_hz)
+    widest_hz[ports] = low_hz
+    return widest_hz
