@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Entry = np.void
+"""One record of a structured array."""
 
 
 def distinct(records: Array) -> tuple[Array, Array]:

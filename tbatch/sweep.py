@@ -13,9 +13,7 @@ _EDGE_SLACK = 1e-9
 
 
 def covers(sweep_hz: Array, freq_hz: Array) -> Array:
-    return np.asarray(
-        (freq_hz >= sweep_hz[0] * (1 - _EDGE_SLACK)) & (freq_hz <= sweep_hz[-1] * (1 + _EDGE_SLACK))
-    )
+    return np.asarray((freq_hz >= sweep_hz[0] * (1 - _EDGE_SLACK)) & (freq_hz <= sweep_hz[-1] * (1 + _EDGE_SLACK)))
 
 
 @dataclass(frozen=True, eq=False)

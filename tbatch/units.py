@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, SupportsInt
 
 Kind = Literal["inductor", "capacitor"]
 KINDS: tuple[Kind, Kind] = ("inductor", "capacitor")
@@ -62,8 +62,8 @@ def _rounded(value: float, *, up: bool) -> str:
     return f"{steps * step:.10g}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Sequence[str], most: int = 8) -> str:

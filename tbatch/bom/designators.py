@@ -63,7 +63,9 @@ def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
     topology = outcome.job.ports["topology"][index]
     letters = [LETTER[kind] for kind in POSITIONS[topology]]
     own = ["", "", ""]
-    if len(typed) == 3 and all({ref[0].upper(), letter} != {"L", "C"} for ref, letter in zip(typed, letters, strict=True)):
+    if len(typed) == 3 and all(
+        {ref[0].upper(), letter} != {"L", "C"} for ref, letter in zip(typed, letters, strict=True)
+    ):
         own, typed = typed, []
     for ref in typed:
         if free := [at for at in range(3) if letters[at] == ref[0].upper() and parts[at] and not own[at]]:
@@ -71,7 +73,9 @@ def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
         else:
             message = f"{ref} is not used: the {TOPOLOGIES[topology]} has no further part of that kind."
             outcome.add(index, "refs", "unused_ref", message, "warning")
-    for ref, part, slot, is_series in zip(own, parts, SLOTS[topology], (letter == "L" for letter in letters), strict=True):
+    for ref, part, slot, is_series in zip(
+        own, parts, SLOTS[topology], (letter == "L" for letter in letters), strict=True
+    ):
         if ref and not part:
             fitting = "Fit a 0 Ω link, which is not on the BOM" if is_series else "Leave it unfitted"
             outcome.add(index, "refs", "unused_ref", f"{ref} ({slot}) is left out. {fitting}.", "warning")

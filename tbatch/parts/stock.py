@@ -42,12 +42,8 @@ def value_range(kind: Kind, wish: Array) -> tuple[Array, Array]:
         low = np.where(np.isnan(high), np.nan, packages.C_MIN_F)
     low, high = np.fmax(low, wish["low"]), np.fmin(high, wish["high"])
     in_series = wish["source"] < EXACT
-    default_high = np.select(
-        [in_series, wish["source"] == MMIC], [SERIES_RANGE[kind][1], MMIC_MAX[kind]], np.inf
-    )
-    return _first_known(low, np.where(in_series, SERIES_RANGE[kind][0], 0.0)), _first_known(
-        high, default_high
-    )
+    default_high = np.select([in_series, wish["source"] == MMIC], [SERIES_RANGE[kind][1], MMIC_MAX[kind]], np.inf)
+    return _first_known(low, np.where(in_series, SERIES_RANGE[kind][0], 0.0)), _first_known(high, default_high)
 
 
 def complete(kind: Kind, own: Array, wish: Array) -> Array:
@@ -139,9 +135,7 @@ class Stock:
         allowed &= parts["rated_hz"] > wish["freq_hz"]
         allowed &= (wish["package"] == packages.NO_PACKAGE) | (parts["package"] == wish["package"])
         # A catalog part has the tolerance that it has, so the row's acts as a ceiling.
-        allowed &= ~(
-            spread(parts) > wish["tolerance"] * np.where(wish["relative"], value, 1.0) * (1 + _SLACK)
-        )
+        allowed &= ~(spread(parts) > wish["tolerance"] * np.where(wish["relative"], value, 1.0) * (1 + _SLACK))
         for ban in self.bans:
             if ban.kind == kind and ban.item == NO_ITEM:
                 allowed &= ~(_is_generic(parts, ban) & (wish["source"] != MMIC))
@@ -162,9 +156,7 @@ class Stock:
     def identify(self, kind: Kind, parts: Array) -> list[PartId | None]:
         """The name of each completed part; None where it is left out."""
         first, inverse = distinct(parts)
-        fields = (
-            parts[name][first].tolist() for name in ("value", "tolerance", "relative", "package", "item")
-        )
+        fields = (parts[name][first].tolist() for name in ("value", "tolerance", "relative", "package", "item"))
         ids = [
             PartId(kind, float(f"{value:.9g}"), Amount(size, bool(relative)), self._package(code, item), item)
             if value > 0

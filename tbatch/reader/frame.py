@@ -14,9 +14,7 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     if named_levels:
         frame = frame.reset_index(level=named_levels)
     check_extent("The DataFrame", len(frame) + 1, len(frame.columns))
-    header: list[Cell] = [
-        " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns
-    ]
+    header: list[Cell] = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
     return Sheet("", lambda: Grid([header, *rows]))
 

@@ -153,9 +153,9 @@ def _records(data: list[list[str]], ports: int, numbers: int) -> list[str]:
     records: list[str] = []
     words: list[str] = []
     for line in data:
-        if ports == 2 and not words and records and len(line) == _NOISE_NUMBERS:
-            if float(line[0]) <= float(records[-1].split(maxsplit=1)[0]):
-                break
+        may_be_noise = ports == 2 and not words and records and len(line) == _NOISE_NUMBERS
+        if may_be_noise and float(line[0]) <= float(records[-1].split(maxsplit=1)[0]):
+            break
         words += line
         if len(words) == numbers:
             records.append(" ".join(words))

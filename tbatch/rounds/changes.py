@@ -14,7 +14,7 @@ from tbatch.verdict.outcome import STATUSES, Outcome
 
 
 def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: list[Refs]) -> list[Change]:
-    requests = redesign.requests
+    requests, earlier_cells = redesign.requests, redesign.requests.intake.earlier_cells
     sent = {line.line_id: list(line.refs) for line in ledger.active}
     ledger.regroup(outcome, refs)
     by_part = {line.part: line for line in ledger.lines.values() if line.part}
@@ -30,7 +30,8 @@ def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: lis
             swap.line.retired_because = f"{verb} {describe(swap.part)}."
         if swap.part.item != NO_ITEM or not swap.line.retired_because:
             # The typed number belongs to the other part. It must not come back with this line.
-            swap.line.add_comment("mpn", f"Typed as {swap.line.cells.get('mpn', '')}")
+            if (mpn := swap.line.cells.get("mpn")) not in (None, earlier_cells[swap.line.line_id].get("mpn")):
+                swap.line.add_comment("mpn", f"Typed as {mpn}")
             requests.restore_number(swap.line)
     changes = [Change("", line.line_id, "ban lifted", "It was cleared on Retired.") for line in requests.lifted]
     for line in [*ledger.active, *ledger.retired]:
@@ -43,7 +44,9 @@ def _hand_over(swap: Swap, successor: Line, requests: Requests) -> None:
     line, intake = swap.line, requests.intake
     assert line.part
     earlier, index = intake.earlier_cells[line.line_id], intake.rows[line.line_id]
-    typed = {name: line.cells[name] for name in CATALOG_CELLS if line.cells.get(name, "") not in ("", earlier.get(name))}
+    typed = {
+        name: line.cells[name] for name in CATALOG_CELLS if line.cells.get(name, "") not in ("", earlier.get(name))
+    }
     if swap.part.value == line.part.value:
         free_text = (name for name in line.cells if name not in (*CATALOG_CELLS, *SUBSTITUTE_CELLS, "availability"))
         successor.cells = {name: line.cells[name] for name in free_text} | successor.cells
@@ -89,7 +92,9 @@ def port_changes(redesign: Redesign, after: Outcome) -> list[Change]:
         if what:
             figures = zip(_figures(before, earlier), _figures(after, row), strict=True)
             paired = tuple(cell for pair in figures for cell in pair)
-            changes.append(Change(after.spec.names[row], "", what, why, _parts(before, earlier), _parts(after, row), paired))
+            changes.append(
+                Change(after.spec.names[row], "", what, why, _parts(before, earlier), _parts(after, row), paired)
+            )
     for earlier in redesign.removed_rows:
         paired = tuple(cell for figure in _figures(before, earlier) for cell in (figure, ""))
         name = before.spec.names[earlier]

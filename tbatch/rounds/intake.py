@@ -88,8 +88,13 @@ class Intake:
 
     def _comments(self, index: int) -> dict[str, str]:
         row = self.table.row_numbers[index] - 1
-        notes = ((name, self.annotations.get((row, heading.at))) for name, heading in zip(self._names, self.table.headings, strict=True))
-        return {name: note for name, note in notes if note and not (name == "line_total" and note.startswith("Formula"))}
+        notes = (
+            (name, self.annotations.get((row, heading.at)))
+            for name, heading in zip(self._names, self.table.headings, strict=True)
+        )
+        return {
+            name: note for name, note in notes if note and not (name == "line_total" and note.startswith("Formula"))
+        }
 
     def _theirs(self, index: int, line: Line) -> dict[str, Cell]:
         """The line's purchasing cells after this row."""
@@ -157,7 +162,9 @@ class Intake:
                 now, before = as_text(cells[name]).strip(), as_text(earlier.get(name, ""))
                 cells[name] = before if _is_mangled(now, before) else now
                 if cells[name] != now:
-                    message = f"{self.subject(index, name)} looks like '{before}' turned into a number, and is restored."
+                    message = (
+                        f"{self.subject(index, name)} looks like '{before}' turned into a number, and is restored."
+                    )
                     self.report(index, name, "assumed_meaning", message)
 
     def _withhold_number(self, index: int, earlier: dict[str, Cell], cells: dict[str, Cell]) -> None:

@@ -2,28 +2,45 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 
 from tbatch.errors import TbatchError
 from tbatch.problems import Problem
-from tbatch.reader.grid import Cell, Sheet, as_text, column_letters, is_blank
+from tbatch.reader.grid import Cell, as_text, column_letters, is_blank
+from tbatch.rounds.returned import Returned
+from tbatch.validator.table import Table
 
 _ROWS_SEARCHED = 20
 
 
+def carried_names(table: Table, own_names: Iterable[str]) -> list[str]:
+    """The headers under which a spec's own columns stand on Ports. None may hide a result."""
+    taken, names = set(own_names), []
+    for heading, _ in table.carried():
+        name = heading.text
+        while name in taken:
+            name += "_input"
+        taken.add(name)
+        names.append(name)
+    return names
+
+
 def read_ports_sheet(
-    sheet: Sheet, written: dict[str, list[Cell]], own_headers: set[str]
-) -> tuple[dict[str, dict[str, Cell]] | None, list[Problem]]:
-    """Added columns by header and port (None if the sheet cannot say), and the problems.
+    returned: Returned, written: dict[str, list[Cell]], own_names: Iterable[str]
+) -> tuple[dict[str, dict[str, Cell]], list[Problem]]:
+    """Added columns by header and port, and the problems.
 
     ``written`` holds the port names and the numbers to watch, by column.
     """
+    earlier = returned.state.port_cells
     try:
-        rows = sheet.read().rows
+        rows = returned.sheets["ports"].read().rows if "ports" in returned.sheets else []
     except TbatchError as error:
-        return None, [Problem("skipped_sheet", str(error), "warning", table="Ports")]
+        return earlier, [Problem("skipped_sheet", str(error), "warning", table="Ports")]
     top = next((at for at, row in enumerate(rows[:_ROWS_SEARCHED]) if "port" in row), None)
     if top is None:
-        return None, []
+        return earlier, []
+    own_headers = {*own_names, *carried_names(returned.state.table, own_names)}
     headers = [as_text(cell) or f"column_{column_letters(at)}" for at, cell in enumerate(rows[top])]
     names = [as_text(name) for name in written["port"]]
     counts = Counter(names)
@@ -42,7 +59,9 @@ def read_ports_sheet(
                     f"Ports: {header} '{as_text(cell)}' in {address} was typed over, and is restored. Ports is a "
                     "result; make changes on the Spec sheet."
                 )
-                problems.append(Problem("typed_over", message, "warning", number, name, header, address, as_text(cell), "Ports"))
+                problems.append(
+                    Problem("typed_over", message, "warning", number, name, header, address, as_text(cell), "Ports")
+                )
     return added, problems
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.arrays import Array, Entry
 from tbatch.bom.lines import describe
 from tbatch.bom.options import equal_options
 from tbatch.parts.model import PartId
@@ -110,7 +110,9 @@ class Redesign:
     def _is_blocked(self, row: int, parts: Parts) -> bool:
         if not self.bans or self.spec.job.source_of_parts[row] == MMIC:
             return False
-        lacking = [part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps]
+        lacking = [
+            part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps
+        ]
         if lacking:
             self.why[row] = "redesigned", f"{' and '.join(map(describe, lacking))} is unavailable."
         return bool(lacking)
@@ -138,10 +140,12 @@ class Redesign:
             for swap in swaps:
                 index = intake.rows[swap.line.line_id]
                 message = f"{intake.subject(index, swap.column)} is refused for {name}. {self.why[row][1]}"
-                intake.problems.append(intake.table.problem(index, swap.column, "substitute_refused", message, "warning", name))
+                intake.problems.append(
+                    intake.table.problem(index, swap.column, "substitute_refused", message, "warning", name)
+                )
         return refused
 
-    def _misfits(self, swap: Swap, port: Array) -> list[str]:
+    def _misfits(self, swap: Swap, port: Entry) -> list[str]:
         """The limits, other than electrical ones, that a substitute breaks."""
         part, wish = swap.part, port[swap.part.kind]
         letter, faults = LETTER[part.kind].lower(), []

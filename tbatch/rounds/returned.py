@@ -19,7 +19,18 @@ from tbatch.validator.layout import Header
 from tbatch.validator.table import Table
 
 OVERFLOW_SHEET = "Long cells"
-OWN_SHEETS = ("Summary", "Ports", "BOM", "Problems", "Changes", "Retired", "Elements", "Spec", OVERFLOW_SHEET, STATE_SHEET)
+OWN_SHEETS = (
+    "Summary",
+    "Ports",
+    "BOM",
+    "Problems",
+    "Changes",
+    "Retired",
+    "Elements",
+    "Spec",
+    OVERFLOW_SHEET,
+    STATE_SHEET,
+)
 
 
 class _OwnHeaders(Vocabulary):

@@ -2,11 +2,20 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+from tbatch.errors import TbatchError
+from tbatch.problems import Problem
 from tbatch.reader.grid import Cell, as_text, is_blank
+from tbatch.rounds.returned import Returned
+from tbatch.settings import Settings
+from tbatch.validator.loading import load_spec, source_name
 from tbatch.validator.numbers import Marks
-from tbatch.validator.spec import Spec
+from tbatch.validator.spec import Spec, parse_defaults, validate
+from tbatch.validator.spec_table import spec_finder, spec_table
 from tbatch.validator.table import Heading, Table
+from tbatch.validator.terminations import Measurements
 
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d{1,15})?")
 
@@ -41,7 +50,7 @@ def _rows(columns: list[list[Cell]]) -> list[tuple[str, ...]]:
     return list(zip(*([" ".join(as_text(cell).split()) for cell in cells] for cells in columns), strict=True))
 
 
-def edited_spec(earlier: Spec, returned: Table) -> Table | None:
+def _edited_spec(earlier: Spec, returned: Table) -> Table | None:
     """The returned Spec sheet, if anyone has changed it."""
     headings, columns = zip(*spec_sheet(earlier), strict=True)
     written, now = _rows(list(columns)), _rows(returned.cells)
@@ -56,3 +65,33 @@ def edited_spec(earlier: Spec, returned: Table) -> Table | None:
             same = (number for number, row in zip(table.row_numbers, now, strict=True) if filled <= set(row))
             table.problems += [problem._replace(row=number, cell="") for number in same]
     return table
+
+
+def _returned_spec(returned: Returned, sent: Spec) -> Table | None:
+    if "spec" not in returned.sheets:
+        return None
+    settings = returned.state.settings
+    finder = spec_finder(settings.columns, set(parse_defaults(settings.defaults)))
+    return _edited_spec(sent, spec_table(finder, [returned.sheets["spec"]], returned.paths[0].name, None))
+
+
+def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Settings, list[Path]]:
+    """The spec of the next round: the one given, or else the Spec sheet. With its settings and files."""
+    state, stock = returned.state, sent.job.stock
+    if given is not None:
+        settings = replace(state.settings, spec_name=source_name(given))
+        spec, paths = load_spec(given, settings, stock, is_first=False)
+        try:
+            is_edited = _returned_spec(returned, sent) is not None
+        except TbatchError:
+            is_edited = True
+        if is_edited:
+            message = f"The Spec sheet was edited too. {settings.spec_name} replaces it, so those edits are not used."
+            spec.file_problems.append(Problem("typed_over", message, "warning", table="Spec"))
+        return spec, settings, paths
+    table = _returned_spec(returned, sent)
+    if table is None:
+        return replace(sent, faults=list(sent.faults)), state.settings, []
+    measurements = Measurements(returned.paths[0].parent, dict(state.sweeps))
+    spec = validate(table, parse_defaults(state.settings.defaults), measurements, stock)
+    return spec, state.settings, measurements.paths

@@ -125,7 +125,8 @@ def _state(document: dict[str, Any]) -> State:
 
 def _load_catalog_part(saved: dict[str, Any]) -> CatalogPart:
     tolerance, sweep = saved["tolerance"], saved["s2p"]
-    return CatalogPart(**saved | {"tolerance": tolerance and Amount(*tolerance), "s2p": sweep and _load_sweep(sweep)})
+    rebuilt: dict[str, Any] = {"tolerance": tolerance and Amount(*tolerance), "s2p": sweep and _load_sweep(sweep)}
+    return CatalogPart(**saved | rebuilt)
 
 
 def _dump_cell(cell: Cell) -> Any:

@@ -35,9 +35,7 @@ def return_loss_db(reflection: Array) -> Array:
     return np.asarray(np.minimum(-to_db(reflection), MOST_RETURN_LOSS_DB))
 
 
-def response(
-    job: Job, networks: Array, freq_hz: Array, deviation: Array | None = None
-) -> tuple[Array, Array]:
+def response(job: Job, networks: Array, freq_hz: Array, deviation: Array | None = None) -> tuple[Array, Array]:
     """Gain and |Γ|² at these frequencies. Ports run along the last axis."""
     return respond(*job.terminations(freq_hz), *job.elements(networks, freq_hz, deviation))
 

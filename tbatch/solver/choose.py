@@ -112,12 +112,8 @@ class Chooser:
         """Each value of the guess on its own, moved to the nearest allowed part."""
         columns = []
         for at, rack in enumerate(self._search(self._shelves(), open_bar(0)).racks):
-            distance = np.abs(
-                rack.parts["value"].reshape(rack.allowed.shape)[rack.table] - self.guess[:, at, None]
-            )
-            columns.append(
-                rack.parts[rack.begin + np.where(rack.allowed[rack.table], distance, np.inf).argmin(1)]
-            )
+            distance = np.abs(rack.parts["value"].reshape(rack.allowed.shape)[rack.table] - self.guess[:, at, None])
+            columns.append(rack.parts[rack.begin + np.where(rack.allowed[rack.table], distance, np.inf).argmin(1)])
         return np.stack(columns, axis=1)
 
     def zoomed(self, values: Array, bar: Bar) -> Array:
@@ -136,9 +132,7 @@ class Chooser:
 
     def _rack(self, kind: Kind, shelf: Array) -> Rack:
         job = self.job
-        return Rack.of(
-            kind, shelf, job.ports[kind], self.goal.freq_hz, job.stock, with_tolerance=self.with_tolerance
-        )
+        return Rack.of(kind, shelf, job.ports[kind], self.goal.freq_hz, job.stock, with_tolerance=self.with_tolerance)
 
     def _shelves(self) -> dict[Kind, Array]:
         arm, middle, _ = self.job.kinds
@@ -162,17 +156,13 @@ class Chooser:
         racks = []
         for at, kind in enumerate(self.job.kinds):
             stride = np.fmax(values[:, at] * span / _ZOOM_STEPS[-1], self.job.ports[kind]["step"])
-            racks.append(
-                self._rack(kind, self._snapped(kind, values[:, at, None] + stride[:, None] * _ZOOM_STEPS))
-            )
+            racks.append(self._rack(kind, self._snapped(kind, values[:, at, None] + stride[:, None] * _ZOOM_STEPS)))
         return racks[0], racks[1], racks[2]
 
     def _snapped(self, kind: Kind, values: Array) -> Array:
         """A shelf for each port: "left out", then these rising values on the row's grid."""
         step, values = self.job.ports[kind]["step"][:, None], np.maximum(values, 0)
-        on_grid = np.where(
-            np.isnan(step), round_significant(values, _TUNED_DIGITS), np.round(values / step) * step
-        )
+        on_grid = np.where(np.isnan(step), round_significant(values, _TUNED_DIGITS), np.round(values / step) * step)
         return unspecified(np.pad(round_significant(on_grid, 9), ((0, 0), (1, 0))))
 
 
@@ -181,10 +171,7 @@ def _thinned(shelf: Array) -> Array:
         return shelf[:, ::3]
     parts = shelf[1:]
     bins = np.round(np.log10(parts["value"]) * _COARSE_PER_DECADE)
-    flaws = (
-        np.nan_to_num(spread(parts) / parts["value"])
-        + np.nan_to_num(parts["skin_ohm"] / parts["value"]) / 6e9
-    )
+    flaws = np.nan_to_num(spread(parts) / parts["value"]) + np.nan_to_num(parts["skin_ohm"] / parts["value"]) / 6e9
     return np.concatenate([shelf[:1], parts[[members[flaws[members].argmin()] for members in groups(bins)]]])
 
 

@@ -42,6 +42,4 @@ def scattering(first: Array, middle: Array, last: Array, *, is_pi: bool, z0_ohm:
     reference, sign = (1 / z0_ohm, -1) if is_pi else (z0_ohm, 1)
     near, far = reference + first, reference + last
     share = 2 * reference / (near + far + near * far * middle)
-    return np.stack(
-        [sign * (1 - share * (1 + far * middle)), share, sign * (1 - share * (1 + near * middle))]
-    )
+    return np.stack([sign * (1 - share * (1 + far * middle)), share, sign * (1 - share * (1 + near * middle))])

@@ -70,9 +70,7 @@ class Goal:
         """The least margin as a power ratio (1 just meets every spec), and the gain at the centre."""
         gain, reflection = respond(self.source, self.load, first, middle, last)
         with np.errstate(divide="ignore", over="ignore"):
-            headroom = np.minimum(
-                self.reflection / reflection[: self.in_band].max(axis=0), gain[0] * self.loss
-            )
+            headroom = np.minimum(self.reflection / reflection[: self.in_band].max(axis=0), gain[0] * self.loss)
             if len(self.rejection):
                 headroom = np.minimum(headroom, gain[0] / (gain[self.in_band :] * self.rejection).max(axis=0))
         return headroom, gain[0]

@@ -59,9 +59,7 @@ class Family:
         below, above = floor.copy(), np.full(floor.shape, np.inf)
         waiting = np.arange(len(floor))
         for start in range(0, len(_STEPS_ABOVE_FLOOR), _SCAN_WIDTH):
-            met = self.take(waiting).meets(
-                floor[waiting] + _STEPS_ABOVE_FLOOR[start : start + _SCAN_WIDTH, None]
-            )
+            met = self.take(waiting).meets(floor[waiting] + _STEPS_ABOVE_FLOOR[start : start + _SCAN_WIDTH, None])
             found = met.any(axis=0)
             step, ports = start + met.argmax(axis=0)[found], waiting[found]
             below[ports] = floor[ports] + _STEPS_ABOVE_FLOOR[np.maximum(step - 1, 0)]

@@ -112,9 +112,7 @@ class Job:
     def elements(self, networks: Array, freq_hz: Array, deviation: Array | None = None) -> list[Array]:
         """The immittance at each position. ``deviation`` has the positions along its first axis."""
         return [
-            immittance(
-                networks[..., at], freq_hz, 0.0 if deviation is None else deviation[at], self.stock.curves
-            )
+            immittance(networks[..., at], freq_hz, 0.0 if deviation is None else deviation[at], self.stock.curves)
             for at in range(3)
         ]
 

@@ -136,9 +136,7 @@ class Rack:
 
     def lane(self, deviation: int, freq: int) -> Lane:
         if (deviation, freq) not in self._lanes:
-            self._lanes[deviation, freq] = Lane(
-                self.w[deviation, freq].reshape(self.allowed.shape), self.allowed
-            )
+            self._lanes[deviation, freq] = Lane(self.w[deviation, freq].reshape(self.allowed.shape), self.allowed)
         return self._lanes[deviation, freq]
 
     def by_port(self, deviation: int) -> Array:

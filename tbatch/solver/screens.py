@@ -209,18 +209,14 @@ class Screen:
         possible &= low <= high
         pairs = pairs.where(possible)
         table = self.middle.table[pairs.port]
-        return pairs.narrowed(
-            lane.reactive.start(table, low[possible]), lane.reactive.stop(table, high[possible])
-        )
+        return pairs.narrowed(lane.reactive.start(table, low[possible]), lane.reactive.stop(table, high[possible]))
 
     def _rejecting(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
         """Drop the middle parts that are too small: rejection needs middle + 1/A + 1/B outside a circle."""
         near, far, r_source, r_load = self._arms(pairs, deviation, 0)
         most_gain = r_source * r_load / (near.real * far.real)
         near, far, r_source, r_load = self._arms(pairs, deviation, freq)
-        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[
-            pairs.port
-        ]
+        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[pairs.port]
         product = near * far
         beside = (near + far) / product
         lane = self.middle.lane(deviation, freq)

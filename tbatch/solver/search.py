@@ -54,9 +54,7 @@ class Search:
     def best(self) -> Array:
         """One CHOICE a port. ``found`` is false where no set reaches the bar."""
         ports = np.arange(len(self.bar.nominal))
-        bare = self._at_corners(
-            self._passing(Sets(ports, *(rack.begin for rack in self.racks))), _EXTREME_CORNERS
-        )
+        bare = self._at_corners(self._passing(Sets(ports, *(rack.begin for rack in self.racks))), _EXTREME_CORNERS)
         self._raise_bar(bare)
         leaders = [bare]
         # Nothing beats a perfect match with no parts, though countless tiny parts would tie with it.
@@ -88,9 +86,7 @@ class Search:
                 yield rated
 
     def _elements(self, sets: Sets, corner: tuple[int, ...]) -> list[Array]:
-        return [
-            rack.w[end].take(at, axis=1) for rack, end, at in zip(self.racks, corner, sets[1:], strict=True)
-        ]
+        return [rack.w[end].take(at, axis=1) for rack, end, at in zip(self.racks, corner, sets[1:], strict=True)]
 
     def _passing(self, sets: Sets) -> Rated:
         """Those that reach the bar at nominal values."""
@@ -111,9 +107,7 @@ class Search:
 
     def _reaching_bar(self, rated: Rated) -> Rated:
         sets, headroom, gain = rated
-        reaching = (headroom >= self.bar.corner[sets.port] * SLACK) & (
-            gain >= self.bar.gain[sets.port] * SLACK
-        )
+        reaching = (headroom >= self.bar.corner[sets.port] * SLACK) & (gain >= self.bar.gain[sets.port] * SLACK)
         return _take(rated, np.flatnonzero(reaching))
 
     def _raise_bar(self, rated: Rated) -> None:
@@ -126,16 +120,10 @@ class Search:
 
     def _top(self, blocks: list[Rated], most: int) -> Rated:
         sets = Sets(*(np.concatenate(arrays) for arrays in zip(*(block[0] for block in blocks), strict=True)))
-        headroom, gain = (
-            np.concatenate(arrays) for arrays in zip(*(block[1:] for block in blocks), strict=True)
-        )
-        placed = sum(at % rack.width > 0 for rack, at in zip(self.racks, sets[1:], strict=True))
-        price = np.round(
-            sum(rack.parts["price"][at] for rack, at in zip(self.racks, sets[1:], strict=True)), 9
-        )
-        order = np.lexsort(
-            (sets.last, sets.middle, sets.first, price, placed, -score(headroom, gain), sets.port)
-        )
+        headroom, gain = (np.concatenate(arrays) for arrays in zip(*(block[1:] for block in blocks), strict=True))
+        placed = np.sum([at % rack.width > 0 for rack, at in zip(self.racks, sets[1:], strict=True)], axis=0)
+        price = np.round(sum(rack.parts["price"][at] for rack, at in zip(self.racks, sets[1:], strict=True)), 9)
+        order = np.lexsort((sets.last, sets.middle, sets.first, price, placed, -score(headroom, gain), sets.port))
         port = sets.port[order]
         return _take((sets, headroom, gain), order[np.arange(len(port)) - port.searchsorted(port) < most])
 

@@ -12,7 +12,7 @@ from tbatch.solver.goal import PASS
 from tbatch.solver.ideal import IDEAL, design_ideal
 from tbatch.solver.job import AUTO, PI, Job, T
 from tbatch.solver.screens import Bar
-from tbatch.solver.search import CHOICE, score
+from tbatch.solver.search import CHOICE, open_bar, score
 
 SOLUTION = np.dtype([("topology", "i8"), ("ideal", IDEAL), ("choice", CHOICE)])
 """Where the ideal design is feasible but no set is found, ``choice`` holds a near set."""
@@ -71,6 +71,13 @@ def alternatives(job: Job, networks: Array, bar: Bar, most: int) -> tuple[Array,
         choices.append(found)
     order = np.argsort(np.concatenate(ports), kind="stable")
     return np.concatenate(ports)[order], np.concatenate(choices)[order]
+
+
+def runners_up(job: Job, chosen: Array, most: int) -> Array:
+    """For a job of one port: the best networks of other values than the chosen one."""
+    others = alternatives(job, chosen, open_bar(1), 50 * most)[1]["network"]
+    values = np.concatenate([chosen["value"], others["value"]])
+    return np.asarray(others[np.sort(distinct(values)[0])[1 : most + 1] - 1])
 
 
 def as_good_as(figures: Array, added_loss_db: float) -> Bar:

@@ -101,9 +101,15 @@ def _table_parts(
     problems += [problem._replace(severity="warning") for problem in table.problems]
     vocabulary = Vocabulary(CATALOG_COLUMNS)
     for heading, _ in table.carried():
-        if (close := vocabulary.suggestion(heading.text)) and table.place(close) is None and close not in _VALUE_COLUMNS:
+        if (
+            (close := vocabulary.suggestion(heading.text))
+            and table.place(close) is None
+            and close not in _VALUE_COLUMNS
+        ):
             message = f"Column '{heading.text}' of {table.name} is not used. Did you mean {close}?"
-            problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text, table=table.name))
+            problems.append(
+                Problem("unknown_header", message, "warning", table.header_row, value=heading.text, table=table.name)
+            )
     read_part = cache(lambda name: read_touchstone(beside(folder, name)).part())
     by_column = {name: table.values(column) for name, column in CATALOG_COLUMNS.items()}
     parts = []

@@ -63,8 +63,7 @@ class Finder:
         table = layout.table(sheet.name, self.settle)
         if encoding := layout.grid.guessed_encoding:
             message = (
-                f"{file_name} is not Unicode, and was read as {encoding}. If names look wrong, save it as "
-                "CSV UTF-8."
+                f"{file_name} is not Unicode, and was read as {encoding}. If names look wrong, save it as CSV UTF-8."
             )
             table.problems.append(Problem("assumed_encoding", message, "warning", table=name))
         return table
@@ -103,6 +102,8 @@ class Finder:
             return f"{layout.where} does not list {self.holds}: no row is a header that tbatch knows. {lack}"
         if not lack:
             return ""
-        unused = [f"'{text[:30]}'" for text, found in zip(header.texts, header.meanings, strict=True) if text and not found]
+        unused = [
+            f"'{text[:30]}'" for text, found in zip(header.texts, header.meanings, strict=True) if text and not found
+        ]
         others = f" Headers not understood in row {header.last_row + 1}: {listed(unused, 6)}." if unused else ""
         return f"{layout.where} cannot be read as {self.holds}. {lack}{others}"

@@ -39,7 +39,7 @@ def _texts(row: Sequence[Cell]) -> list[str]:
 
 def _header(last_row: int, texts: list[str], vocabulary: Vocabulary) -> Header:
     def meanings(text: str) -> list[Meaning]:
-        if not text or text[0].isdigit() and not re.search("[a-zA-Z]", text):
+        if not text or (text[0].isdigit() and not re.search("[a-zA-Z]", text)):
             return []
         return vocabulary.meanings(text) or (vocabulary.meanings(text[1:]) if text[0] in "#!" else [])
 
@@ -164,7 +164,9 @@ class Layout:
                 is_comment = str(first)[0] in "#!" and not is_broken(first) and not _has_numbers(row, numeric, first)
                 if is_comment or (index in banners and all(cell in ("", first) for cell in row)):
                     message = f"Row {number} is a heading or a comment, and is skipped."
-                    problems.append(Problem("skipped_row", message, "warning", number, value=str(first), table=self.name))
+                    problems.append(
+                        Problem("skipped_row", message, "warning", number, value=str(first), table=self.name)
+                    )
                     continue
             if self.grid.delimiter and len(row) != width:
                 problems += self._uneven(row, number, known)
@@ -177,9 +179,7 @@ class Layout:
         earlier = self.grid.rows[max(self.header.last_row - 2, 0) : self.header.last_row + 1]
         if again.meanings == self.header.meanings or again.texts in map(_texts, earlier):
             return True
-        raise TbatchError(
-            f"{self.where} has a second, different header in row {number}. Keep one table on a sheet."
-        )
+        raise TbatchError(f"{self.where} has a second, different header in row {number}. Keep one table on a sheet.")
 
     def _uneven(self, row: list[Cell], number: int, known: list[int]) -> list[Problem]:
         width = len(self.header.texts)

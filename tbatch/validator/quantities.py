@@ -62,9 +62,7 @@ def _in_si(value: float, unit: str, base: str) -> float:
     if not unit and base != "Ω":
         if value <= 0 or (value >= LEAST_BARE_HZ if base == "Hz" else value < _MOST_BARE_SI[base]):
             return value
-        raise CellError(
-            f"has no unit in the cell or the header. Add one, as in {_EXAMPLE[base]}.", "ambiguous_value"
-        )
+        raise CellError(f"has no unit in the cell or the header. Add one, as in {_EXAMPLE[base]}.", "ambiguous_value")
     power = power_of_ten(unit, base)
     if power is None:
         raise CellError(f"is in '{unit}', which is not a unit for this column. Write {_EXAMPLE[base]}, say.")
@@ -76,14 +74,14 @@ def si_value(base: str) -> Callable[[str, Context], float]:
 
 
 def frequency(text: str, context: Context) -> Band:
-    if span := re.fullmatch(rf"({UNSIGNED} ?[a-zA-Z]*?) ?(?:-|~|\.\.+|to) ?({UNSIGNED} ?[a-zA-Z]*)", text):
-        if not _QUANTITY.fullmatch(text):  # 9e-1 is a number
-            high, unit = _split(span[2], context, "2400-2483.5 MHz")
-            low_hz = _in_si(*_split(span[1].strip(), context._replace(unit=unit), "2400-2483.5 MHz"), "Hz")
-            high_hz = _in_si(high, unit, "Hz")
-            if low_hz >= high_hz:
-                raise CellError("is a range that does not rise. Write the lower edge first.", "out_of_range")
-            return Band((low_hz + high_hz) / 2, high_hz - low_hz)
+    span = re.fullmatch(rf"({UNSIGNED} ?[a-zA-Z]*?) ?(?:-|~|\.\.+|to) ?({UNSIGNED} ?[a-zA-Z]*)", text)
+    if span and not _QUANTITY.fullmatch(text):  # 9e-1 is a number
+        high, unit = _split(span[2], context, "2400-2483.5 MHz")
+        low_hz = _in_si(*_split(span[1].strip(), context._replace(unit=unit), "2400-2483.5 MHz"), "Hz")
+        high_hz = _in_si(high, unit, "Hz")
+        if low_hz >= high_hz:
+            raise CellError("is a range that does not rise. Write the lower edge first.", "out_of_range")
+        return Band((low_hz + high_hz) / 2, high_hz - low_hz)
     if re.search(r"\d ?[a-zA-Z]* ?(/|;|&|, |and|or) ?\d", text):
         raise CellError("holds two frequencies. Give each its own row.")
     return Band(si_value("Hz")(text, context))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,8 @@ class Spec:
     faults: list[tuple[int, Problem]]
     """With each row's index."""
     sweeps: dict[FilePort, Sweep]
+    file_problems: list[Problem] = field(default_factory=list)
+    """Those of no one port."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -84,7 +86,9 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
     for start in range(0, len(table), _BLOCK_ROWS):
         indices = range(start, min(start + _BLOCK_ROWS, len(table)))
         rows = [
-            checker.check({name: cells[index] for name, cells in zip(columns, by_column, strict=True) if cells[index] is not None})
+            checker.check(
+                {name: cells[index] for name, cells in zip(columns, by_column, strict=True) if cells[index] is not None}
+            )
             for index in indices
         ]
         _fill(spec.job.ports[start : indices.stop], rows)
@@ -95,7 +99,9 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
                 subject = table.subject(index, column)
                 if column in defaults and subject == column:
                     subject = f"{column} (from --set)"
-                faults.append((index, spec.problem(index, column, error.reason, f"{subject} {error.message}", severity)))
+                faults.append(
+                    (index, spec.problem(index, column, error.reason, f"{subject} {error.message}", severity))
+                )
                 spec.solvable[index] &= severity == "warning" or column not in _SOLVER_NEEDS
     _check_across_rows(spec)
     spec.sweeps = measurements.used
@@ -162,6 +168,8 @@ def _check_across_rows(spec: Spec) -> None:
             index = index_of[problem.row]
             spec.faults.append((index, problem._replace(port=spec.names[index])))
             spec.solvable[index] &= problem.severity == "warning"
+        else:
+            spec.file_problems.append(problem)
 
 
 def _fill(records: Array, rows: list[Row]) -> None:

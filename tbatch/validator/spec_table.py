@@ -42,6 +42,7 @@ def _settle(layout: Layout) -> Settled:
     header, candidates, assumed = layout.header, list(layout.header.meanings), []
     certain = {found[0].column for found in candidates if len(found) == 1}
     has_load = bool(certain & {*forms("load")})
+    lacks_only_load = not has_load and certain & {"z_source", "r_source"}
     for at, (text, found) in enumerate(zip(header.texts, candidates, strict=True)):
         if len(found) > 1:  # RL
             if not has_load and not certain & {"x_load", "r_source", "return_loss_db"}:
@@ -52,9 +53,8 @@ def _settle(layout: Layout) -> Settled:
             candidates[at] = [Meaning("return_loss_db" if has_load else "r_load")]
             if has_load:
                 assumed.append(layout.warning("assumed_meaning", f"Column '{text}' is read as return loss.", at))
-        elif found and key(text).startswith("zopt") and layout.vocabulary.override(text) is None:
-            if not has_load and certain & {"z_source", "r_source"}:
-                candidates[at] = [found[0]._replace(column="z_load_opt")]
+        elif found and lacks_only_load and key(text).startswith("zopt") and layout.vocabulary.override(text) is None:
+            candidates[at] = [found[0]._replace(column="z_load_opt")]
     meanings, problems = settle(layout, candidates)
     return meanings, problems + assumed + _near_misses(layout, meanings)
 
@@ -74,8 +74,7 @@ def _near_misses(layout: Layout, meanings: list[Meaning | None]) -> list[Problem
             message = f"Column '{text}' is not used: harmonics run from h2_db to h9_db."
         elif close:
             message = (
-                f"Column '{text}' is not used. Did you mean {close}? Rename it, or add "
-                f'--column "{text}={close}".'
+                f"Column '{text}' is not used. Did you mean {close}? Rename it, or add --column \"{text}={close}\"."
             )
         else:
             continue

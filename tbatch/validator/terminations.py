@@ -34,6 +34,7 @@ class Measurements:
     folder: Path
     sweeps: dict[FilePort, Sweep] = field(default_factory=dict)
     """A returned workbook brings its own, and needs no files."""
+    reads_files: bool = True
     _files: dict[Path, Touchstone | TbatchError] = field(default_factory=dict)
     _numbers: dict[FilePort, int] = field(default_factory=dict)
 
@@ -52,6 +53,10 @@ class Measurements:
         return self._numbers.setdefault(named, len(self._numbers))
 
     def _read(self, named: FilePort) -> Sweep:
+        if not self.reads_files:
+            raise CellError(
+                "could not be read when the design was made. Give the spec again with --spec.", "bad_touchstone"
+            )
         path = beside(self.folder, named.path)
         if path not in self._files:
             try:

@@ -44,7 +44,7 @@ def _low_yields(outcome: Outcome) -> None:
     ):
         advice = f"With tol_l and tol_c of {100 * tolerance:g}%, the same values give {then_pct:g} %."
         if math.isnan(tolerance):
-            advice = "Even 0.1% parts would not mend it: the design has no margin. Use an E-series, or ask for less."
+            advice = "Even 0.1% parts would not mend it: these values have no margin. Ask for less, or allow others."
         outcome.add(index, "", "low_yield", f"The yield is {now_pct:g} %. {advice}", "warning")
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch import progress
-from tbatch.arrays import Array
+from tbatch.arrays import Array, Entry
 from tbatch.parts.model import unspecified
 from tbatch.parts.packages import NO_PACKAGE, PACKAGE_NAMES
 from tbatch.parts.stock import SOURCES
@@ -29,7 +29,7 @@ class Shortfall(NamedTuple):
     """The setting that this network would meet; empty if that is no use."""
 
 
-def shortfalls(port: Array, network: Array, figures: Array) -> list[Shortfall]:
+def shortfalls(port: Entry, network: Array, figures: Entry) -> list[Shortfall]:
     """Each spec that a network fails."""
     found = []
     worst_db = figures["band_return_loss_db"]
@@ -77,7 +77,7 @@ def explain_misses(outcome: Outcome) -> None:
                 outcome.status[index], outcome.figures[index] = REJECTED, np.nan
         else:
             _explain_parts(outcome, index, ways)
-    del outcome.parts  # some rows may be rejected now
+    vars(outcome).pop("parts", None)  # cached, and some rows may be rejected now
 
 
 def _ideal_fails(outcome: Outcome, rows: Array) -> Array:

@@ -19,7 +19,7 @@ def explain_rejections(outcome: Outcome) -> None:
     rows = np.flatnonzero(outcome.spec.solvable & ~outcome.ideal["feasible"])
     job = outcome.job.take(rows)
     most_db = job.map(lambda chunk, _: _most_rejection(chunk), _EACH_HARMONIC)["db"]
-    for index, most, needed in zip(rows, most_db, _q0_for_each_harmonic(job), strict=True):
+    for index, most, needed in zip(rows.tolist(), most_db, _q0_for_each_harmonic(job), strict=True):
         port, ideal = outcome.job.ports[index], outcome.ideal[index]
         is_fixed = not math.isnan(port["q0"])
         if is_fixed and port["q0"] < ideal["q0_min"] - Q0_SLACK:

@@ -35,7 +35,7 @@ def find_remedies(job: Job) -> list[dict[str, str]]:
         wanted = [len(known) < MOST_REMEDIES and remedy.family not in known for known in found]
         if (ports := np.flatnonzero(remedy.applies & np.array(wanted, bool))).size:
             for port, solution in zip(ports, solve(remedy.job.take(ports), with_near_sets=False), strict=True):
-                if solution["choice"]["found"] and (text := remedy.text(port, solution)):
+                if solution["choice"]["found"] and (text := remedy.text(int(port), solution)):
                     found[port][remedy.family] = text
     return found
 

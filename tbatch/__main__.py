@@ -1,0 +1,3 @@
+from tbatch.cli import main
+
+main()

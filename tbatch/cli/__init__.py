@@ -1,0 +1,32 @@
+"""The command line: exit status, and one line in place of a traceback."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from tbatch.cli.commands import app
+from tbatch.cli.screen import complain
+from tbatch.errors import TbatchError
+
+COULD_NOT_RUN, INTERRUPTED = 2, 130
+
+
+def main() -> NoReturn:
+    # The search has threads of its own and no large matrices, so a BLAS pool only costs time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(INTERRUPTED))
+    try:
+        app(prog_name="tbatch")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            complain("Interrupted. No output is left half-written.")
+        raise
+    except TbatchError as error:
+        complain(str(error))
+    except MemoryError:
+        complain("There is not enough memory for this run. Split the spec.")
+    except Exception as error:  # a traceback exits with 1, which would say that the run had finished
+        complain(f"Internal error, please report it: {error!r}. tbatch.design() in Python shows where.")
+    sys.exit(COULD_NOT_RUN)

@@ -1,0 +1,221 @@
+"""The commands and their flags. Heavy imports wait inside them, so that ``--help`` answers at once."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+import tbatch
+from tbatch.cli.screen import say, showing_progress
+from tbatch.errors import TbatchError, WouldLoseWork
+from tbatch.formats import DEFAULT_FORMATS, FORMATS, parse_formats
+
+if TYPE_CHECKING:
+    from tbatch.result import Result
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="The list of ports: a workbook or a CSV file.")]
+Output = Annotated[
+    Path | None, typer.Option("-o", "--output", metavar="DIR", help="Where to write. [default: outputs/<spec's name>]")
+]
+Parts = Annotated[str | None, typer.Option(metavar="P", help="E6 to E192, exact, mmic or catalog. [default: E24]")]
+Defaults = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="COLUMN=VALUE", help="A default for an absent column or a blank cell."),
+]
+Columns = Annotated[
+    list[str] | None, typer.Option("--column", metavar="HEADER=COLUMN", help="What one of your headers means.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet that holds the ports.")]
+Catalogs = Annotated[list[Path] | None, typer.Option("--catalog", metavar="FILE", help="Choose from these parts.")]
+Boards = Annotated[int, typer.Option(metavar="N", help="How many boards to buy for.")]
+Consolidate = Annotated[bool, typer.Option("--consolidate", help="Choose the parts for the fewest BOM lines.")]
+Formats = Annotated[str, typer.Option("--format", metavar="LIST", help=f"Any of {', '.join(FORMATS)}.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace outputs even if they have been edited.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"tbatch {tbatch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design T and Pi matching networks for a sheet of RF ports, and write a verified BOM.
+
+    \b
+      tbatch template ports.xlsx
+      tbatch run ports.xlsx --set package=0402
+      tbatch update returned.xlsx
+
+    Exit status: 0 every port is ok; 1 some port is not; 2 could not run, and wrote nothing.
+    """
+
+
+def _pairs(flag: str, typed: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in typed or ():
+        name, equals, value = (
+            part.strip() for part in (text.rpartition if flag == "--column" else text.partition)("=")
+        )
+        if not (name and equals):
+            example = "package=0402" if flag == "--set" else '"Antenna Z=z_load"'
+            raise TbatchError(f"{flag} '{text}' needs a name, = and a value, as in {flag} {example}.")
+        if pairs.setdefault(name, value) != value:
+            raise TbatchError(f"{flag} gives {name} twice. Keep one.")
+    return pairs
+
+
+def _design(
+    spec: Path, parts: Parts, defaults: Defaults, columns: Columns, sheet: Sheet, catalogs: Catalogs, boards: int,
+    consolidate: bool,
+) -> "Result":  # fmt: skip
+    return tbatch.design(
+        spec, parts=parts, set=_pairs("--set", defaults), column=_pairs("--column", columns), sheet=sheet,
+        catalog=catalogs, boards=boards, consolidate=consolidate,
+    )  # fmt: skip
+
+
+def _default_folder(result: "Result") -> Path:
+    stem = Path(result._record.settings.spec_name).stem
+    return Path("outputs", stem if stem.strip(".") else "design")
+
+
+def _finish(result: "Result", formats: list[str], directory: Path, paths: list[Path]) -> NoReturn:
+    from tbatch.cli import findings
+    from tbatch.writer.outputs import as_written
+    from tbatch.writer.summary import is_all_ok
+
+    record = as_written(result._record, formats)
+    findings.show_verdict(record)
+    if record.round > 1:
+        findings.show_changes(record)
+    findings.show_problems(record, every=False)
+    findings.show_files(directory, paths)
+    raise typer.Exit(0 if is_all_ok(record) else 1)
+
+
+@app.command()
+def run(
+    spec: Spec, output: Output = None, parts: Parts = None, defaults: Defaults = None, columns: Columns = None,
+    sheet: Sheet = None, catalogs: Catalogs = None, boards: Boards = 1, consolidate: Consolidate = False,
+    formats: Formats = DEFAULT_FORMATS, force: Force = False,
+) -> None:  # fmt: skip
+    """Design every port, and write the BOM workbook and the report.
+
+    \b
+      tbatch run ports.xlsx --set package=0402 --boards 50
+      tbatch run ports.csv --catalog approved.csv --consolidate --format xlsx,spice
+    """
+    names = parse_formats(formats)
+    with showing_progress():
+        result = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)
+        directory = output or _default_folder(result)
+        paths = result.write(directory, names, force=force)
+    _finish(result, names, directory, paths)
+
+
+@app.command()
+def check(
+    spec: Spec, parts: Parts = None, defaults: Defaults = None, columns: Columns = None, sheet: Sheet = None,
+    catalogs: Catalogs = None, boards: Boards = 1, consolidate: Consolidate = False,
+) -> None:  # fmt: skip
+    """Show how a spec is read, and list every problem. Writes nothing.
+
+    \b
+      tbatch check ports.xlsx --column "Antenna Z=z_load"
+    """
+    from tbatch.cli import findings
+    from tbatch.writer.summary import is_all_ok
+
+    with showing_progress():
+        record = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)._record
+    findings.show_headers(record)
+    findings.show_verdict(record)
+    findings.show_problems(record, every=True)
+    raise typer.Exit(0 if is_all_ok(record) else 1)
+
+
+@app.command()
+def template(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new .xlsx or .csv file.")]) -> None:
+    """Write a spec to fill in, with example rows."""
+    from tbatch.writer.template import write_template
+
+    write_template(file)
+    say(f"Wrote {file}. Replace its example rows with your ports, then: tbatch run {file}")
+
+
+@app.command()
+def explain(
+    spec: Spec, port: Annotated[str, typer.Argument(metavar="PORT", help="The port's name.")], parts: Parts = None,
+    defaults: Defaults = None, columns: Columns = None, sheet: Sheet = None, catalogs: Catalogs = None,
+    boards: Boards = 1, consolidate: Consolidate = False,
+) -> None:  # fmt: skip
+    """Walk one port through the method, with its numbers.
+
+    \b
+      tbatch explain ports.xlsx LORA_TX --set package=0402
+    """
+    from tbatch.verdict.outcome import OK
+    from tbatch.writer.explanation import explanation, find_port
+
+    with showing_progress():
+        record = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)._record
+        index = find_port(record.outcome.spec.names, port)
+        lines = list(explanation(record, index))
+    for line in lines:
+        say(line)
+    raise typer.Exit(0 if record.outcome.status[index] == OK else 1)
+
+
+@app.command()
+def update(
+    edited: Annotated[
+        Path, typer.Argument(metavar="EDITED", help="The returned design.xlsx, or bom.csv in its folder.")
+    ],
+    output: Output = None,
+    spec: Annotated[
+        Path | None, typer.Option("--spec", metavar="SPEC", help="A new spec, in place of the Spec sheet.")
+    ] = None,
+    boards: Annotated[int | None, typer.Option(metavar="N", help="A new number of boards.")] = None,
+    formats: Formats = DEFAULT_FORMATS,
+    force: Force = False,
+) -> None:
+    """Take purchasing's edits back in, and verify the next round.
+
+    \b
+      tbatch update returned.xlsx -o outputs/round2
+    """
+    names = parse_formats(formats)
+    with showing_progress():
+        result = tbatch.update(edited, spec=spec, boards=boards)
+        directory, paths = (
+            (output, result.write(output, names, force=force)) if output else _beside(result, names, force)
+        )
+    _finish(result, names, directory, paths)
+
+
+def _beside(result: "Result", formats: list[str], force: bool) -> tuple[Path, list[Path]]:
+    """The usual folder often holds the very file that was edited. The round then gets one of its own."""
+    usual = directory = _default_folder(result)
+    attempt = 0
+    while True:
+        try:
+            return directory, result.write(directory, formats, force=force)
+        except WouldLoseWork:
+            attempt += 1
+            directory = usual.with_name(
+                f"{usual.name}-round{result._record.round}{f'-{attempt}' if attempt > 1 else ''}"
+            )

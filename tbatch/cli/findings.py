@@ -1,0 +1,75 @@
+"""What the terminal says about a design."""
+
+from collections import Counter
+from pathlib import Path
+
+from tbatch.cli.screen import say
+from tbatch.problems import Problem
+from tbatch.record import Record
+from tbatch.units import counted
+from tbatch.writer import summary
+
+_FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES = 8, 4, 8
+_COMMON_WARNINGS = ("low_yield", "high_loss", "near_self_resonance", "no_parts_needed", "beyond_sweep")
+
+
+def show_headers(record: Record) -> None:
+    table = record.outcome.spec.table
+    say(f"Headers in row {table.header_row}" + (f" of sheet {table.sheet}:" if table.sheet else ":"))
+    for line in summary.aligned((header, "->", meaning) for header, meaning in summary.headers(table)):
+        say(f"  {line}")
+    for name, text in summary.defaults_used(record):
+        say(f"  default {name}: {text}")
+    say()
+
+
+def show_verdict(record: Record) -> None:
+    say(summary.verdict(record), "green" if summary.is_all_ok(record) else "red")
+    count = dict(summary.counts(record))
+    say(
+        f"{count['ok']:,} ok, {count['miss']:,} miss, {count['rejected']:,} rejected. BOM: "
+        f"{counted(int(count['BOM lines']), 'line')}, {counted(int(count['Parts per board']), 'part')} a board."
+    )
+    for notice in summary.notices(record):
+        say(f"Note: {notice}", "yellow")
+
+
+def show_changes(record: Record) -> None:
+    ports = [change for change in record.changes if change.port]
+    of_lines = counted(len(record.changes) - len(ports), "change")
+    say(f"Round {record.round}: {counted(len(ports), 'port')} changed; {of_lines} to BOM lines.")
+    for change in ports[:_FIRST_CHANGES]:
+        say(f"  {summary.clipped(change.port, 40)}: {change.change}. {change.why}")
+    if len(ports) > _FIRST_CHANGES:
+        say(f"  ... and {len(ports) - _FIRST_CHANGES:,} more under Changes.")
+
+
+def _show(problem: Problem) -> None:
+    place = [f"row {problem.row}"] if problem.row and problem.port and problem.table == "spec" else []
+    place += [summary.clipped(problem.port, 40)] if problem.port else []
+    where = f" {', '.join(place)}:" if place else ""
+    say(f"{problem.severity}:{where} {problem.message}", "red" if problem.severity == "error" else None)
+
+
+def show_problems(record: Record, *, every: bool) -> None:
+    shown = record.problems
+    if not every:
+        errors = [problem for problem in shown if problem.severity == "error"]
+        # The common warnings must not crowd out one that says that a spec was dropped.
+        warnings = sorted(shown[len(errors) :], key=lambda problem: problem.reason in _COMMON_WARNINGS)
+        shown = errors[:_FIRST_ERRORS] + warnings[:_FIRST_WARNINGS]
+    if shown:
+        say()
+    for problem in shown:
+        _show(problem)
+    rest = Counter(problem.reason for problem in record.problems) - Counter(problem.reason for problem in shown)
+    if rest:
+        kinds = ", ".join(f"{count:,} {reason}" for reason, count in rest.most_common())
+        say(f"... and {rest.total():,} more under Problems: {kinds}.")
+
+
+def show_files(directory: Path, paths: list[Path]) -> None:
+    tops = Counter(path.relative_to(directory).parts[0] for path in paths)
+    names = [f"{name}/ ({counted(count, 'file')})" if "." not in name else name for name, count in tops.items()]
+    say()
+    say(f"Wrote to {directory}: {', '.join(names)}")

@@ -1,0 +1,104 @@
+"""The order of the stages: read, validate, solve, judge, list the parts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tbatch import progress
+from tbatch.bom.consolidate import consolidate as consolidate_parts
+from tbatch.bom.designators import Register
+from tbatch.bom.lines import Ledger
+from tbatch.errors import TbatchError
+from tbatch.parts.stock import Stock
+from tbatch.record import Record
+from tbatch.result import Result
+from tbatch.rounds.changes import port_changes, settle_lines
+from tbatch.rounds.ports_sheet import read_ports_sheet
+from tbatch.rounds.redesign import Redesign, earlier_outcome
+from tbatch.rounds.requests import read_requests
+from tbatch.rounds.returned import open_returned
+from tbatch.rounds.spec_sheet import next_spec
+from tbatch.settings import Settings
+from tbatch.validator.catalog import read_catalogs
+from tbatch.validator.loading import load_spec, source_name
+from tbatch.validator.spec import parse_defaults, validate
+from tbatch.validator.terminations import Measurements
+from tbatch.verdict.judge import judge, solve_rows
+from tbatch.writer.ports_table import PORT_HELP, echoed_numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FilePath = str | PathLike[str]
+
+
+def design(
+    spec: "FilePath | pd.DataFrame",
+    *,
+    parts: str | None = None,
+    set: Mapping[str, object] | None = None,
+    column: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    catalog: FilePath | Sequence[FilePath] | None = None,
+    boards: int = 1,
+    consolidate: bool = False,
+) -> Result:
+    """Design every port of a spec. The options are those of ``tbatch run``; nothing is written.
+
+    Raises TbatchError if the spec cannot be used at all. A bad row raises nothing: it is ``rejected``.
+    """
+    catalogs = [Path(path) for path in ([catalog] if isinstance(catalog, str | PathLike) else catalog or ())]
+    defaults = {name: str(value) for name, value in (set or {}).items() if value is not None}
+    if parts is not None and defaults.setdefault("parts", parts) != parts:
+        raise TbatchError(f"--parts {parts} contradicts --set parts={defaults['parts']}. Keep one.")
+    catalog_names = tuple(path.name for path in catalogs)
+    settings = Settings(source_name(spec), sheet, defaults, dict(column or {}), catalog_names, boards, consolidate)
+
+    progress.report("Reading")
+    entries, catalog_problems = read_catalogs(catalogs)
+    checked, inputs = load_spec(spec, settings, Stock(entries))
+    solutions = solve_rows(checked, np.flatnonzero(checked.solvable))
+    notices = [consolidate_parts(checked, solutions)] if consolidate else []
+    outcome = judge(checked, solutions)
+    outcome.notices += notices
+
+    progress.report("Listing the parts")
+    register, ledger = Register(), Ledger()
+    refs = register.assign(outcome)
+    ledger.regroup(outcome, refs)
+    problems = checked.file_problems + catalog_problems
+    return Result(Record(settings, outcome, refs, register, ledger, problems, inputs + catalogs))
+
+
+def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, boards: int | None = None) -> Result:
+    """Take an edited design.xlsx or bom.csv back in, and verify the next round. Nothing is written.
+
+    ``spec`` replaces the workbook's Spec sheet, and ``boards`` its number of boards.
+    """
+    progress.report("Reading")
+    returned = open_returned(Path(edited))
+    state = returned.state
+    saved = Measurements(Path(edited).parent, dict(state.sweeps), reads_files=False)
+    sent = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
+    before = earlier_outcome(sent, state)
+    checked, settings, inputs = next_spec(returned, sent, spec)
+    settings = replace(settings, boards=settings.boards if boards is None else boards)
+    state.register.check_typed(checked)
+    requests = read_requests(returned)
+    port_cells, typed_over = read_ports_sheet(returned, echoed_numbers(before), PORT_HELP.keys())
+
+    redesign = Redesign(before, checked, requests)
+    outcome = judge(checked, redesign.solutions())
+
+    progress.report("Listing the parts")
+    refs = state.register.assign(outcome)
+    changes = port_changes(redesign, outcome) + settle_lines(state.ledger, redesign, outcome, refs)
+    problems = checked.file_problems + requests.problems + typed_over
+    return Result(
+        Record(settings, outcome, refs, state.register, state.ledger, problems, returned.paths + inputs,
+               state.round + 1, changes, port_cells, returned.workbook)
+    )  # fmt: skip

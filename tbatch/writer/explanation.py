@@ -1,0 +1,160 @@
+"""One port's way through the method, with its numbers."""
+
+import math
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import numpy as np
+
+from tbatch.arrays import Entry
+from tbatch.bom.lines import describe
+from tbatch.errors import TbatchError
+from tbatch.parts.model import NO_ITEM
+from tbatch.record import Record
+from tbatch.solver import chung
+from tbatch.solver.assess import assess
+from tbatch.solver.choose import Chooser
+from tbatch.solver.ideal import Q0_SLACK
+from tbatch.solver.job import AUTO, HARMONICS, NO_SWEEP, PI, POSITIONS, SLOTS, TOPOLOGIES
+from tbatch.solver.solve import runners_up
+from tbatch.solver.yields import yield_pct
+from tbatch.units import UNIT, listed, ohms, quantity
+from tbatch.validator.columns import ENDS, Q0_MEANING
+from tbatch.verdict.misses import shortfalls
+from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, identify, values_text
+from tbatch.verdict.rejections import floor_setter
+from tbatch.writer.summary import aligned
+
+_RUNNERS_UP = 4
+
+
+def find_port(names: list[str], wanted: str) -> int:
+    if wanted in names:
+        return names.index(wanted)
+    if len(alike := [at for at, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]) == 1:
+        return alike[0]
+    close = get_close_matches(wanted, names, n=3)
+    hint = f"Did you mean {listed(close)}?" if close else f"The ports are {listed(names)}."
+    raise TbatchError(f"No port is named '{wanted}'. {hint}")
+
+
+def explanation(record: Record, index: int) -> Iterator[str]:
+    outcome = record.outcome
+    status = outcome.status[index]
+    yield f"{outcome.spec.names[index]} (row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
+    steps = _steps(record, index) if outcome.spec.solvable[index] else iter(())
+    number = 0
+    for number, (title, lines) in enumerate(steps, 1):
+        yield from ("", f"{number}. {title}", *(f"   {line}" for line in lines))
+    if status not in (OK, MISS):
+        yield from ("", "The method stops here." if number else "The method cannot start: the row is unreadable.")
+    for problem in record.faults_by_row.get(index, []):
+        yield from ("", f"{problem.severity} ({problem.reason}): {problem.message}")
+
+
+def _steps(record: Record, index: int) -> Iterator[tuple[str, list[str]]]:
+    outcome = record.outcome
+    port, ideal = outcome.job.ports[index], outcome.ideal[index]
+    job = outcome.job.take(np.array([index]))
+    source, load = (end[0] for end in job.terminations(job.ports["freq_hz"]))
+    yield "Terminations", list(_terminations(outcome, index, source, load))
+    yield f"The floor on Q0, the {Q0_MEANING}", list(_floor(outcome, index, source.real / load.real))
+    if np.fmin(port["q0"], port["q0_max"]) < ideal["q0_min"] - Q0_SLACK:
+        return
+    yield "Q0 for the rejection", list(_q0(port, ideal))
+    if not ideal["feasible"]:
+        return
+    yield "The ideal network", list(_ideal_network(port, ideal, source, load))
+    if outcome.status[index] in (OK, MISS):
+        yield "Parts", list(_parts(outcome, index))
+        yield "As built" if outcome.status[index] == OK else "The near set", list(_built(record, index))
+
+
+def _terminations(outcome: Outcome, index: int, source: complex, load: complex) -> Iterator[str]:
+    port = outcome.job.ports[index]
+    yield f"At {quantity(port['freq_hz'], 'Hz')}:"
+    for end in ENDS:
+        z = port[f"z_{end}"]
+        model = "" if not z.imag else f", its reactance a series {'inductor' if z.imag > 0 else 'capacitor'}"
+        if outcome.spec.column_of(index, end).endswith("_opt"):
+            model += f" (the conjugate of z_{end}_opt)"
+        yield f"{end:6} {ohms(z)}{model if port[f'sweep_{end}'] == NO_SWEEP else ', from its Touchstone file'}"
+    if outcome.spec.job.ports["topology"][index] == AUTO:
+        yield f"Both topologies were tried, and the {TOPOLOGIES[port['topology']]} is the better."
+    if port["topology"] == PI:
+        yield f"A Pi is the T's dual, so it works on admittances: {source * 1e3:.5g} mS and {load * 1e3:.5g} mS."
+    yield f"k = {'G1/G2' if port['topology'] == PI else 'R1/R2'} = {source.real / load.real:.5g}"
+
+
+def _floor(outcome: Outcome, index: int, k: float) -> Iterator[str]:
+    yield f"Eq. 9, from k alone: {chung.resistive_q0_floor(np.array(k)):.4g}"
+    end = floor_setter(outcome, index)
+    cause = f"absorbing the {end}'s reactance sets it" if end else "k sets it"
+    yield f"q0_min = {outcome.ideal['q0_min'][index]:.4g}: {cause}."
+
+
+def _q0(port: Entry, ideal: Entry) -> Iterator[str]:
+    asked = [(order, db) for order, db in zip(HARMONICS, port["rejection_db"], strict=True) if not math.isnan(db)]
+    for order, asked_db in asked:
+        yield f"{asked_db:g} dB at {order}f: Eq. 17 estimates Q0 {chung.estimated_q0(order, asked_db):.4g}"
+    if not asked:
+        yield "No rejection is asked, so the floor will do."
+    elif math.isfinite(ideal["q0_needed"]):
+        yield f"The exact circuit needs Q0 {ideal['q0_needed']:.4g}. q0_max is {port['q0_max']:g}."
+    else:
+        yield "No Q0 gives that on the exact circuit."
+    if not math.isnan(port["q0"]):
+        yield f"The row fixes q0 at {port['q0']:g}."
+
+
+def _ideal_network(port: Entry, ideal: Entry, source: complex, load: complex) -> Iterator[str]:
+    q0, topology = np.maximum(ideal["q0"], ideal["q0_min"]), port["topology"]
+    q1, q2 = chung.section_qs(np.array(source.real / load.real), q0)
+    yield f"Q0 = {q0:.4g}, Q1 = {abs(q1):.4g}, Q2 = {abs(q2):.4g} (Eq. 10)"
+    before = np.array(chung.elements(np.array(source.real), np.array(load.real), q0)) / (2 * np.pi * port["freq_hz"])
+    rows = [["", *SLOTS[topology]]]
+    for title, values in (("before absorption (Eq. 11)", before), ("after absorption", ideal["values"])):
+        rows.append([title, *(quantity(v, UNIT[kind], 4) for v, kind in zip(values, POSITIONS[topology], strict=True))])
+    yield from aligned(rows)
+
+
+def _parts(outcome: Outcome, index: int) -> Iterator[str]:
+    job, chosen = outcome.job.take(np.array([index])), outcome.networks[[index]]
+    is_ok = outcome.status[index] == OK
+    others = runners_up(job, chosen, _RUNNERS_UP) if is_ok else chosen[:0]
+    networks = np.concatenate([Chooser(job, outcome.ideal["values"][[index]]).rounded(), chosen, others])
+    trials = job.take(np.zeros(len(networks), int))
+    figures, yields = assess(trials, networks), yield_pct(trials, networks)
+    titles = ["plain rounding", "chosen" if is_ok else "near set", *["next"] * len(others)]
+    rows = [["", ", ".join(SLOTS[job.ports["topology"][0]]), "margin", "corner margin", "corner loss", "yield"]]
+    for title, parts, each, pct in zip(titles, identify(trials, networks), figures, yields, strict=True):
+        levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
+        rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
+    yield from aligned(rows)
+    if short := shortfalls(job.ports[0], networks[0], figures[0]):
+        yield f"Plain rounding fails: it gives {' and '.join(each.text for each in short)}."
+    yield "The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss."
+
+
+def _built(record: Record, index: int) -> Iterator[str]:
+    outcome = record.outcome
+    port, figures, catalog = outcome.job.ports[index], outcome.figures[index], outcome.job.stock.catalog
+    yield from aligned(
+        [
+            slot,
+            ref,
+            describe(part) if part else "left out",
+            catalog[part.item].mpn if part and part.item != NO_ITEM else "",
+        ]
+        for slot, ref, part in zip(SLOTS[port["topology"]], record.refs[index], outcome.parts[index], strict=True)
+    )
+    band = "" if math.isnan(port["bandwidth_hz"]) else " in the band"
+    levels = [(f"return loss{band}", figures["band_return_loss_db"], port["return_loss_db"])]
+    for order, built_db, asked_db in zip(HARMONICS, figures["rejection_db"], port["rejection_db"], strict=True):
+        if order <= 3 or not math.isnan(asked_db):
+            levels.append((f"rejection at {order}f", built_db, asked_db))
+    levels.append(("insertion loss", figures["insertion_loss_db"], port["insertion_loss_db"]))
+    rows = [
+        [name, f"{built:.2f} dB", "" if math.isnan(asked) else f"asked {asked:.4g}"] for name, built, asked in levels
+    ]
+    yield from aligned([*rows, ["Q0", f"{figures['q0']:.4g}", ""]])

@@ -1,0 +1,1 @@
+"""report.html: one file, drawn here from the solver's numbers. Its script only sorts and filters."""

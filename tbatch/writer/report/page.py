@@ -1,0 +1,134 @@
+"""Gathers what the report shows, within limits that keep the file small enough to mail."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tbatch.arrays import Array, Entry
+from tbatch.record import Record
+from tbatch.solver.job import HARMONICS, TOPOLOGIES
+from tbatch.units import quantity
+from tbatch.verdict.outcome import OK, REJECTED, STATUSES, values_text
+from tbatch.writer import summary
+from tbatch.writer.fields import OutputTable
+from tbatch.writer.report import plots
+from tbatch.writer.report.curves import curves
+from tbatch.writer.report.schematic import schematic
+from tbatch.writer.tables import bom_table, changes_table, elements_table, problems_table
+
+MOST_PLOTTED, MOST_LISTED, MOST_TABLE_ROWS = 200, 2000, 500
+_MOST_BYTES = 9_500_000
+_MOST_NOTES = 6
+_TABLE_COLUMNS = {
+    "Changes": ("port", "line_id", "change", "why", "before", "after"),
+    "Problems": ("severity", "row", "port", "cell", "reason", "message"),
+    "BOM": ("refs", "kind", "value", "tolerance", "package", "qty_per_board", "qty_total", "manufacturer", "mpn",
+            "unit_price", "line_total"),
+    "Elements": ("port", "element", "connection", "value", "unit", "q"),
+}  # fmt: skip
+
+
+def _trouble_first(record: Record) -> Array:
+    outcome = record.outcome
+    is_warned = np.zeros(len(outcome.spec), bool)
+    is_warned[list(record.faults_by_row)] = True
+    corner_db, yield_pct = np.nan_to_num(outcome.figures["corner_margin_db"]), np.nan_to_num(outcome.yield_pct)
+    return np.lexsort((corner_db, yield_pct, ~is_warned, -outcome.status))
+
+
+def _listed(record: Record, index: int) -> dict[str, Any]:
+    outcome, problems = record.outcome, record.faults_by_row.get(index, [])
+    port, figures = outcome.job.ports[index], outcome.figures[index]
+    is_built = outcome.status[index] != REJECTED
+    return {
+        "row": outcome.spec.table.row_numbers[index],
+        "name": outcome.spec.names[index],
+        "status": STATUSES[outcome.status[index]],
+        "freq_hz": port["freq_hz"],
+        "freq": "" if math.isnan(port["freq_hz"]) else quantity(port["freq_hz"], "Hz"),
+        "topology": TOPOLOGIES[port["topology"]] if is_built else "",
+        "values": values_text(outcome.parts[index]),
+        "margin_db": figures["margin_db"],
+        "corner_margin_db": figures["corner_margin_db"],
+        "loss_db": figures["insertion_loss_db"],
+        "yield_pct": outcome.yield_pct[index],
+        "problems": problems[:_MOST_NOTES],
+        "note": ", ".join(dict.fromkeys(each.reason for each in problems))
+        if outcome.status[index] == OK
+        else problems[0].message,
+    }
+
+
+def _specs(port: Entry, figures: Entry) -> Iterator[tuple[str, float, float, float]]:
+    """Each figure's name, what was asked, what is built, and the margin."""
+    has_band = not math.isnan(port["bandwidth_hz"])
+    name = f"Return loss over {quantity(port['bandwidth_hz'], 'Hz', 4)}" if has_band else "Return loss"
+    floors = [(name, port["return_loss_db"], figures["band_return_loss_db"])]
+    for order, asked_db, built_db in zip(HARMONICS, port["rejection_db"], figures["rejection_db"], strict=True):
+        if order <= 3 or not math.isnan(asked_db):
+            floors.append((f"Rejection at {order}f", asked_db, built_db))
+    yield from ((name, asked_db, built_db, built_db - asked_db) for name, asked_db, built_db in floors)
+    asked_db, built_db = port["insertion_loss_db"], figures["insertion_loss_db"]
+    yield "Insertion loss", asked_db, built_db, asked_db - built_db
+
+
+def _plotted(record: Record, rows: Array) -> Iterator[dict[str, Any]]:
+    outcome = record.outcome
+    every = curves(outcome, rows) if rows.size else None
+    for at, index in enumerate(rows.tolist()):
+        assert every
+        port, figures, own = outcome.job.ports[index], outcome.figures[index], every.of(at)
+        yield _listed(record, index) | {
+            "q0": figures["q0"],
+            "specs": list(_specs(port, figures)),
+            "schematic": schematic(outcome, record.refs[index], index),
+            "response": plots.response_plot(port, figures, own),
+            "return_loss": plots.return_loss_plot(port, own),
+            "smith": plots.smith_chart(port, own),
+        }
+
+
+def _shown(table: OutputTable) -> dict[str, Any]:
+    fields = [table[name] for name in _TABLE_COLUMNS[table.name] if any(table[name].texts)]
+    rows = list(zip(*(field.texts[:MOST_TABLE_ROWS] for field in fields), strict=True))
+    return {"name": table.name, "headers": [field.name for field in fields], "rows": rows, "total": len(table)}
+
+
+def report_html(record: Record) -> str:
+    environment = Environment(
+        loader=PackageLoader("tbatch.writer.report", "assets"), autoescape=True, undefined=StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+    environment.filters["fixed"] = lambda value, digits=2: "" if math.isnan(value) else f"{value:.{digits}f}"
+    order = _trouble_first(record)
+    built = order[record.outcome.status[order] != REJECTED]
+    plotted = list(_plotted(record, built[:MOST_PLOTTED]))
+    tables = [changes_table(record), problems_table(record), bom_table(record), elements_table(record)]
+    content = {
+        "title": record.settings.spec_name,
+        "is_all_ok": summary.is_all_ok(record),
+        "verdict": summary.verdict(record),
+        "notices": summary.notices(record),
+        "counts": summary.counts(record),
+        "facts": [
+            *summary.settings(record),
+            *((f"Default {name}", text) for name, text in summary.defaults_used(record)),
+            *summary.DEFINITIONS,
+        ],
+        "port_count": len(order),
+        "built_count": len(built),
+        "listed": [_listed(record, index) for index in order[:MOST_LISTED].tolist()],
+        "plotted": plotted,
+        "plotted_rows": {port["row"] for port in plotted},
+        "tables": [_shown(table) for table in tables if len(table)],
+        "smith_grid": plots.smith_grid(),
+    }
+    template = environment.get_template("report.html")
+    for most_characters in (600, 150, 40):  # only very long names and notes need a second try
+        page = template.render(content, clip=lambda text, most=most_characters: summary.clipped(str(text), most))
+        if len(page.encode(errors="replace")) < _MOST_BYTES:
+            break
+    return page

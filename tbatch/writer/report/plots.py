@@ -1,0 +1,150 @@
+"""One port's plots as SVG. Lines differ in dash and marker as well as in colour."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from markupsafe import Markup
+
+from tbatch.arrays import Array, Entry
+from tbatch.solver.job import HARMONICS, SLOTS
+from tbatch.units import quantity
+from tbatch.writer.report.curves import Curves
+
+_WIDTH, _HEIGHT = 380, 250
+_LEFT, _RIGHT, _TOP, _BOTTOM = 36, 368, 10, 214
+_SMITH_RADIUS, _SMITH_CENTRE = 108, 125 + 125j
+_MOST_RETURN_LOSS_SHOWN_DB = 40
+
+
+def svg(width: int, height: int, label: str, body: list[str]) -> Markup:
+    """``body`` is markup; any text of the user's in it must be escaped already."""
+    return Markup(f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{label}">{"".join(body)}</svg>')
+
+
+def _points(x: Array, y: Array) -> str:
+    return " ".join(f"{each_x:.1f},{each_y:.1f}" for each_x, each_y in zip(x.tolist(), y.tolist(), strict=True))
+
+
+def _text(x: float, y: float, text: str, kind: str = "") -> str:
+    return f'<text x="{x:.0f}" y="{y:.0f}" class="{kind}">{text}</text>'
+
+
+def _ticks(low: float, high: float, most: int) -> list[float]:
+    decade = 10.0 ** math.floor(math.log10((high - low) / most))
+    step = next(decade * size for size in (1, 2, 5, 10) if (high - low) / (decade * size) <= most)
+    return [step * count for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
+
+
+@dataclass(frozen=True)
+class _Axes:
+    low_hz: float
+    high_hz: float
+    top_db: float
+    bottom_db: float
+
+    def x(self, freq_hz: Array | float) -> Array:
+        return np.asarray(np.interp(freq_hz, (self.low_hz, self.high_hz), (_LEFT, _RIGHT)))
+
+    def y(self, level_db: Array | float) -> Array:
+        return np.asarray(
+            _TOP + np.clip((level_db - self.top_db) / (self.bottom_db - self.top_db), 0, 1) * (_BOTTOM - _TOP)
+        )
+
+    def frame(self) -> list[str]:
+        size, unit = quantity(self.high_hz, "Hz").split()
+        scale, grid, labels = self.high_hz / float(size), [], []
+        for tick in _ticks(self.low_hz, self.high_hz, 6):
+            grid.append(f"M{self.x(tick):.1f} {_TOP}V{_BOTTOM}")
+            labels.append(_text(float(self.x(tick)), _BOTTOM + 14, f"{tick / scale:.6g}"))
+        for tick in _ticks(min(self.top_db, self.bottom_db), max(self.top_db, self.bottom_db), 6):
+            grid.append(f"M{_LEFT} {self.y(tick):.1f}H{_RIGHT}")
+            labels.append(_text(_LEFT - 4, float(self.y(tick)) + 4, f"{tick:g}", "end"))
+        box = f'<path class="axis" d="M{_LEFT} {_TOP}H{_RIGHT}V{_BOTTOM}H{_LEFT}Z"/>'
+        return [
+            f'<path class="grid" d="{"".join(grid)}"/>',
+            box,
+            *labels,
+            _text((_LEFT + _RIGHT) / 2, _HEIGHT - 5, unit),
+        ]
+
+    def line(self, freq_hz: Array, level_db: Array, kind: str) -> str:
+        return f'<polyline class="{kind}" points="{_points(self.x(freq_hz), self.y(level_db))}"/>'
+
+    def limit(self, low_hz: float, high_hz: float, level_db: float, label: str) -> str:
+        """A bar that the curve must stay under."""
+        left, right, y = float(self.x(low_hz)) - 9, float(self.x(high_hz)) + 9, float(self.y(level_db))
+        if right - left > 20:
+            left, right = left + 9, right - 9
+        bar = f'<path class="limit" d="M{left:.1f} {y - 5:.1f}v5H{right:.1f}v-5"/>'
+        return bar + _text((left + right) / 2, y - 9, label, "asked")
+
+
+def response_plot(port: Entry, figures: Entry, curves: Curves) -> Markup:
+    limits = [(order, db) for order, db in zip(HARMONICS, port["rejection_db"].tolist(), strict=True) if db == db]
+    deepest_db = max([-curves.ideal_db.min(), *(db + figures["insertion_loss_db"] for _, db in limits), 10])
+    axes = _Axes(0, curves.wide_hz[-1], 0, -10 * math.ceil(deepest_db / 10 + 0.8))
+    body = [
+        *axes.frame(),
+        axes.line(curves.wide_hz, curves.ideal_db, "ideal"),
+        axes.line(curves.wide_hz, curves.built_db, "built"),
+    ]
+    for order, asked_db in limits:
+        at_hz = order * port["freq_hz"]
+        body.append(axes.limit(at_hz, at_hz, -figures["insertion_loss_db"] - asked_db, f"{order}f: {asked_db:g}"))
+    if not math.isnan(loss_db := port["insertion_loss_db"]):
+        x, y = float(axes.x(port["freq_hz"])), float(axes.y(-loss_db))
+        body += [
+            f'<path class="limit" d="M{x - 9:.1f} {y + 5:.1f}v-5h18v5"/>',
+            _text(x, y + 17, f"{loss_db:g}", "asked"),
+        ]
+    return svg(_WIDTH, _HEIGHT, "Gain against frequency", body)
+
+
+def return_loss_plot(port: Entry, curves: Curves) -> Markup:
+    asked_db, half_hz = port["return_loss_db"], np.nan_to_num(port["bandwidth_hz"]) / 2
+    axes = _Axes(curves.near_hz[0], curves.near_hz[-1], 0, max(_MOST_RETURN_LOSS_SHOWN_DB, asked_db + 10))
+    outline_hz = np.concatenate([curves.near_hz, curves.near_hz[::-1]])
+    body = [
+        axes.line(outline_hz, np.concatenate([curves.spread_db[0], curves.spread_db[1][::-1]]), "spread"),
+        *axes.frame(),
+        axes.line(curves.near_hz, curves.return_loss_db, "built"),
+        axes.limit(port["freq_hz"] - half_hz, port["freq_hz"] + half_hz, asked_db, f"{asked_db:.3g}"),
+    ]
+    return svg(_WIDTH, _HEIGHT, "Return loss against frequency", body)
+
+
+def smith_grid() -> Markup:
+    """Drawn once, and used by every chart."""
+    body = []
+    sweep = np.tan(np.linspace(0, 1, 40) * (np.pi / 2 - 1e-3))
+    for size in (0.2, 0.5, 1, 2, 5):
+        radius = _SMITH_RADIUS / (1 + size)
+        centre = _SMITH_CENTRE + _SMITH_RADIUS - radius
+        body.append(f'<circle class="grid" cx="{centre.real:.1f}" cy="{centre.imag}" r="{radius:.1f}"/>')
+        for z in (sweep + 1j * size, sweep - 1j * size):
+            place = _place((z - 1) / (z + 1))
+            body.append(f'<polyline class="grid" points="{_points(place.real, place.imag)}"/>')
+    x, y = _SMITH_CENTRE.real, _SMITH_CENTRE.imag
+    body.append(f'<path class="grid" d="M{x - _SMITH_RADIUS} {y}h{2 * _SMITH_RADIUS}"/>')
+    return Markup(f'<g id="smith">{"".join(body)}<circle class="axis" cx="{x}" cy="{y}" r="{_SMITH_RADIUS}"/></g>')
+
+
+def _place(gamma: Array) -> Array:
+    return np.asarray(_SMITH_CENTRE + _SMITH_RADIUS * np.conj(gamma))
+
+
+def smith_chart(port: Entry, curves: Curves) -> Markup:
+    arcs, target = _place(curves.arcs), complex(_place(curves.target))
+    body = ['<use href="#smith"/>']
+    for slot, arc in zip(reversed(SLOTS[port["topology"]]), arcs, strict=True):
+        if np.abs(np.diff(arc)).sum() > 1:
+            middle = arc[len(arc) // 2]
+            body.append(f'<polyline class="built" points="{_points(arc.real, arc.imag)}"/>')
+            body.append(f'<circle class="dot" cx="{arc[-1].real:.1f}" cy="{arc[-1].imag:.1f}" r="2.5"/>')
+            body.append(
+                _text(middle.real, middle.imag + (14 if middle.imag > _SMITH_CENTRE.imag else -6), slot, "slot")
+            )
+    body.append(f'<rect class="dot" x="{arcs[0, 0].real - 4:.1f}" y="{arcs[0, 0].imag - 4:.1f}" width="8" height="8"/>')
+    body.append(f'<circle class="limit" cx="{target.real:.1f}" cy="{target.imag:.1f}" r="6"/>')
+    return svg(_HEIGHT, _HEIGHT, "Smith chart of the path from load to source", body)

@@ -1,0 +1,117 @@
+"""The run in a few lines. The terminal, the Summary sheet and the report all say the same."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from tbatch import __version__
+from tbatch.parts.stock import CATALOG, EXACT, MMIC
+from tbatch.reader.grid import column_letters, is_blank
+from tbatch.record import Record
+from tbatch.units import counted, listed
+from tbatch.validator.columns import Q0_MEANING, SPEC_COLUMNS, forms
+from tbatch.validator.spec import parse_defaults
+from tbatch.validator.table import Table
+from tbatch.verdict.outcome import OK, STATUSES
+
+Facts = list[tuple[str, str | int]]
+
+_DEFAULTS_SHOWN = ("return_loss_db", "q0_max", "topology", "parts", "package", "tol_l", "tol_c")
+DEFINITIONS: Facts = [
+    ("ok", "The parts on the BOM meet every spec at their nominal values."),
+    ("miss", "The ideal network exists, but no allowed set of parts meets the spec."),
+    ("rejected", "The row is unreadable, or no such network can meet it."),
+    ("Q0", f"The {Q0_MEANING}. Other calculators may mean the larger Q, or the sum."),
+    ("Not modelled", "Board layout, pads and vias, temperature, and the parts' power ratings."),
+]
+
+
+def clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def is_all_ok(record: Record) -> bool:
+    return bool((record.outcome.status == OK).all())
+
+
+def verdict(record: Record) -> str:
+    outcome = record.outcome
+    total, left_out = len(outcome.spec), np.flatnonzero(outcome.status != OK)
+    if not left_out.size:
+        return f"All {total:,} ports are ok." if total > 1 else "The port is ok."
+    names = listed([clipped(outcome.spec.names[index], 40) for index in left_out], 6)
+    return (
+        f"{total - len(left_out):,} of {counted(total, 'port')} ok. {len(left_out):,} "
+        f"{'is' if len(left_out) == 1 else 'are'} missing from the BOM: {names}."
+    )
+
+
+def notices(record: Record) -> list[str]:
+    outcome = record.outcome
+    sources, said = outcome.job.source_of_parts[outcome.status == OK], list(outcome.notices)
+    if on_chip := np.count_nonzero(sources == MMIC):
+        said.append(f"On-chip elements ({counted(on_chip, 'port')}) are not bought. They are listed under Elements.")
+    if exact := np.count_nonzero(sources == EXACT):
+        said.append(f"The BOM holds exact values, which no one stocks, for {counted(exact, 'port')}.")
+    return said
+
+
+def counts(record: Record) -> Facts:
+    outcome, lines = record.outcome, record.ledger.active
+    errors = sum(problem.severity == "error" for problem in record.problems)
+    return [
+        ("Ports", len(outcome.spec)),
+        *((status, len(outcome.rows(code))) for code, status in enumerate(STATUSES)),
+        ("Errors", errors),
+        ("Warnings", len(record.problems) - errors),
+        ("BOM lines", len(lines)),
+        ("Parts per board", sum(len(line.refs) for line in lines)),
+        ("Boards", record.settings.boards),
+    ]
+
+
+def settings(record: Record) -> Facts:
+    given, sheet = record.settings, record.outcome.spec.table.sheet
+    facts: Facts = [
+        ("Spec", given.spec_name + (f", sheet {sheet}" if sheet else "")),
+        ("Round", record.round),
+        *(("Catalog", name) for name in given.catalog_names),
+        *(("--set", f"{name}={value}") for name, value in given.defaults.items()),
+        *(("--column", f"{header}={name}") for header, name in given.columns.items()),
+    ]
+    return [*facts, *([("--consolidate", "yes")] if given.consolidate else []), ("tbatch", __version__)]
+
+
+def defaults_used(record: Record) -> Iterator[tuple[str, str]]:
+    """The built-in defaults that some row fell back on."""
+    job, table = record.outcome.job, record.outcome.spec.table
+    given = parse_defaults(record.settings.defaults).keys()
+    if not {*forms("source"), "x_source"} & {*given, *(heading.column for heading in table.headings)}:
+        yield "z_source", "50 Ω, for every port: the spec has no source column"
+    for name in _DEFAULTS_SHOWN:
+        names = (name, "vswr") if name == "return_loss_db" else (name,)
+        is_default = np.full(len(table), given.isdisjoint(names))
+        for place in (place for each in names if (place := table.place(each)) is not None):
+            is_default &= [is_blank(cell) for cell in table.cells[place]]
+        if name == "package":
+            is_default &= ~np.isin(job.source_of_parts, (CATALOG, MMIC))
+        default = SPEC_COLUMNS[name].default
+        if name == "parts":
+            default = "catalog" if job.stock.catalog else "E24"
+        elif name.startswith("tol_") and not job.stock.catalog:
+            default = default.partition(",")[0]
+        if count := np.count_nonzero(is_default):
+            yield name, f"{default}, for {'every port' if count == len(table) else counted(count, 'port')}"
+
+
+def headers(table: Table) -> Iterator[tuple[str, str]]:
+    """How each header was understood."""
+    for heading in table.headings:
+        meaning = heading.column + (f", in {heading.unit}" if heading.unit else "")
+        yield f"{column_letters(heading.at)}: {clipped(heading.text, 60)}", meaning or "not read; carried over to Ports"
+
+
+def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
+    table = list(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
