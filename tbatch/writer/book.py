@@ -33,7 +33,7 @@ COLOURS = {
 _WIDTH_SAMPLE = 3000
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_PROSE_WIDTH = 7, 34, 70
 _PROSE = ("message", "warnings", "why", "help")
-_MOST_WIDTH_ON_A_PAGE = 190
+_MOST_WIDTH_ON_A_PAGE = 250
 _LINE = Side("thin", color="D9D9D9")
 
 
@@ -52,6 +52,8 @@ def put(sheet: Worksheet, row: int, column: int, value: str | float, colours: st
 def fit_to_pages(sheet: Worksheet, pages_wide: int) -> None:
     sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
     sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight = pages_wide, 0
+    sheet.page_setup.paperSize = sheet.PAPERSIZE_A4
+    sheet.page_margins.top = sheet.page_margins.bottom = 0.5
     sheet.page_margins.left = sheet.page_margins.right = 0.4
 
 
@@ -85,7 +87,9 @@ class Book:
     def _new_style(self, look: Look) -> int:
         cell = SheetCell(self.workbook.worksheets[0], 1, 1)
         cell.number_format = look.number_format
-        cell.alignment = Alignment(vertical="top", wrap_text=look.wraps, indent=0)
+        cell.alignment = Alignment(
+            "left" if look.is_text or look.number_format == "@" else "right", "top", wrap_text=look.wraps, indent=1
+        )
         if look.fill:
             fill, ink = COLOURS[look.fill]
             cell.fill, cell.font = PatternFill("solid", fgColor=fill), Font(name="Calibri", size=11, color=ink)
@@ -99,14 +103,14 @@ class Book:
         for at, field in enumerate(table.fields):
             stands_out = field.is_editable and not is_all_editable
             header = put(sheet, 1, at + 1, field.name, "editable header" if stands_out else "header")
-            header.alignment = Alignment(vertical="center")
+            header.alignment = Alignment("left", "center", indent=1)
             header.comment = _comment(field.help) if field.help else None
-            most, needed = _MOST_PROSE_WIDTH if field.name in _PROSE else _MOST_WIDTH, _content_width(field) * 1.1 + 2
+            most, needed = _MOST_PROSE_WIDTH if field.name in _PROSE else _MOST_WIDTH, _content_width(field) * 1.1 + 3
             # The filter's button takes three characters of the header.
-            widths.append(max(min(needed, most), min(len(field.name) + 4.5, most), 14 if stands_out else _LEAST_WIDTH))
+            widths.append(max(min(needed, most), min(len(field.name) + 5.5, most), 14 if stands_out else _LEAST_WIDTH))
             looks.append(Look(field.number_format, "editable" if stands_out else "", needed > most))
             self._dress_column(sheet, at, field, widths[-1])
-        body = Body(table, looks, self._style)
+        body = Body(table, looks, widths, self._style)
         self._bodies.append((sheet, body))
         sheet.row_dimensions[1].height = 21
         sheet.freeze_panes = f"{column_letters(table.frozen_columns)}2"

@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbatch.arrays import Array
 from tbatch.reader.findings import ERROR_CODES
 from tbatch.reader.grid import Broken, Cell, Formatted, NotANumber, column_letters
 from tbatch.writer.fields import Field, OutputTable
 
 _BLOCK_ROWS = 2000
+_LINE_POINTS = 15
 _DAY_ZERO = datetime.datetime(1899, 12, 30)
 _MOST_WRAPPED_CHARACTERS = 700
 """A longer cell would make its row taller than the window."""
@@ -30,6 +32,7 @@ class Look(NamedTuple):
     number_format: str = "General"
     fill: str = ""
     wraps: bool = False
+    is_text: bool = False
 
 
 Styles = Callable[[Look], int]
@@ -86,12 +89,17 @@ class _Column:
         if isinstance(cell, str) or not math.isfinite(cell):
             if typed := _typed(cell) if isinstance(cell, str) else None:
                 return f' s="{self._styles(look._replace(number_format=typed[0]))}"{typed[1]}'
+            look = look._replace(is_text=True)
             if self._shows_status:
                 look = look._replace(fill=_FILLS.get(str(cell), ""))
             if len(str(cell)) > _MOST_WRAPPED_CHARACTERS:
                 look = look._replace(wraps=False)
             return f' s="{self._styles(look)}"{_text_xml(str(cell))}'
-        style = self._styles(look._replace(number_format="General")) if look.number_format == "@" else self._style
+        style = (
+            self._styles(look._replace(number_format="General", is_text=True))
+            if look.number_format == "@"
+            else self._style
+        )
         return f' s="{style}"><v>{cell!r}</v></c>'
 
     def cells(self, start: int, rows: list[str]) -> list[str]:
@@ -115,10 +123,22 @@ class _Column:
         ]
 
 
+def _lines_needed(table: OutputTable, looks: list[Look], widths: list[float]) -> Array:
+    """Not every viewer makes a row as tall as its wrapped text."""
+    lines = np.ones(len(table), int)
+    for field, look, width in zip(table.fields, looks, widths, strict=True):
+        if look.wraps:
+            lengths = np.fromiter(map(len, field.texts), int, len(table))
+            lengths[lengths > _MOST_WRAPPED_CHARACTERS] = 0
+            lines = np.maximum(lines, np.ceil(lengths / (width - 3)).astype(int))
+    return lines
+
+
 class Body:
     """The rows under a table's header."""
 
-    def __init__(self, table: OutputTable, looks: list[Look], styles: Styles) -> None:
+    def __init__(self, table: OutputTable, looks: list[Look], widths: list[float], styles: Styles) -> None:
+        self._lines = _lines_needed(table, looks, widths)
         self.row_count, self.last_cell = len(table), f"{column_letters(len(table.fields) - 1)}{len(table) + 1}"
         self._columns = [
             _Column(at, field, styles, look) for at, (field, look) in enumerate(zip(table.fields, looks, strict=True))
@@ -128,5 +148,9 @@ class Body:
         for start in range(0, self.row_count, _BLOCK_ROWS):
             rows = [str(index + 2) for index in range(start, min(start + _BLOCK_ROWS, self.row_count))]
             columns = [column.cells(start, rows) for column in self._columns]
-            cells = zip([f'<row r="{row}">' for row in rows], *columns, ["</row>"] * len(rows), strict=True)
+            openings = [
+                f'<row r="{row}" ht="{lines * _LINE_POINTS}" customHeight="1">' if lines > 1 else f'<row r="{row}">'
+                for row, lines in zip(rows, self._lines[start : start + _BLOCK_ROWS].tolist(), strict=True)
+            ]
+            cells = zip(openings, *columns, ["</row>"] * len(rows), strict=True)
             yield "".join(chain.from_iterable(cells)).encode()

@@ -1,0 +1,160 @@
+"""Measures tbatch against its speed targets: python -m tests.benchmarks"""
+
+import argparse
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tbatch
+from tbatch import progress
+from tbatch.solver.choose import choose, chunk_size
+from tbatch.solver.search import CHOICE
+from tbatch.solver.solve import ideal_designs
+from tests.benchmarks.ports import generated_ports
+from tests.reference import Port, series
+
+EXAMPLE = Path(__file__).parents[2] / "specs" / "example.xlsx"
+# Linux hands a child its parent's peak memory, so the command is started from a small process.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
+print(code, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Bench:
+    def __init__(self, folder, repeats):
+        self.folder, self.repeats, self.missed = folder, repeats, 0
+
+    def command(self, title, *arguments):
+        """Median seconds and peak MB of the whole process, start-up included."""
+        runs = []
+        for _ in range(self.repeats):
+            line = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "tbatch", *map(str, arguments)]
+            code, seconds, peak = subprocess.check_output(line, cwd=self.folder).split()
+            if int(code) > 1:
+                raise SystemExit(f"{title} failed")
+            runs.append((float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e3)))
+        seconds, peak_mb = statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+        print(f"  {title:52} {seconds:7.2f} s {peak_mb:6.0f} MB", flush=True)
+        return seconds, peak_mb
+
+    def timed(self, work):
+        def once():
+            start = time.perf_counter()
+            work()
+            return time.perf_counter() - start
+
+        return statistics.median(once() for _ in range(self.repeats))
+
+    def spec(self, count, suffix):
+        path, ports = self.folder / f"ports_{count}.{suffix}", generated_ports(count)
+        (ports.to_csv if suffix == "csv" else ports.to_excel)(path, index=False)
+        return path
+
+    def target(self, title, figure, *, most=np.inf, least=0):
+        holds = least <= figure <= most
+        self.missed += not holds
+        bar = f"at least {least:g}" if least else f"at most {most:g}"
+        print(f"{'holds ' if holds else 'MISSES'} {title}: {figure:.3g} ({bar})\n", flush=True)
+
+
+def against_pandas(bench):
+    spec = bench.spec(20_000, "xlsx")
+    marks = {}
+    with progress.watched_by(lambda stage, *_: marks.setdefault(stage, time.perf_counter())):
+        result = tbatch.design(spec)
+        result.write(bench.folder / "stages", "xlsx,csv")
+    for (stage, start), end in zip(marks.items(), [*list(marks.values())[1:], time.perf_counter()], strict=True):
+        print(f"  stage: {stage:45} {end - start:7.2f} s")
+    ports = result.ports
+
+    def open_and_save():
+        pd.read_excel(spec, engine="openpyxl")
+        ports.to_excel(bench.folder / "pandas.xlsx", index=False, engine="openpyxl")
+
+    pandas_s = bench.timed(open_and_save)
+    print(f"  {'pandas reads the spec and writes Ports':52} {pandas_s:7.2f} s")
+    ideal_s, _ = bench.command("20,000 ports, xlsx to xlsx,csv", "run", spec, "--format", "xlsx,csv")
+    bench.target("20,000 ports, against pandas", ideal_s / pandas_s, most=0.75)
+    chips_s, _ = bench.command(
+        "the same with package=0402", "run", spec, "--format", "xlsx,csv", "--set", "package=0402"
+    )
+    bench.target("0402, against ideal parts", chips_s / ideal_s, most=5)
+
+
+def search_alone(bench):
+    ports = generated_ports(5000)
+    job = tbatch.design(ports)._record.outcome.job
+    ideal = ideal_designs(job)
+    job, ideal = job.take(np.flatnonzero(ideal["feasible"])), ideal[ideal["feasible"]]
+
+    def search():
+        choices = np.zeros(len(job), CHOICE)
+        for members in job.chunks(chunk_size):
+            choices[members] = choose(job.take(members), ideal[members])
+
+    shelves = series("E24", 1e-9, 1e-3), series("E24", 1e-13, 1e-6)
+    sample = [
+        Port(p.freq_mhz * 1e6, complex(p.r_source, p.x_source), complex(p.r_load, p.x_load), {2: p.h2_db, 3: p.h3_db})
+        for p in ports.head(8).itertuples()
+    ]
+    search_s = bench.timed(search) / len(job)
+    every_s = bench.timed(lambda: [port.best(*shelves) for port in sample]) / len(sample)
+    print(f"  a port on one core: the search {search_s * 1e6:.0f} us, every set {every_s * 1e3:.0f} ms")
+    bench.target("the E24 search, times faster than trying every set", every_s / search_s, least=50)
+
+
+def finer_series(bench):
+    spec = bench.spec(1000, "csv")
+    seconds = {
+        name: bench.command(f"1,000 ports, {name}, to xlsx,csv", "run", spec, "--parts", name, "--format", "xlsx,csv")[
+            0
+        ]
+        for name in ("E24", "E96", "E192")
+    }
+    bench.target("E96 and E192, against E24", max(seconds.values()) / seconds["E24"], most=20)
+
+
+def scaling(bench):
+    (small_s, _), (large_s, large_mb) = (
+        bench.command(f"{count:,} ports, CSV to CSV", "run", bench.spec(count, "csv"), "--format", "csv")
+        for count in (10_000, 100_000)
+    )
+    bench.target("100,000 ports, against 10,000", large_s / small_s, most=11)
+    bench.target("100,000 ports, peak MB", large_mb, most=1000)
+
+
+def small_runs(bench):
+    bench.target("the example, s", bench.command("specs/example.xlsx, all defaults", "run", EXAMPLE)[0], most=2)
+    bench.target("--help, s", bench.command("--help", "--help")[0], most=0.3)
+    spec = bench.spec(64, "csv")
+    with_s, _ = bench.command("64 ports, all defaults", "run", spec)
+    without_s, _ = bench.command("64 ports, no report", "run", spec, "--format", "xlsx,csv")
+    bench.target("the report of 64 ports, s", max(with_s - without_s, 0), most=2)
+
+
+def main():
+    parts = {part.__name__: part for part in (against_pandas, search_alone, finer_series, scaling, small_runs)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), options.repeats)
+        for name in [options.only] if options.only else parts:
+            parts[name](bench)
+    raise SystemExit(bool(bench.missed))
+
+
+main()

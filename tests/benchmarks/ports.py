@@ -1,0 +1,26 @@
+"""Seeded, unrelated ports: no two rows are equal, so none is solved for free."""
+
+import numpy as np
+import pandas as pd
+
+_FREQS_MHZ = (169, 315, 433.92, 868, 915, 1575.42, 1900, 2440, 3500)
+
+
+def generated_ports(count, seed=1):
+    random = np.random.default_rng(seed)
+    is_plain = random.random(count) < 0.7
+    r_source = np.where(is_plain, 50, np.exp(random.uniform(np.log(5), np.log(100), count)))
+    r_load = np.exp(random.uniform(np.log(5), np.log(300), count))
+    h2_db = random.integers(15, 36, count)
+    return pd.DataFrame(
+        {
+            "port": [f"P{number:06}" for number in range(1, count + 1)],
+            "freq_mhz": random.choice(_FREQS_MHZ, count),
+            "r_source": r_source.round(2),
+            "x_source": np.where(is_plain, 0, r_source * random.uniform(-1, 1, count)).round(2),
+            "r_load": r_load.round(2),
+            "x_load": (r_load * random.uniform(-2, 2, count)).round(2),
+            "h2_db": h2_db,
+            "h3_db": h2_db + random.integers(5, 14, count),
+        }
+    )
