@@ -9,6 +9,8 @@ from tbatch.units import LETTER
 from tbatch.validator.spec import Spec
 from tbatch.verdict.outcome import OK, Outcome
 
+_NUMBER = re.compile(r"(\d{1,18})")
+
 Refs = tuple[str, ...]
 """Source to load; empty text where there is no part."""
 
@@ -83,5 +85,5 @@ def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
 
 
 def natural_order(ref: str) -> tuple[str, int, str]:
-    prefix, number, rest = re.split(r"(\d{1,18})", f"{ref}-0", maxsplit=1)
+    prefix, number, rest = _NUMBER.split(f"{ref}-0", maxsplit=1)
     return prefix.upper(), int(number), rest

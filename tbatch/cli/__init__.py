@@ -1,5 +1,6 @@
 """The command line: exit status, and one line in place of a traceback."""
 
+import gc
 import os
 import signal
 import sys
@@ -15,6 +16,7 @@ COULD_NOT_RUN, INTERRUPTED = 2, 130
 def main() -> NoReturn:
     # The search has threads of its own and no large matrices, so a BLAS pool only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # a batch makes millions of cells, and hardly a cycle
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(INTERRUPTED))
     try:

@@ -42,6 +42,8 @@ class Column:
 
     def read(self, cell: Cell, context: Context) -> Any:
         """The cell's value; None if it is blank, and NOT_GIVEN for a dash or "n/a"."""
+        if type(cell) is float and self.parse:
+            return self.parse(as_text(cell), Context(context.unit, "point"))
         if is_blank(cell):
             return None
         if is_broken(cell):

@@ -68,7 +68,7 @@ def _element(text: str, context: Context) -> tuple[str, complex]:
 
 def reactance(text: str, context: Context) -> float:
     """The column says that it is imaginary, so a ``j`` is optional."""
-    if not re.search(_J, text) or re.search("(?i)inf", text):
+    if set(text).isdisjoint("jJiI") or re.search("(?i)inf", text):
         return si_value("Ω")(text, context)
     z = _complex(text, context)
     if z.real:

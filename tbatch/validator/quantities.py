@@ -5,6 +5,7 @@ Each takes cleaned text and a ``Context``, and returns a value in SI units or ra
 
 import re
 from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from tbatch.parts.packages import PACKAGES
@@ -19,6 +20,7 @@ _EXAMPLE = {"Hz": "915 MHz", "H": "4.7 nH", "F": "1.5 pF", "Ω": "50 Ω"}
 _SMALL = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0}
 _LARGE = {"": 0, "k": 3, "m": 6, "meg": 6, "g": 9}
 _QUANTITY = re.compile(rf"({NUMBER}) ?([^\W\d]*|%)\.?")
+_PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]+)?")
 _LETTER_AS_POINT = re.compile(r"(\d+)([pnuPNUkKMGR])(\d+) ?([^\W\d]*)")
 _AT_LEAST = r"(?:≥|>=?|min(?:imum)?\.?|at least)"
 _AT_MOST = r"(?:≤|<=?|max(?:imum)?\.?|at most)"
@@ -37,6 +39,7 @@ class Band(NamedTuple):
     width_hz: float | None = None
 
 
+@lru_cache(maxsize=256)
 def power_of_ten(unit: str, base: str) -> int | None:
     """6 for ``MHz`` or ``M`` with the base ``Hz``; None if it is no unit of that base."""
     lower = unit.lower()
@@ -49,6 +52,8 @@ def power_of_ten(unit: str, base: str) -> int | None:
 
 
 def _split(text: str, context: Context, example: str) -> tuple[float, str]:
+    if context.marks in ("point", "unknown") and _PLAIN.fullmatch(text):  # most cells, so it comes first
+        return float(text), context.unit
     if coded := _LETTER_AS_POINT.fullmatch(text):
         return float(f"{coded[1]}.{coded[3]}"), coded[2] + coded[4]
     if match := _QUANTITY.fullmatch(text):
@@ -69,6 +74,7 @@ def _in_si(value: float, unit: str, base: str) -> float:
     return scaled(value, power)
 
 
+@cache
 def si_value(base: str) -> Callable[[str, Context], float]:
     return lambda text, context: _in_si(*_split(text, context, _EXAMPLE[base]), base)
 

@@ -175,7 +175,11 @@ def _check_across_rows(spec: Spec) -> None:
 def _fill(records: Array, rows: list[Row]) -> None:
     ports = [row.port or _BLANK_PORT for row in rows]
 
+    given = {name for row in rows for name in row.values}
+
     def each(name: str) -> Array:
+        if name in Port.model_fields and name not in given:
+            return np.full(len(ports), getattr(ports[0], name), float)
         return np.array([getattr(port, name) for port in ports], float)
 
     for end in ENDS:

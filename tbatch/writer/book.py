@@ -2,8 +2,10 @@
 
 import io
 import re
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import BinaryIO
+from typing import IO, BinaryIO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
@@ -71,6 +73,16 @@ def _content_width(field: Field) -> int:
         )
     largest = np.abs(field.cells[np.isfinite(field.cells)]).max(initial=0)
     return len(f"-{largest:,.{len(field.number_format.partition('.')[2])}f}")
+
+
+def _write_ahead(blocks: Iterable[bytes], entry: IO[bytes]) -> None:
+    """Another core compresses each block while this one makes the next."""
+    with ThreadPoolExecutor(1) as pool:
+        written = pool.submit(entry.write, b"")
+        for block in blocks:
+            written.result()
+            written = pool.submit(entry.write, block)
+        written.result()
 
 
 class Book:
@@ -147,8 +159,7 @@ class Book:
                     if body := bodies.get(name):
                         head = data[: data.index(b"</row>") + len(b"</row>")]
                         entry.write(re.sub(rb'(?<=<dimension ref=")[^"]*', f"A1:{body.last_cell}".encode(), head))
-                        for block in body.blocks():
-                            entry.write(block)
+                        _write_ahead(body.blocks(), entry)
                         entry.write(data[data.index(b"</sheetData>") :])
                     else:
                         entry.write(self._with_results(data) if name.startswith("xl/worksheets/") else data)

@@ -41,6 +41,8 @@ Styles = Callable[[Look], int]
 
 def storable(text: str) -> str:
     """Characters that XML cannot hold, in the escapes that spreadsheets read back."""
+    if text.isprintable() and "_x" not in text:
+        return text
     return _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
@@ -71,36 +73,36 @@ class _Column:
     def __init__(self, at: int, field: Field, styles: Styles, look: Look) -> None:
         self._letters, self._field, self._styles, self._look = column_letters(at), field, styles, look
         self._shows_status = field.name.partition("_")[0] in ("status", "severity") and field.number_format == "@"
-        self._style = styles(look)
+        self._style, self._text_style = styles(look), styles(look._replace(is_text=True))
         self._short_style = styles(look._replace(fill="bad")) if field.name.endswith("margin_db") else None
         # Every style must be known before the workbook is saved, which is before the rows are written.
         self._tails = [] if isinstance(field.cells, np.ndarray) else self._all_tails()
 
     def _all_tails(self) -> list[str]:
-        cells = self._field.cells
-        plain = {cell: self._tail(cell) for cell in {cell for cell in cells if type(cell) is str}}
-        return [plain[cell] if type(cell) is str else self._tail(cell) for cell in cells]
+        """What follows each cell's address. Empty if the cell need not be written."""
+        cells, look = self._field.cells, self._look
+        as_number = look._replace(number_format="General", is_text=True) if look.number_format == "@" else look
+        opening = f' s="{self._styles(as_number)}"><v>'
+        plain = {cell: self._text_tail(cell) for cell in {cell for cell in cells if type(cell) is str}}
 
-    def _tail(self, cell: Cell) -> str:
-        """What follows the cell's address. Empty if the cell need not be written."""
-        look = self._look
-        if cell == "":
-            return f' s="{self._style}"/>' if look.fill else ""
-        if isinstance(cell, str) or not math.isfinite(cell):
-            if typed := _typed(cell) if isinstance(cell, str) else None:
-                return f' s="{self._styles(look._replace(number_format=typed[0]))}"{typed[1]}'
-            look = look._replace(is_text=True)
-            if self._shows_status:
-                look = look._replace(fill=_FILLS.get(str(cell), ""))
-            if len(str(cell)) > _MOST_WRAPPED_CHARACTERS:
-                look = look._replace(wraps=False)
-            return f' s="{self._styles(look)}"{_text_xml(str(cell))}'
-        style = (
-            self._styles(look._replace(number_format="General", is_text=True))
-            if look.number_format == "@"
-            else self._style
-        )
-        return f' s="{style}"><v>{cell!r}</v></c>'
+        def other(cell: Cell) -> str:
+            if isinstance(cell, str):
+                return self._text_tail(cell)
+            return f"{opening}{cell!r}</v></c>" if math.isfinite(cell) else self._text_tail(str(cell))
+
+        return [plain[cell] if type(cell) is str else other(cell) for cell in cells]
+
+    def _text_tail(self, text: str) -> str:
+        if not text:
+            return f' s="{self._style}"/>' if self._look.fill else ""
+        if type(text) is not str and (typed := _typed(text)):
+            return f' s="{self._styles(self._look._replace(number_format=typed[0]))}"{typed[1]}'
+        style = self._text_style
+        if self._shows_status and text in _FILLS:
+            style = self._styles(self._look._replace(fill=_FILLS[text]))
+        elif len(text) > _MOST_WRAPPED_CHARACTERS:
+            style = self._styles(self._look._replace(wraps=False, is_text=True))
+        return f' s="{style}"{_text_xml(text)}'
 
     def cells(self, start: int, rows: list[str]) -> list[str]:
         field, stop, opening = self._field, start + len(rows), f'<c r="{self._letters}'
