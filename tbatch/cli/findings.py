@@ -45,7 +45,9 @@ def show_changes(record: Record) -> None:
 
 
 def _show(problem: Problem) -> None:
-    place = [f"row {problem.row}"] if problem.row and problem.port and problem.table == "spec" else []
+    says_where = (problem.cell and problem.cell in problem.message) or f"Row {problem.row} " in problem.message
+    needs_row = problem.table == "spec" if problem.port else not says_where
+    place = [f"row {problem.row}"] if problem.row and needs_row else []
     place += [summary.clipped(problem.port, 40)] if problem.port else []
     where = f" {', '.join(place)}:" if place else ""
     say(f"{problem.severity}:{where} {problem.message}", "red" if problem.severity == "error" else None)

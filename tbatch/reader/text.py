@@ -53,6 +53,9 @@ def decode(data: bytes) -> tuple[str, str]:
     try:
         return data.decode("utf-8"), ""
     except UnicodeDecodeError:
+        text = data.decode("utf-8", errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+            return text, "UTF-8 with a few damaged characters"
         encoding = _code_page(data[:200_000])
         return data.decode(encoding, errors="replace"), encoding
 

@@ -13,7 +13,7 @@ from tbatch.rounds.returned import OVERFLOW_SHEET
 from tbatch.units import UNIT
 from tbatch.validator import quantities
 from tbatch.validator.headers import Column
-from tbatch.validator.numbers import CellError, detect_marks
+from tbatch.validator.numbers import CellError, clean, detect_marks
 from tbatch.validator.quantities import Context
 from tbatch.validator.table import Table
 
@@ -141,7 +141,9 @@ class Intake:
         """Spreadsheets respell cells: 0402 becomes 402, and 2% becomes 0.02."""
         cell = self.table.cell(index, name)
         text = as_text(cell)
-        if text.split() == as_text(written).split() or (name in ("refs", "ports") and OVERFLOW_SHEET in text):
+        if clean(text).casefold() == clean(as_text(written)).casefold() or (
+            name in ("refs", "ports") and OVERFLOW_SHEET in text
+        ):
             return True
         assert line.part
         parsers = {

@@ -61,9 +61,11 @@ class Redesign:
     """Originals whose substitute some port took."""
 
     def __post_init__(self) -> None:
-        rows = {name: index for index, name in reversed(list(enumerate(self.before.spec.names)))}
-        self.earlier_row = [rows.pop(name, None) for name in self.spec.names]
-        self.removed_rows = sorted(rows.values())
+        rows: dict[str, list[int]] = {}  # a rejected row may repeat a name
+        for index, name in reversed(list(enumerate(self.before.spec.names))):
+            rows.setdefault(name, []).append(index)
+        self.earlier_row = [rows[name].pop() if rows.get(name) else None for name in self.spec.names]
+        self.removed_rows = sorted(index for left in rows.values() for index in left)
         ruled_out = {part for part, swap in self.requests.swaps.items() if swap.rules_out_original}
         self.bans = self.requests.unavailable | ruled_out
 

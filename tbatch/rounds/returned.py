@@ -1,6 +1,7 @@
 """Opens what came back from purchasing: a workbook, or ``bom.csv`` with its folder."""
 
 import io
+import re
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,7 +38,9 @@ class _OwnHeaders(Vocabulary):
     """tbatch wrote these headers, so any other is a column that someone added: "Price (EUR)", say."""
 
     def meanings(self, text: str) -> list[Meaning]:
-        return [Meaning(name) for name in self.columns if key(name) == key(text)]
+        return [
+            Meaning(name) for name in self.columns if key(name) == re.sub("(?<=^unitprice)(usd|eur)$", "", key(text))
+        ]
 
 
 def _lacks(header: Header) -> str:

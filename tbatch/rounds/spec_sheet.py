@@ -57,7 +57,7 @@ def _edited_spec(earlier: Spec, returned: Table) -> Table | None:
     if [heading.text for heading in headings] == [heading.text for heading in returned.headings] and written == now:
         return None
     # The sheet shows neither the original's decimal mark, nor that a CSV row's cells had shifted.
-    marks = earlier.table.marks if earlier.table.marks in ("point", "comma") else returned.marks
+    marks = returned.marks if earlier.table.marks == "unknown" else earlier.table.marks
     table = replace(returned, marks=marks, problems=list(returned.problems))
     for index, problem in earlier.faults:
         if problem.reason == "extra_cells":

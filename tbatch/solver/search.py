@@ -13,7 +13,7 @@ import numpy as np
 
 from tbatch.arrays import Array
 from tbatch.parts.model import PART
-from tbatch.solver.circuit import loaded_q
+from tbatch.solver.circuit import loaded_q, respond
 from tbatch.solver.goal import PASS, Goal
 from tbatch.solver.rack import HIGH, LOW, NOMINAL, Rack
 from tbatch.solver.screens import SLACK, Bar, Screen, Sets
@@ -23,6 +23,7 @@ CHOICE = np.dtype([("network", PART, 3), ("headroom", "f8"), ("gain", "f8"), ("f
 
 _EXTREME_CORNERS = ((LOW, LOW, LOW), (HIGH, HIGH, HIGH))
 _MIXED_CORNERS = tuple(corner for corner in product((LOW, HIGH), repeat=3) if corner not in _EXTREME_CORNERS)
+_SAMPLE_STRIDE = 128
 
 Rated = tuple[Sets, Array, Array]
 """Sets, with their least headroom and least gain over the corners tried."""
@@ -81,9 +82,22 @@ class Search:
 
     def _survivors(self, wanted: Array) -> Iterator[Rated]:
         for sets in Screen(self.goal, *self.racks, self.bar).sets(wanted):
-            rated = self._at_corners(self._passing(sets), _EXTREME_CORNERS)
+            rated = self._at_corners(self._passing(self._past_hardest_point(sets)), _EXTREME_CORNERS)
             if len(rated[1]):
                 yield rated
+
+    def _past_hardest_point(self, sets: Sets) -> Sets:
+        """A measured band has many points. A sample shows which fails most sets, and that is tried first."""
+        goal = self.goal
+        if goal.in_band == 1 or len(sets.port) < 16 * _SAMPLE_STRIDE:
+            return sets
+        sample, hardest = sets.take(np.arange(0, len(sets.port), _SAMPLE_STRIDE)), np.zeros(len(goal.loss), int)
+        ends = goal.source[:, sample.port], goal.load[:, sample.port]
+        hardest[sample.port] = respond(*ends, *self._elements(sample, (NOMINAL,) * 3))[1][: goal.in_band].argmax(axis=0)
+        port, freq = sets.port, hardest[sets.port]
+        elements = (rack.w[NOMINAL][freq, at] for rack, at in zip(self.racks, sets[1:], strict=True))
+        reflection = respond(goal.source[freq, port], goal.load[freq, port], *elements)[1]
+        return sets.take(reflection * self.bar.nominal[port] * SLACK <= goal.reflection[port])
 
     def _elements(self, sets: Sets, corner: tuple[int, ...]) -> list[Array]:
         return [rack.w[end].take(at, axis=1) for rack, end, at in zip(self.racks, corner, sets[1:], strict=True)]

@@ -159,7 +159,7 @@ class Layout:
                 continue
             probed = row[probe] if probe < len(row) else ""
             if isinstance(probed, str) and not probed[:1].isdigit():
-                if self._repeats_header(row, number):
+                if self._repeats_header(row, number) or _is_rule(row):
                     continue
                 is_comment = str(first)[0] in "#!" and not is_broken(first) and not _has_numbers(row, numeric, first)
                 if is_comment or (index in banners and all(cell in ("", first) for cell in row)):
@@ -194,6 +194,11 @@ class Layout:
             message = f"Row {number} ends before {lacking[0]}; the rest of it is read as blank."
             return [Problem("short_row", message, "warning", number, table=self.name)]
         return []
+
+
+def _is_rule(row: list[Cell]) -> bool:
+    """A row of dashes: an underline, or a row of units that names none."""
+    return all(isinstance(cell, str) and not cell.strip(" -–—=_") for cell in row)
 
 
 def _has_numbers(row: list[Cell], numeric: list[int], first: Cell) -> bool:

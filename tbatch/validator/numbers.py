@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from typing import Literal
 
@@ -82,16 +83,17 @@ def detect_marks(cells: Iterable[Cell], delimiter: str) -> Marks:
     text = "\n".join(cell for cell in cells if type(cell) is str)
     if "," not in text and delimiter != ";":
         return "unknown"
-    seen = set()
+    seen: Counter[str] = Counter()
     for number in set(_MARKED.findall(text)):
         found = re.findall("[.,]", number)
         if len(found) > 1 and found[0] == found[-1]:
-            seen.add("," if found[0] == "." else ".")
+            seen["," if found[0] == "." else "."] += 1
         elif not _LOOKS_GROUPED.fullmatch(number):
-            seen.add(found[-1])
+            seen[found[-1]] += 1
     if len(seen) == 1:
         return "point" if "." in seen else "comma"
-    return "doubtful" if delimiter == ";" and not seen else "unknown"
+    # One pasted decimal comma does not put a file's many points in doubt.
+    return "doubtful" if delimiter == ";" or seen[","] * 4 > seen["."] else "unknown"
 
 
 def scaled(value: float, power_of_ten: int) -> float:

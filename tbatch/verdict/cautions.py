@@ -44,7 +44,10 @@ def _low_yields(outcome: Outcome) -> None:
     ):
         advice = f"With tol_l and tol_c of {100 * tolerance:g}%, the same values give {then_pct:g} %."
         if math.isnan(tolerance):
-            advice = "Even 0.1% parts would not mend it: these values have no margin. Ask for less, or allow others."
+            advice = (
+                f"These values pass by only {outcome.figures['margin_db'][index]:.2g} dB, so even 0.1% parts would not "
+                "mend it. A finer choice of parts, or a looser spec, gives more room."
+            )
         outcome.add(index, "", "low_yield", f"The yield is {now_pct:g} %. {advice}", "warning")
 
 

@@ -1,0 +1,69 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.helpers import ROOT
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def _program(*names):
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        (pytest.fail if os.environ.get("TBATCH_REQUIRE_TOOLS") else pytest.skip)(f"{names[0]} is not installed")
+    return path
+
+
+@pytest.fixture(scope="session")
+def ngspice():
+    return _program("ngspice")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return _program("chromium", "chromium-browser", "google-chrome")
+
+
+@pytest.fixture(scope="session")
+def resave(tmp_path_factory):
+    """Opens a file in LibreOffice, and saves it again in the given format."""
+    office, profile = _program("soffice", "libreoffice"), tmp_path_factory.mktemp("office")
+
+    def convert(path, suffix="xlsx"):
+        folder = tmp_path_factory.mktemp("resaved")
+        line = [office, f"-env:UserInstallation={profile.as_uri()}", "--headless", "--convert-to", suffix]
+        subprocess.run([*line, "--outdir", folder, path], check=True, capture_output=True, timeout=180)
+        return folder / f"{Path(path).stem}.{suffix}"
+
+    return convert
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    folder = Path(os.environ.get("TBATCH_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "mixed_1000.csv").exists():
+        pytest.skip("the outside data is absent; TBATCH_DATA names its folder")
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs the real command in a scratch folder."""
+
+    def run(*arguments, prelude="", env=None, **options):
+        line = [sys.executable, "-c", f"{prelude}\nfrom tbatch.cli import main; main()", *map(str, arguments)]
+        env = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONIOENCODING": "utf-8"} | (env or {})
+        options = {"capture_output": True, "encoding": "utf-8", "timeout": 120} | options
+        done = subprocess.run(line, cwd=tmp_path, env=env, **options)
+        assert "Traceback" not in (done.stderr or "") and "Internal error" not in (done.stderr or "")
+        return done
+
+    return run

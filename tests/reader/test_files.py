@@ -1,0 +1,144 @@
+import datetime
+import re
+import zipfile
+
+import pytest
+import xlsxwriter
+
+from tests.helpers import editing, faults, tbatch, text_file, xlsx_file
+
+ROWS = [
+    ["port", "freq_mhz", "z_load", "h2_db", "notes"],
+    ["NA", 868.3, "35.5-j12", 20, "Süd µ"],
+    ["007", 915, "20+j5", 15, "café"],
+    ["1E5", 433.92, "75", 18.5, "é"],
+]
+
+
+def as_text(delimiter=",", end="\n"):
+    return "".join(delimiter.join(map(str, row)) + end for row in ROWS)
+
+
+def assert_is_the_spec(path, first_row=2, **options):
+    ports = tbatch.design(path, **options).ports
+    assert ports[["row", "port", "freq_hz", "r_load", "x_load", "h2_db", "notes"]].to_numpy().tolist() == [
+        [first_row, "NA", 868.3e6, 35.5, -12, 20, "Süd µ"],
+        [first_row + 1, "007", 915e6, 20, 5, 15, "café"],
+        [first_row + 2, "1E5", 433.92e6, 75, 0, 18.5, "é"],
+    ]
+
+
+def rewrite(path, change):
+    with zipfile.ZipFile(path) as source:
+        parts = {name: source.read(name) for name in source.namelist()}
+    with zipfile.ZipFile(path, "w") as target:
+        for name, data in parts.items():
+            target.writestr(name, change(data))
+    return path
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(("delimiter", "end"), [(",", "\n"), (";", "\r\n"), ("\t", "\r")])
+def test_encodings_and_delimiters(tmp_path, encoding, delimiter, end):
+    assert_is_the_spec(text_file(tmp_path, as_text(delimiter, end), encoding=encoding))
+
+
+@pytest.mark.parametrize(
+    ("text", "first_row"),
+    [(as_text(";").replace(".", ","), 2), ("sep=;\n" + as_text(";"), 2), ("Board 7, rev B\n\n" + as_text(), 4),
+     ("! measured\n# by VNA; 2 port\n" + as_text() + ",,,,\n", 4), (as_text(" , ").replace(" ,", ","), 2)],
+)  # fmt: skip
+def test_csv_layouts(tmp_path, text, first_row):
+    assert_is_the_spec(text_file(tmp_path, text), first_row)
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
+    (tmp_path / "spec.csv").write_bytes("port,freq,z_load,n\nSüd,1 GHz,20−j5 Ω,".encode() + b"\xe9")
+    result = tbatch.design(tmp_path / "spec.csv")
+    assert (result.ports.port[0], result.ports.x_load[0]) == ("Süd", -5)
+    assert ("", "assumed_encoding") in faults(result, "warning")
+
+
+def test_an_unquoted_comma_rejects_its_row_alone(tmp_path):
+    result = tbatch.design(text_file(tmp_path, "freq_mhz,r_load,h2_db\n868,3,35,20\n915,35,20"))
+    assert (list(result.ports.status), faults(result)) == (["rejected", "ok"], [("D2", "extra_cells")])
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xlsm", "xls", "ods"])
+def test_formats_saved_by_libreoffice(tmp_path, resave, suffix):
+    assert_is_the_spec(resave(xlsx_file(tmp_path, ROWS), suffix))
+    broken = resave(xlsx_file(tmp_path, [ROWS[0], ["A", "=900+15", "30", "=1/0"]]), suffix)
+    result = tbatch.design(broken)
+    assert (result.ports.freq_hz[0], faults(result)) == (915e6, [("D2", "error_cell")])
+
+
+def test_a_table_at_c5_behind_a_cover_sheet(tmp_path):
+    path = xlsx_file(tmp_path, [["Radio board"], [], [], [], *([None, None, *row] for row in ROWS)])
+    with editing(path) as book:
+        book.create_sheet("Cover", 0)["A1"] = "Frequency plan"
+    assert_is_the_spec(path, 6)
+    with editing(path) as book:
+        book["Sheet"]["E7"] = "TBD"
+    assert faults(tbatch.design(path)) == [("E7", "unreadable_value")]
+
+
+def test_several_sheets_of_ports_need_a_choice(tmp_path):
+    path = xlsx_file(tmp_path, ROWS)
+    with editing(path) as book:
+        book.copy_worksheet(book.active).title = "Rev B"
+    with pytest.raises(tbatch.TbatchError, match=r"Rev B.*--sheet"):
+        tbatch.design(path)
+    assert_is_the_spec(path, sheet="rev b")
+
+
+def test_a_merged_frequency_applies_to_each_row(tmp_path):
+    path = xlsx_file(tmp_path, ROWS)
+    with editing(path) as book:
+        book.active.merge_cells("B2:B4")
+    assert list(tbatch.design(path).ports.freq_hz) == [868.3e6] * 3
+
+
+def test_strict_ooxml_and_a_wrong_dimension_record(tmp_path):
+    def change(data):
+        data = data.replace(
+            b"schemas.openxmlformats.org/spreadsheetml/2006/main", b"purl.oclc.org/ooxml/spreadsheetml/main"
+        )
+        return re.sub(rb'<dimension ref="[^"]*"', b'<dimension ref="A1"', data)
+
+    assert_is_the_spec(rewrite(xlsx_file(tmp_path, ROWS), change))
+
+
+@pytest.mark.parametrize(
+    ("cell", "reason"),
+    [("#DIV/0!", "error_cell"), ("=10*3", "error_cell"), (datetime.date(2026, 1, 30), "unreadable_value"),
+     (True, "unreadable_value")],
+)  # fmt: skip
+def test_a_broken_cell_never_passes_as_no_spec(tmp_path, cell, reason):
+    assert faults(tbatch.design(xlsx_file(tmp_path, [ROWS[0], ["A", 915, 30, cell]]))) == [("D2", reason)]
+
+
+def test_a_placeholder_result_is_not_a_result(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "spec.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ROWS[0])
+        sheet.write_row(1, 0, ["A", 915, 30, "=10*3"])
+    assert faults(tbatch.design(tmp_path / "spec.xlsx")) == [("D2", "error_cell")]
+
+
+def test_a_number_format_can_carry_the_unit(tmp_path):
+    path = xlsx_file(tmp_path, [["freq", "z_load", "tol_l"], [915, 30, 0.05]])
+    with editing(path) as book:
+        book.active["A2"].number_format, book.active["C2"].number_format = '0" MHz"', "0%"
+    assert tbatch.design(path).ports[["freq_hz", "tol_l"]].to_numpy().tolist() == [[915e6, "5%"]]
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [(b"", "is empty"), (b"freq,z_load\n", "no ports"), (b"PK\x03\x04 cut short", "damaged"), (b"%PDF-1.7", "not a table"),
+     (bytes(range(256)) * 9, "spec.xlsx"), (b'port,freq,z_load\n"A,1 GHz,30\nB,1 GHz,30\n', "never closed")],
+    ids=range(6),
+)  # fmt: skip
+def test_unusable_files(tmp_path, data, words):
+    (tmp_path / "spec.xlsx").write_bytes(data)
+    with pytest.raises(tbatch.TbatchError, match=words):
+        tbatch.design(tmp_path / "spec.xlsx")

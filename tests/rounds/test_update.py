@@ -1,0 +1,273 @@
+import csv
+import shutil
+
+import numpy as np
+import openpyxl
+import pytest
+from openpyxl.comments import Comment
+
+from tests.helpers import ROOT, SPECS, cell_of, csv_rows, editing, faults, load_file, sheet_rows, tbatch, text_file
+from tests.reference import Port, values_of
+
+SPEC = """port,freq,z_load,h2_db,return_loss_db,package
+A,915 MHz,35+j12,20,12,0402
+B,915 MHz,35+j12,20,12,0402
+C,433 MHz,80-j30,20,12,0402
+D,2440 MHz,22-j8,15,12,0402
+"""
+PARTS = ["l1_built_nh", "c1_built_pf", "l2_built_nh"]
+
+
+class Trip:
+    """A design that goes to purchasing and back."""
+
+    def __init__(self, folder, result):
+        self.folder, self.round = folder, 0
+        self.send(result)
+
+    def send(self, result):
+        self.round += 1
+        self.result, self.ports = result, result.ports.set_index("port")
+        self.path = result.write(self.folder / f"round{self.round}", "xlsx,csv")[0]
+        return result
+
+    def line(self, ref):
+        return next(line.line_id for line in self.result.bom.itertuples() if ref in line.refs.split(", "))
+
+    def type(self, key, sheet="BOM", **cells):
+        with editing(self.path) as book:
+            for column, value in cells.items():
+                cell_of(book[sheet], key, column).value = value
+
+    def back(self, path=None, **options):
+        self.before = self.ports
+        return self.send(tbatch.update(path or self.path, **options))
+
+    def redesigned(self):
+        both = self.before.index.intersection(self.ports.index)
+        return [name for name in both if not self.before.loc[name, PARTS].equals(self.ports.loc[name, PARTS])]
+
+    def row(self, line_id, sheet="BOM"):
+        return next(row for row in sheet_rows(self.path, sheet) if row["line_id"] == line_id)
+
+
+@pytest.fixture
+def trip(tmp_path):
+    return Trip(tmp_path, tbatch.design(text_file(tmp_path, SPEC), boards=5))
+
+
+@pytest.mark.parametrize(
+    ("spec", "options"),
+    [("example.xlsx", {"catalog": SPECS / "catalog.csv", "consolidate": True}), ("example.xlsx", {"parts": "exact"}),
+     ("mistakes.csv", {}), ("mistakes.csv", {"parts": "exact"}), ("mmic.csv", {})],
+)  # fmt: skip
+@pytest.mark.parametrize("name", ["design.xlsx", "bom.csv"])
+def test_no_edits_give_the_same_design(tmp_path, spec, options, name):
+    trip = Trip(tmp_path, tbatch.design(SPECS / spec, **options))
+    assert trip.back(trip.path.with_name(name)).changes.empty
+    for table in ("ports.csv", "bom.csv", "problems.csv"):
+        assert (tmp_path / "round1" / table).read_bytes() == (tmp_path / "round2" / table).read_bytes()
+
+
+def test_the_workbook_needs_no_other_file(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    freq_hz = np.linspace(5e8, 3e9, 26)
+    load_file(home / "a.s1p", freq_hz, 30 + 1j * freq_hz / 1e8)
+    spec = text_file(home, "port,freq,z_load,h2_db\nA,915 MHz,a.s1p,20")
+    trip = Trip(tmp_path, tbatch.design(spec, catalog=shutil.copy(SPECS / "catalog.csv", home)))
+    shutil.rmtree(home)
+    trip.type(trip.line("C1"), availability="unavailable")
+    trip.type("A", "Spec", h2_db=22)
+    assert trip.back().ports.status[0] == "ok"
+    assert set(trip.result.bom.mpn_check) == {"catalog"} and trip.ports.x_load["A"] == pytest.approx(9.15, abs=0.01)
+
+
+def test_a_ban_moves_only_its_ports_and_lasts_until_it_is_lifted(trip):
+    line, first = trip.line("C1"), trip.ports
+    trip.type(line, availability="unavailable", notes="20 weeks")
+    assert line not in set(trip.back().bom.line_id)
+    assert trip.redesigned() == ["A", "B"] and list(trip.ports.refs) == list(first.refs)
+    assert trip.row(line, "Retired")["notes"] == "20 weeks"
+    change = trip.result.changes.iloc[0]
+    assert (change.port, change.change) == ("A", "redesigned") and "unavailable" in change.why
+    assert (change.margin_db_before, change.margin_db_after) == pytest.approx(
+        (first.margin_db["A"], trip.ports.margin_db["A"])
+    )
+
+    trip.back(spec=text_file(trip.folder, SPEC + "E,915 MHz,35+j12,20,12,0402"))
+    assert line not in set(trip.result.bom.line_id)
+    trip.type(line, "Retired", availability=None)
+    trip.back(spec=text_file(trip.folder, SPEC + "F,915 MHz,35+j12,20,12,0402"))
+    assert (trip.row(line)["ports"], trip.row(line)["notes"], trip.ports.refs["F"]) == ("F", "20 weeks", "L11, C6, L12")
+
+
+def test_a_port_with_no_way_out_is_a_miss(tmp_path):
+    catalog = text_file(tmp_path, "mpn,value\nL,12 nH\nC,3.3 pF", "parts.csv")
+    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, "freq,z_load,h2_db\n915 MHz,50,11"), catalog=catalog))
+    trip.type("C", availability="unavailable")
+    row = trip.back().ports.iloc[0]
+    assert row.status == "miss" and "unavailable" in row.message and trip.result.bom.empty
+
+
+def test_a_good_substitute_is_simulated_and_accepted(trip):
+    line, value_nh = trip.line("L2"), trip.ports.l2_built_nh["A"] + 0.1
+    trip.type(line, substitute_value=f"{value_nh:g} nH", mpn="FOR-THE-ORIGINAL")
+    trip.back()
+    port = Port(915e6, 50 + 0j, 35 + 12j, {2: 20}, 12, package="0402")
+    assert (trip.redesigned(), trip.ports.l2_built_nh["A"]) == (["A", "B"], pytest.approx(value_nh))
+    assert trip.ports.corner_margin_db["A"] == pytest.approx(port.worst_corner(values_of(trip.ports.loc["A"]))[0])
+    assert "FOR-THE-ORIGINAL" not in set(trip.result.bom.mpn) and trip.row(line, "Retired")["mpn"] == "FOR-THE-ORIGINAL"
+
+
+def test_a_looser_tolerance_costs_yield(trip):
+    trip.type(trip.line("C3"), substitute_tolerance="20%")
+    assert trip.back().changes.change[0] == "substitute accepted"
+    assert trip.redesigned() == [] and trip.ports.yield_pct["C"] < 90 <= trip.before.yield_pct["C"]
+
+
+def test_a_bad_substitute_is_refused_with_its_figure(trip):
+    line = trip.line("C3")
+    trip.type(line, substitute_value="1 pF")
+    result = trip.back()
+    assert (trip.redesigned(), set(trip.ports.status)) == (["C"], {"ok"})
+    assert (
+        "dB at 2f where 20 is asked" in result.problems.message[result.problems.reason == "substitute_refused"].item()
+    )
+    assert line not in set(result.bom.line_id) and "1 pF" not in set(result.bom.value[result.bom.ports == "C"])
+
+
+@pytest.mark.parametrize(
+    "cells", [{"substitute_value": 4.7}, {"substitute_value": "4.7 nH"}, {"availability": "maybe"}]
+)
+def test_an_unclear_request_is_an_error_and_is_kept(trip, cells):
+    line = trip.line("C3")
+    trip.type(line, **cells)
+    assert len(faults(trip.back())) == 1 and trip.redesigned() == []
+    assert cells.items() <= trip.row(line).items()
+
+
+def test_a_changed_mpn_is_checked_if_the_catalog_knows_it(tmp_path):
+    catalog = text_file(tmp_path, "mpn,value,esr\nL,12 nH,0.2\nLOSSY,12 nH,2\nC,3.3 pF,0.1", "parts.csv")
+    trip = Trip(
+        tmp_path, tbatch.design(text_file(tmp_path, "port,freq,z_load,h2_db\nA,915 MHz,50,11"), catalog=catalog)
+    )
+    trip.type("L", mpn="LOSSY")
+    trip.type("C", mpn="0012E5")
+    assert trip.back().bom[["mpn", "mpn_check"]].to_numpy().tolist() == [
+        ["0012E5", "not verified"],
+        ["LOSSY", "catalog"],
+    ]
+    assert trip.ports.insertion_loss_built_db["A"] > trip.before.insertion_loss_built_db["A"] + 0.2
+
+
+def test_cells_follow_their_line_through_sorting_and_moved_columns(trip):
+    with editing(trip.path) as book:
+        header, *rows = [list(row) for row in book["BOM"].values]
+        del book["BOM"]
+        sheet = book.create_sheet("BOM")
+        sheet.append(["PO", *header[::-1]])
+        for row in rows[::-1]:
+            row[header.index("notes")] = f"for {row[0]}"
+            sheet.append([f"PO {row[0]}", *row[::-1]])
+        sheet["A2"].comment = Comment("rush", "buyer")
+    bom = trip.back().bom
+    assert list(bom.notes) == list("for " + bom.line_id) and list(bom.PO) == list("PO " + bom.line_id)
+    assert trip.result.problems.empty
+    assert cell_of(openpyxl.load_workbook(trip.path)["BOM"], rows[-1][0], "PO").comment.text == "rush"
+
+
+def test_tampering_is_reported_by_cell_and_not_taken(trip):
+    sent = trip.result.bom
+    with editing(trip.path) as book:
+        sheet = book["BOM"]
+        sheet["D2"], sheet["H3"] = "99 pF", 1000
+        sheet.delete_rows(sheet.max_row)
+        sheet.append([cell.value for cell in sheet[4]])
+        sheet.append([None, "R1", "resistor", "0 ohm"])
+        cell_of(book["Ports"], "A", "h2_db").value = 40
+    last = len(sent) + 1
+    assert set(faults(trip.back(), "warning")) == {
+        ("D2", "typed_over"), ("H3", "typed_over"), (f"A{last}", "line_deleted"), (f"A{last}", "line_doubled"),
+        (f"A{last + 1}", "line_added"), ("P2", "typed_over"),
+    }  # fmt: skip
+    assert trip.result.bom.equals(sent)
+    assert {"99 pF", "0 ohm"} <= {row["value"] for row in sheet_rows(trip.path, "Retired")}
+
+
+def test_an_edited_bom_csv(trip):
+    path, line = trip.path.with_name("bom.csv"), trip.line("C3")
+    rows = csv_rows(path)
+    for row in rows:  # as a German Excel saves it
+        row.update(package="402", unit_price="0,25", availability="unavailable" if row["line_id"] == line else "")
+    with path.open("w", newline="", encoding="cp1252") as stream:
+        csv.writer(stream, delimiter=";").writerows([rows[0], *(row.values() for row in rows)])
+    result = trip.back(path)
+    assert (trip.redesigned(), result.problems.reason.tolist()) == (["C"], [])
+    assert trip.row(trip.line("C1"))["line_total"] == 2.5
+
+
+def test_three_rounds_through_libreoffice_lose_nothing(trip, resave):
+    refs, kept, gone = trip.ports.refs, trip.line("C4"), trip.line("C1")
+    trip.type(gone, availability="unavailable", notes="end of life")
+    trip.type(kept, mpn="0012E5", supplier="Example Supply", unit_price=0.031, notes="=reel of 10k")
+    with editing(trip.path) as book:
+        cell_of(book["BOM"], kept, "notes").data_type = "s"
+        book["BOM"]["U1"] = "PO number"
+        cell_of(book["BOM"], kept, "PO number").value = "00417"
+        book.create_sheet("Quotes").append(["Example Supply", 12.5, "=B1*2"])
+    trip.back(resave(trip.path))
+    assert trip.redesigned() == ["A", "B"]
+
+    good, bad = trip.line("L5"), trip.line("C1")
+    trip.type(good, substitute_tolerance="3%")
+    trip.type(bad, substitute_value="22 pF", notes="plenty in stock")
+    changes = trip.back(resave(trip.path)).changes
+    assert dict(changes[changes.port != ""][["port", "change"]].to_numpy()) == {
+        "A": "substitute refused", "B": "substitute refused", "C": "substitute accepted",
+    }  # fmt: skip
+
+    trip.type("C", "Spec", h2_db=26)
+    with editing(trip.path) as book:
+        book["Spec"].delete_rows(3)
+        book["Spec"].append(["E", "868 MHz", "25", 20, 12, "0402"])
+    trip.back(resave(trip.path))
+    assert trip.redesigned() == ["C"] and trip.ports.h2_built_db["C"] >= 26 and set(trip.ports.status) == {"ok"}
+    assert dict(trip.ports.refs) == dict(refs.drop("B")) | {"E": "L9, C5, L10"}
+    typed = {
+        "mpn": "0012E5",
+        "supplier": "Example Supply",
+        "unit_price": 0.031,
+        "notes": "=reel of 10k",
+        "PO number": "00417",
+    }
+    assert typed.items() <= trip.row(kept).items()
+    assert (trip.row(gone, "Retired")["notes"], trip.row(bad, "Retired")["notes"]) == ("end of life", "plenty in stock")
+    assert list(openpyxl.load_workbook(trip.path)["Quotes"].values) == [("Example Supply", 12.5, "=B1*2")]
+    assert not {"typed_over", "line_added", "line_deleted"} & set(trip.result.problems.reason)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [(lambda book: book.remove(book["_tbatch"]), "hidden sheet"), (lambda book: book.remove(book["BOM"]), "no sheet BOM"),
+     (lambda book: book["_tbatch"].cell(3, 1, "zAAAA"), "damaged"), (lambda book: book["BOM"].delete_cols(1), "line_id")],
+)  # fmt: skip
+def test_a_broken_workbook_is_refused(trip, change, words):
+    with editing(trip.path) as book:
+        change(book)
+    with pytest.raises(tbatch.TbatchError, match=words):
+        tbatch.update(trip.path)
+
+
+def test_a_workbook_of_format_version_1_opens_whole():
+    """Never regenerate this fixture: it stands for the files that users have saved."""
+    path = ROOT / "tests" / "fixtures" / "format_1.xlsx"
+    result = tbatch.update(path)
+    assert result.changes.empty
+    for name, frame in (("Ports", result.ports), ("BOM", result.bom)):
+        for saved, row in zip(sheet_rows(path, name), frame.to_dict("records"), strict=True):
+            filled = {
+                column: cell
+                for column, cell in saved.items()
+                if cell not in (None, "") and column not in ("message", "warnings")
+            }
+            assert {column: row[column] for column in filled} == pytest.approx(filled, rel=1e-6, abs=1e-9)

@@ -1,0 +1,103 @@
+"""The docs' commands run, and nothing that a user can meet is undocumented."""
+
+import inspect
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+import typer
+
+import tbatch
+from tbatch.bom.columns import BOM_COLUMNS
+from tbatch.cli.commands import app
+from tbatch.formats import FORMATS
+from tbatch.problems import REASONS
+from tbatch.validator.catalog import CATALOG_COLUMNS
+from tbatch.validator.columns import SPEC_COLUMNS
+from tbatch.writer.ports_table import PORT_HELP
+from tbatch.writer.tables import CHANGE_HELP, ELEMENT_HELP, PROBLEM_HELP
+from tests.helpers import ROOT, SPECS
+
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", text_of(page))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
+def test_the_commands_run(page, cli, tmp_path, request):
+    shutil.copytree(SPECS, tmp_path / "specs")
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line.rpartition("&& .venv/bin/")[2], comments=True)
+        if program == "tbatch":
+            assert cli(*arguments).returncode == line.endswith("# exits 1"), line
+        elif program == "ngspice":
+            assert b"h2_db = " in subprocess.check_output([request.getfixturevalue(program), *arguments], cwd=tmp_path)
+        else:  # these tests themselves, and the benchmark
+            assert (program, *arguments) in {("python", "-m", "pytest"), ("python", "-m", "tests.benchmarks")}
+
+
+def test_the_python_example_runs(tmp_path):
+    prelude = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
+    assert b"TX" in subprocess.check_output(
+        [sys.executable, "-c", prelude + blocks("python", "python")[0]], cwd=tmp_path
+    )
+
+
+def test_every_command_flag_format_and_option_is_documented():
+    root = typer.main.get_command(app)
+    flags = {flag for command in (root, *root.commands.values()) for each in command.params for flag in each.opts}
+    names = [*(f"tbatch {name}" for name in root.commands), *(flag for flag in flags if flag[0] == "-"), *FORMATS]
+    assert [name for name in names if not re.search(rf"[` ]{name}[` ]", text_of("commands"))] == []
+    options = {
+        name
+        for each in (tbatch.design, tbatch.update, tbatch.Result.write)
+        for name in inspect.signature(each).parameters
+    }
+    assert [name for name in options - {"self"} if not re.search(rf"[`( ]{name}[`=,]", text_of("python"))] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "meanings"),
+    [
+        ("spec", {name: f"{each.help} | {each.default}" for name, each in SPEC_COLUMNS.items()}),
+        ("parts", {name: f"{each.help} | {each.default}" for name, each in CATALOG_COLUMNS.items()}),
+        ("outputs", {name: each.help for name, each in BOM_COLUMNS.items()}),
+        *(("outputs", each) for each in (PORT_HELP, PROBLEM_HELP, CHANGE_HELP, ELEMENT_HELP)),
+        ("reasons", REASONS),
+    ],
+)
+def test_every_column_and_reason_is_documented_as_it_is_declared(page, meanings):
+    rows = [
+        f"`{name.rpartition('_')[0]}`" if name.endswith(("_before", "_after")) else f"| `{name}` | {meaning} |"
+        for name, meaning in meanings.items()
+        if not re.match(r"h[3-9]_", name)
+    ]
+    assert [row for row in rows if row not in text_of(page)] == []
+
+
+def test_every_reason_in_the_code_is_declared():
+    source = "".join(
+        path.read_text(encoding="utf-8") for path in (ROOT / "tbatch").rglob("*.py") if path.stem != "problems"
+    )
+    calls = r'(?:Problem|\.warning)\(\s*"(\w+)"|"(\w+)",\s+(?:message|f?"[A-Z{])|(?:message|[.?]"),\s+"([a-z]+_\w+)",?\s*[,)]'
+    used = {"".join(found) for found in re.findall(calls, source)}
+    columns = {*SPEC_COLUMNS, *CATALOG_COLUMNS, *BOM_COLUMNS, *PORT_HELP}
+    assert {name for name in used if "_" in name} - columns - REASONS.keys() == set()
+    assert [reason for reason in REASONS if f'"{reason}"' not in source] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text_of(page)):
+        path = PAGES[page].parent / target
+        assert path.exists(), target
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()

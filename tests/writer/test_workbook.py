@@ -1,0 +1,155 @@
+import datetime
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from tbatch.writer import workbook
+from tests.benchmarks.ports import generated_ports
+from tests.helpers import PLAIN, SPECS, cell_of, csv_rows, design, editing, sheet_rows, tbatch, xlsx_file
+
+AWKWARD = [
+    "=1+1",
+    "+A1",
+    "-x",
+    "@SUM(A1)",
+    "'=quoted",
+    "a\x01b\x1bc",
+    "_x0041_",
+    "<b>&amp;",
+    "two\nlines",
+    "007",
+    "天线",
+]
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    result = tbatch.design(SPECS / "example.xlsx", catalog=SPECS / "catalog.csv", boards=10)
+    result.write(folder)
+    return result, folder
+
+
+def summary_of(path):
+    return dict(openpyxl.load_workbook(path, data_only=True)["Summary"].values)
+
+
+@pytest.mark.parametrize("name", ["Ports", "BOM", "Problems"])
+def test_the_workbook_the_csv_and_the_dataframe_hold_the_same_table(written, name):
+    result, folder = written
+    frame = getattr(result, name.lower())
+    for rows in (sheet_rows(folder / "design.xlsx", name), csv_rows(folder / f"{name.lower()}.csv")):
+        for row, expected in zip(rows, frame.to_dict("records"), strict=True):
+            assert list(row) == list(expected)
+            for cell, value in zip(row.values(), expected.values(), strict=True):
+                if pd.isna(value) or value == "":
+                    assert cell in (None, "")
+                else:
+                    assert cell == value if isinstance(value, str) else float(cell) == pytest.approx(value, rel=1e-6)
+
+
+def test_it_is_ready_to_send_on(written):
+    book = openpyxl.load_workbook(written[1] / "design.xlsx")
+    assert [sheet.title for sheet in book if sheet.sheet_state == "visible"] == [
+        "Summary",
+        "Ports",
+        "BOM",
+        "Problems",
+        "Spec",
+    ]
+    for sheet in book.worksheets[1:5]:
+        assert sheet.freeze_panes.endswith("2") and sheet.auto_filter.ref == sheet.dimensions
+        assert all(cell.comment for cell in sheet[1])
+    assert isinstance(cell_of(book["Ports"], "BLE", "h2_margin_db").value, float)
+    assert cell_of(book["Ports"], "BLE", "status").fill.fgColor.rgb.endswith("D5EBD3")
+    assert {cell_of(book["BOM"], "0402", name).number_format for name in ("mpn", "supplier_pn", "package")} == {"@"}
+    assert cell_of(book["BOM"], "0402", "notes").fill.fgColor != cell_of(book["BOM"], "0402", "value").fill.fgColor
+    assert [rule.formula1 for rule in book["BOM"].data_validations.dataValidation] == ['"ok,unavailable"']
+
+
+def test_totals_are_stored_and_follow_an_edited_price(written, resave, tmp_path):
+    result, folder = written
+    total = (result.bom.unit_price * result.bom.qty_per_board * 10).sum()
+    assert summary_of(folder / "design.xlsx")["Grand total"] == pytest.approx(total)
+    line, path = result.bom.iloc[0], result.write(tmp_path, "xlsx")[0]
+    with editing(path) as book:
+        cell_of(book["BOM"], line.line_id, "unit_price").value = line.unit_price + 1
+    assert summary_of(resave(path))["Grand total"] == pytest.approx(total + line.qty_total)
+
+
+def test_summary_says_what_is_missing_and_what_was_assumed(tmp_path):
+    design(PLAIN | {"port": "A", "freq": "2440 MHz", "h2_db": 35}, {"port": "B"}).write(tmp_path)
+    summary = summary_of(tmp_path / "design.xlsx")
+    text = " ".join(map(str, summary))
+    assert "1 is missing from the BOM: B" in text
+    assert text.count("--set package=0402") == 1
+    assert summary["z_source"].startswith("50 Ω") and summary["B: z_load"] == "z_load"
+
+
+def test_text_stays_text(tmp_path):
+    result = design(*(PLAIN | {"port": text, "notes": text} for text in AWKWARD))
+    result.write(tmp_path)
+    book = openpyxl.load_workbook(tmp_path / "design.xlsx")
+    assert not [cell for name in ("Ports", "Spec") for row in book[name] for cell in row if cell.data_type == "f"]
+    assert not [row for row in csv_rows(tmp_path / "ports.csv") if row["port"][0] in "=+-@"]
+    for again in (tbatch.design(tmp_path / "design.xlsx", sheet="Spec"), tbatch.design(tmp_path / "ports.csv")):
+        assert list(again.ports.port) == list(again.ports.notes) == AWKWARD
+    assert tbatch.update(tmp_path / "design.xlsx").problems.equals(result.problems)
+
+
+def test_carried_cells_keep_their_types(tmp_path):
+    spec = xlsx_file(
+        tmp_path, [[*PLAIN, "due", "done", "count"], [*PLAIN.values(), datetime.date(2027, 1, 5), True, 3]]
+    )
+    row = sheet_rows(tbatch.design(spec).write(tmp_path / "out", "xlsx")[0], "Ports")[0]
+    assert (row["due"], row["done"], row["count"]) == (datetime.datetime(2027, 1, 5), True, 3)
+
+
+def test_a_designator_list_too_long_for_a_cell_is_given_in_full(tmp_path):
+    result = design(*[PLAIN | {"h2_db": 20}] * 5200)
+    result.write(tmp_path, "xlsx,csv")
+    refs = result.bom.refs[0]
+    assert len(refs) > workbook.MOST_CELL_CHARACTERS
+    assert csv_rows(tmp_path / "bom.csv")[0]["refs"] == refs
+    assert (
+        "".join(row["text"] for row in sheet_rows(tmp_path / "design.xlsx", "Long cells") if row["cell"] == "B2")
+        == refs
+    )
+    assert "typed_over" not in set(tbatch.update(tmp_path / "design.xlsx").problems.reason)
+
+
+def test_on_chip_elements_have_their_own_sheet(tmp_path):
+    result = tbatch.design(SPECS / "mmic.csv")
+    rows = sheet_rows(result.write(tmp_path)[0], "Elements")
+    built = result.ports.filter(regex=r"_built_(nh|pf)$").to_numpy()
+    assert set(result.ports.status) == {"ok"} and result.bom.empty
+    assert sorted(row["value"] for row in rows) == sorted(built[built > 0])
+
+
+def test_supplier_files(tmp_path):
+    catalog = "mpn,value,package,supplier,supplier_pn\nL-12,12 nH,0402,LCSC,C1234\nC-33,3.3 pF,0402,Digi-Key,33-ND"
+    (tmp_path / "parts.csv").write_text(catalog)
+    result = design(*[PLAIN | {"z_load": 50, "h2_db": 11}] * 150, catalog=tmp_path / "parts.csv", boards=2)
+    result.write(tmp_path / "out", "csv,jlcpcb,pcbway,digikey,mouser")
+    files = {name: csv_rows(tmp_path / "out" / f"bom_{name}.csv") for name in ("jlcpcb", "pcbway", "digikey", "mouser")}
+    assert [(len(row["Designator"].split(",")), row["Footprint"], row["LCSC Part #"]) for row in files["jlcpcb"]] == [
+        (150, "0402", ""), (200, "0402", "C1234"), (100, "0402", "C1234"),
+    ]  # fmt: skip
+    assert [(row["Item #"], row["Qty"], row["Mfg Part #"]) for row in files["pcbway"]] == [
+        ("1", "150", "C-33"),
+        ("2", "300", "L-12"),
+    ]
+    assert [(row["Quantity"], row["Part Number"]) for row in files["digikey"]] == [("300", "33-ND"), ("600", "L-12")]
+    assert [row["Part Number"] for row in files["mouser"]] == ["C-33", "L-12"]
+    assert [row["row"] for row in csv_rows(tmp_path / "out" / "problems.csv") if row["reason"] == "no_part_number"] == [
+        "2"
+    ]
+
+
+def test_the_same_input_gives_the_same_bytes_in_another_process(cli, tmp_path):
+    generated_ports(40).to_csv(tmp_path / "spec.csv", index=False)
+    for seed in "12":
+        cli("run", "spec.csv", "-o", seed, "--consolidate", "--parts", "E12", env={"PYTHONHASHSEED": seed})
+    for name in ("ports.csv", "bom.csv", "problems.csv", "report.html"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
