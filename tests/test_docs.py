@@ -88,10 +88,15 @@ def test_every_reason_in_the_code_is_declared():
     source = "".join(
         path.read_text(encoding="utf-8") for path in (ROOT / "tbatch").rglob("*.py") if path.stem != "problems"
     )
-    calls = r'(?:Problem|\.warning)\(\s*"(\w+)"|"(\w+)",\s+(?:message|f?"[A-Z{])|(?:message|[.?]"),\s+"([a-z]+_\w+)",?\s*[,)]'
-    used = {"".join(found) for found in re.findall(calls, source)}
+    code = r'"([a-z]+_\w+)"'
+    places = (
+        rf"(?:Problem|\.warning)\(\s*{code}",
+        rf"{code},\s+(?:message|f?\"[A-Z{{])",
+        rf'(?:message|[.?]"),\s+{code}',
+    )
+    used = {name for place in places for name in re.findall(place, source)}
     columns = {*SPEC_COLUMNS, *CATALOG_COLUMNS, *BOM_COLUMNS, *PORT_HELP}
-    assert {name for name in used if "_" in name} - columns - REASONS.keys() == set()
+    assert used - columns - REASONS.keys() == set()
     assert [reason for reason in REASONS if f'"{reason}"' not in source] == []
 
 

@@ -81,4 +81,4 @@ def test_files_that_are_not_port_lists_are_refused_in_a_line(outside_data):
     for path in paths:
         with pytest.raises(tbatch.TbatchError, match=r"\A[^\n]+\Z") as refusal:
             tbatch.design(path)
-        assert path.name in str(refusal.value)
+        assert path.name in str(refusal.value) and "damaged" not in str(refusal.value)

@@ -42,6 +42,8 @@ def value_range(kind: Kind, wish: Array) -> tuple[Array, Array]:
         low = np.where(np.isnan(high), np.nan, packages.C_MIN_F)
     low, high = np.fmax(low, wish["low"]), np.fmin(high, wish["high"])
     in_series = wish["source"] < EXACT
+    # A series has no smallest value, so a limit of 0 stops two decades below the default.
+    low = np.where(in_series & (low < SERIES_RANGE[kind][0] / 100), SERIES_RANGE[kind][0] / 100, low)
     default_high = np.select([in_series, wish["source"] == MMIC], [SERIES_RANGE[kind][1], MMIC_MAX[kind]], np.inf)
     return _first_known(low, np.where(in_series, SERIES_RANGE[kind][0], 0.0)), _first_known(high, default_high)
 

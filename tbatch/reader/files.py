@@ -2,12 +2,13 @@
 
 import datetime
 import io
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, Protocol
-from zipfile import ZipFile
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from tbatch.errors import TbatchError
 from tbatch.limits import MOST_TEXT_BYTES, MOST_UNPACKED_BYTES
@@ -77,13 +78,16 @@ def _guarded(read: Callable[[], Grid], file_name: str) -> Grid:
 
 
 def _zipped_sheets(data: bytes, file_name: str) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     archive = ZipFile(io.BytesIO(data))
     if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
         raise TbatchError(f"{file_name} unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6:,} MB.")
     scanner = _scanner(archive, file_name)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError:
+        book = CalamineWorkbook.from_filelike(_repacked(archive))
 
     def read(name: str) -> Grid:
         findings = scanner.scan(name)
@@ -98,6 +102,17 @@ def _zipped_sheets(data: bytes, file_name: str) -> list[Sheet]:
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
+
+
+def _repacked(archive: ZipFile) -> io.BytesIO:
+    """A workbook that was patched in place, as document servers do, has zip headers that calamine refuses."""
+    stream = io.BytesIO()
+    with ZipFile(stream, "w", ZIP_DEFLATED, compresslevel=1) as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            with archive.open(name) as source, copy.open(name, "w") as target:
+                shutil.copyfileobj(source, target)
+    stream.seek(0)
+    return stream
 
 
 def _scanner(archive: ZipFile, file_name: str) -> _Scanner:

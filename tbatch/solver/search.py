@@ -76,8 +76,11 @@ class Search:
         kept: list[Rated] = []
         for rated in self._survivors(np.ones(len(self.bar.nominal), bool)):
             kept.append(self._at_corners(rated, _MIXED_CORNERS))
-            if sum(len(gain) for _, _, gain in kept) > 2 * most * len(self.bar.nominal) + 100_000:
+            if sum(len(gain) for _, _, gain in kept) > 2 * most * len(self.bar.nominal) + 20_000:
                 kept = [self._top(kept, most)]
+                # A port whose list is full has no use for anything worse than its last entry.
+                last = np.flatnonzero(np.diff(kept[0][0].port, append=-1))
+                self._raise_bar(_take(kept[0], last[np.diff(last, prepend=-1) == most]))
         return self._ranked(kept, most)
 
     def _survivors(self, wanted: Array) -> Iterator[Rated]:

@@ -62,7 +62,7 @@ class Finder:
             raise TbatchError(refusal)
         table = layout.table(sheet.name, self.settle)
         if encoding := layout.grid.guessed_encoding:
-            message = f"{file_name} is not sound Unicode, and was read as {encoding}. If names look wrong, save it as CSV UTF-8."
+            message = f"{file_name} was read as {encoding}. If names look wrong, save it again as CSV UTF-8."
             table.problems.append(Problem("assumed_encoding", message, "warning", table=name))
         return table
 

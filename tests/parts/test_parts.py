@@ -22,7 +22,8 @@ def test_the_series_are_the_standard_s_tables():
 def test_a_distributor_s_export(tmp_path):
     result = with_catalog(
         tmp_path,
-        "DK Part #,Mfr Part #,Mfr,Price,Inductance,Capacitance,Tolerance,Q @ Freq,Frequency - Self Resonant,Package / Case\n"
+        "DK Part #,Mfr Part #,Mfr,Price,Inductance,Capacitance,Tolerance,"
+        "Q @ Freq,Frequency - Self Resonant,Package / Case\n"
         "1-ND,0012E5,Example Co,0.11,12 nH,-,±2%,30 @ 250MHz,5.5GHz,0402 (1005 Metric)\n"
         "2-ND,007,Example Co,0.02,-,3.3 pF,±0.1pF,-,-,0402 (1005 Metric)\n",
     )

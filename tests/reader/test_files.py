@@ -1,10 +1,12 @@
 import datetime
 import re
+import struct
 import zipfile
 
 import pytest
 import xlsxwriter
 
+from tbatch.reader.xlsb import scan_records
 from tests.helpers import editing, faults, tbatch, text_file, xlsx_file
 
 ROWS = [
@@ -117,6 +119,27 @@ def test_a_broken_cell_never_passes_as_no_spec(tmp_path, cell, reason):
     assert faults(tbatch.design(xlsx_file(tmp_path, [ROWS[0], ["A", 915, 30, cell]]))) == [("D2", reason)]
 
 
+def test_a_zip_whose_two_sets_of_headers_disagree(tmp_path):
+    path = xlsx_file(tmp_path, ROWS)
+    data = bytearray(path.read_bytes())
+    with zipfile.ZipFile(path) as archive:
+        for entry in archive.infolist():
+            data[entry.header_offset + 10] ^= 1  # the time of the last change
+    path.write_bytes(data)
+    assert_is_the_spec(path)
+
+
+def test_xlsb_records_show_errors_and_merged_cells():
+    def record(kind, *numbers, layout):
+        body = struct.pack(layout, *numbers)
+        return (bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])) + bytes([len(body)]) + body
+
+    # BrtRowHdr, BrtCellError and BrtMergeCell of [MS-XLSB]. No free program writes this format.
+    data = record(0, 4, layout="<I") + record(3, 2, 0, 7, layout="<IIB") + record(176, 1, 3, 0, 0, layout="<4I")
+    findings = scan_records(data, [])
+    assert (findings.broken, findings.merges) == ({(4, 2): "#DIV/0!"}, [(1, 0, 3, 0)])
+
+
 def test_a_placeholder_result_is_not_a_result(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "spec.xlsx") as book:
         sheet = book.add_worksheet()
@@ -134,7 +157,8 @@ def test_a_number_format_can_carry_the_unit(tmp_path):
 
 @pytest.mark.parametrize(
     ("data", "words"),
-    [(b"", "is empty"), (b"freq,z_load\n", "no ports"), (b"PK\x03\x04 cut short", "damaged"), (b"%PDF-1.7", "not a table"),
+    [(b"", "is empty"), (b"freq,z_load\n", "no ports"), (b"PK\x03\x04 cut short", "damaged"),
+     (b"%PDF-1.7", "not a table"),
      (bytes(range(256)) * 9, "spec.xlsx"), (b'port,freq,z_load\n"A,1 GHz,30\nB,1 GHz,30\n', "never closed")],
     ids=range(6),
 )  # fmt: skip

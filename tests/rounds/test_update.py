@@ -248,8 +248,10 @@ def test_three_rounds_through_libreoffice_lose_nothing(trip, resave):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [(lambda book: book.remove(book["_tbatch"]), "hidden sheet"), (lambda book: book.remove(book["BOM"]), "no sheet BOM"),
-     (lambda book: book["_tbatch"].cell(3, 1, "zAAAA"), "damaged"), (lambda book: book["BOM"].delete_cols(1), "line_id")],
+    [(lambda book: book.remove(book["_tbatch"]), "hidden sheet"),
+     (lambda book: book.remove(book["BOM"]), "no sheet BOM"),
+     (lambda book: book["_tbatch"].cell(3, 1, "zAAAA"), "damaged"),
+     (lambda book: book["BOM"].delete_cols(1), "line_id")],
 )  # fmt: skip
 def test_a_broken_workbook_is_refused(trip, change, words):
     with editing(trip.path) as book:

@@ -129,3 +129,8 @@ def test_a_port_gets_the_same_design_in_any_order_and_company():
 def test_no_part_is_used_above_its_self_resonance():
     row = one({"freq": "5.8 GHz", "z_load": "300-j400", "package": "0201"})
     assert max(row.l1_built_nh, row.l2_built_nh) < (10.8 / 5.8) ** (1 / 0.54)
+
+
+def test_a_lower_limit_of_zero_is_no_limit():
+    row = one({"freq": "28 GHz", "h2_db": 20, "l_min": 0, "c_min": 0})
+    assert row.status == "ok" and 0 < row.l1_built_nh < 1
