@@ -97,8 +97,8 @@ def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, b
     progress.report("Listing the parts")
     refs = state.register.assign(outcome)
     changes = port_changes(redesign, outcome) + settle_lines(state.ledger, redesign, outcome, refs)
-    problems = checked.file_problems + requests.problems + typed_over
+    problems = checked.file_problems + requests.problems + typed_over + returned.problems
     return Result(
         Record(settings, outcome, refs, state.register, state.ledger, problems, returned.paths + inputs,
-               state.round + 1, changes, port_cells, returned.workbook)
+               state.round + 1, changes, port_cells, returned.added)
     )  # fmt: skip

@@ -33,10 +33,14 @@ REASONS = {
     "high_loss": "The insertion loss is above 2 dB.",
     "near_self_resonance": "A rejection leans on a part's self-resonance close to that harmonic.",
     "beyond_sweep": "A harmonic or band edge has no usable Touchstone data, so the model stands in.",
+    "coarse_sweep": "The Touchstone points on either side of freq are far apart, so the impedance is uncertain.",
+    "band_edge_rejection": "A rejection holds for a carrier at freq, but not for one at an edge of the band.",
+    "circuit_differs": "Against the circuit that a cell gives, rather than its series form, the spec is missed.",
     "no_parts_needed": "The port meets its spec as it is.",
     "unused_ref": "A designator's position is left out, or holds the other kind of part.",
     "ignored_value": "A cell has no effect on this row.",
     "lossless_mmic": "On-chip elements are treated as lossless.",
+    "idealised_part": "A catalog part has no loss or no self-resonance data, and is simulated without it.",
     "assumed_meaning": "A cell or header was read in the likelier of two ways.",
     # Warnings on a file
     "unknown_header": "A header is close to a known one, but is not used.",
@@ -49,13 +53,16 @@ REASONS = {
     # A returned workbook
     "substitute_refused": "A port does not meet its spec with purchasing's substitute.",
     "substitute_unusable": "A substitute or part number is of the wrong kind for its line.",
+    "substitute_not_used": "A port is redesigned for another cause, so it does not take the substitute.",
     "mpn_not_verified": "A part number is not in the catalog, so it was not checked.",
     "mpn_not_carried": "A part number stayed behind, because it may belong to another value.",
+    "mpn_elsewhere": "A newly typed part number stands, or stood, on a line of another value.",
     "typed_over": "A cell that tbatch calculates was changed by hand.",
     "line_deleted": "A BOM line was deleted, and is restored.",
     "line_doubled": "A BOM line appears twice.",
     "line_added": "A line that tbatch did not write was added.",
     "column_deleted": "One of purchasing's columns was deleted, and is restored.",
+    "formula_may_shift": "A formula on an added sheet points at cells that may have moved.",
 }
 
 

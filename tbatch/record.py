@@ -42,8 +42,8 @@ class Record:
     changes: list[Change] = field(default_factory=list)
     port_cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
     """Columns that someone added to the Ports sheet: by header, then by port."""
-    returned_workbook: bytes = b""
-    """Kept if it has sheets that someone added."""
+    added_sheets: tuple[bytes, list[str]] | None = None
+    """An xlsx file, and the names of the sheets in it that someone added."""
 
     @cached_property
     def faults_by_row(self) -> dict[int, list[Problem]]:

@@ -23,7 +23,7 @@ _COLUMNS = [
     Column("substitute_tolerance", help="A tolerance that can be had instead: 5%, or 0.2 nH. It is simulated."),
     Column("notes", help="Free text. It stays with the line."),
     Column("line_total", help="unit_price times qty_total."),
-    Column("mpn_check", help="catalog: simulated as this very part. not verified: tbatch knows nothing of it."),
+    Column("mpn_check", help="catalog: simulated as this very part. Anything else: not verified."),
     Column("ports", help="The ports that use this part."),
     Column("retired_because", help="Why the line left the BOM. Clear its availability to lift a ban."),
 ]  # fmt: skip

@@ -35,8 +35,9 @@ class Register:
 
     def assign(self, outcome: Outcome) -> list[Refs]:
         spec = outcome.spec
-        typed = {ref.upper() for refs in spec.refs for ref in refs}
-        taken = typed | {ref.upper() for refs in self.issued.values() for ref in refs}
+        taken = {ref.upper() for refs in (*spec.refs, *self.issued.values()) for ref in refs}
+        # A row that is turned down takes nothing from another port.
+        typed = {ref.upper() for index in outcome.rows(OK).tolist() for ref in spec.refs[index]}
         topologies, sources = outcome.job.ports["topology"].tolist(), outcome.job.source_of_parts.tolist()
         assigned: list[Refs] = [("", "", "")] * len(spec)
         for index in outcome.rows(OK).tolist():

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from tbatch.bom.designators import Refs, natural_order
 from tbatch.parts.catalog import CatalogPart
 from tbatch.parts.model import NO_ITEM, PartId
-from tbatch.reader.grid import Cell
+from tbatch.reader.grid import Cell, as_text
 from tbatch.units import LETTER, UNIT
 from tbatch.verdict.outcome import Outcome, value_text
 
 CATALOG_CELLS = ("manufacturer", "mpn", "supplier", "supplier_pn", "unit_price")
 SUBSTITUTE_CELLS = ("substitute_value", "substitute_tolerance")
 PURCHASING_CELLS = (*CATALOG_CELLS, "availability", *SUBSTITUTE_CELLS, "notes")
-IN_CATALOG, NOT_VERIFIED = "catalog", "not verified"
+IN_CATALOG, NOT_VERIFIED, DOUBTFUL = "catalog", "not verified", "may be the substitute's"
 
 
 @dataclass
@@ -38,6 +38,21 @@ class Line:
     def add_comment(self, column: str, text: str) -> None:
         if text not in self.comments.get(column, ""):
             self.comments[column] = f"{self.comments.get(column, '')}\n{text}".strip()
+
+    def take_catalog_cells(self, catalog: tuple[CatalogPart, ...]) -> None:
+        if self.part and self.part.item != NO_ITEM:
+            known = ((name, getattr(catalog[self.part.item], name)) for name in CATALOG_CELLS)
+            self.cells |= {name: value for name, value in known if value not in (None, "")}
+            self.mpn_check = IN_CATALOG
+
+    def shelve_substitute(self, catalog: tuple[CatalogPart, ...]) -> None:
+        """For a line that is on the BOM after all: what was typed about its substitute becomes a note."""
+        names = (*SUBSTITUTE_CELLS, *(CATALOG_CELLS if self.mpn_check == DOUBTFUL else ()))
+        if typed := [as_text(self.cells.pop(name)) for name in names if name in self.cells]:
+            self.cells["notes"] = f"{self.cells.get('notes', '')} (earlier substitute: {' '.join(typed)})".strip()
+        if self.mpn_check == DOUBTFUL:
+            self.mpn_check = ""
+            self.take_catalog_cells(catalog)
 
     def own_cells(self, boards: int) -> dict[str, Cell]:
         """The cells that tbatch calculates."""
@@ -70,7 +85,8 @@ class Ledger:
     """Every line that has ever been on the BOM."""
 
     lines: dict[str, Line] = field(default_factory=dict)
-    added_columns: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    """The BOM's headers in the order that purchasing left them, their own included."""
 
     @property
     def active(self) -> list[Line]:
@@ -93,9 +109,7 @@ class Ledger:
         if part.item != NO_ITEM:
             entry = catalog[part.item]
             words.append(hashlib.sha256(f"{entry.manufacturer} {entry.mpn}".encode()).hexdigest()[:6])
-            known = ((name, getattr(entry, name)) for name in CATALOG_CELLS)
-            line.cells = {name: value for name, value in known if value not in (None, "")}
-            line.mpn_check = IN_CATALOG
+        line.take_catalog_cells(catalog)
         line.line_id = self.free_id("-".join(word.replace(" ", "") for word in words if word))
         self.lines[line.line_id] = line
         return line
@@ -113,18 +127,12 @@ class Ledger:
         for part, (designators, ports) in uses.items():
             line = by_part.get(part) or self.open_line(part, outcome.job.stock.catalog)
             if line.retired_because:
-                _revive(line)
+                line.retired_because = ""
+                line.shelve_substitute(outcome.job.stock.catalog)
             line.refs, line.ports = sorted(designators, key=natural_order), list(ports)
         for part, line in by_part.items():
             if part not in uses and not line.retired_because:
                 line.retired_because = "No port uses it any more."
-
-
-def _revive(line: Line) -> None:
-    """A substitute from an earlier round must not act again, so it becomes a note."""
-    line.retired_because = ""
-    if earlier := [str(line.cells.pop(name)) for name in SUBSTITUTE_CELLS if name in line.cells]:
-        line.cells["notes"] = f"{line.cells.get('notes', '')} (earlier substitute: {' '.join(earlier)})".strip()
 
 
 def _order(line: Line) -> tuple[bool, str, float, str]:

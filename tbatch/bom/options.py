@@ -27,11 +27,12 @@ class Options:
 def equal_options(job: Job, chosen: Array, most: int) -> Options:
     """Sets with no worse a min(corner margin, 0), and little more loss at nominal values or any corner."""
     # Tuned values are each port's own, so there is no list of alternatives to share.
-    listed = np.flatnonzero(~np.isin(job.source_of_parts, (EXACT, MMIC)))
+    is_tuned = np.isin(job.source_of_parts, (EXACT, MMIC))
+    listed = np.flatnonzero(~is_tuned & chosen["network"]["value"].any(axis=1))  # no parts cannot be bettered
     figures = assess(job, chosen["network"])
     bar = as_good_as(figures[listed], MOST_ADDED_LOSS_DB)
     port, others = alternatives(job.take(listed), chosen["network"][listed], bar, most)
-    is_complete = len(listed) == len(job) and np.bincount(port).max(initial=0) < most
+    is_complete = not is_tuned.any() and np.bincount(port).max(initial=0) < most
     port = listed[port]
     loss_db = assess(job.take(port), others["network"])["insertion_loss_db"]
     is_equal = loss_db <= figures["insertion_loss_db"][port] + MOST_ADDED_LOSS_DB

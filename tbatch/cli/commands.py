@@ -1,5 +1,6 @@
 """The commands and their flags. Heavy imports wait inside them, so that ``--help`` answers at once."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -102,6 +103,8 @@ def _finish(result: "Result", formats: list[str], directory: Path, paths: list[P
     findings.show_verdict(record)
     if record.round > 1:
         findings.show_changes(record)
+    else:
+        findings.show_assumptions(record)
     findings.show_problems(record, every=False)
     findings.show_files(directory, paths)
     raise typer.Exit(0 if is_all_ok(record) else 1)
@@ -209,13 +212,13 @@ def update(
 
 def _beside(result: "Result", formats: list[str], force: bool) -> tuple[Path, list[Path]]:
     """The usual folder often holds the very file that was edited. The round then gets one of its own."""
+    from tbatch.writer.folder import Folder
+
     usual = directory = _default_folder(result)
-    attempt = 0
+    round, attempt = result._record.round, 0
     while True:
-        try:
-            return directory, result.write(directory, formats, force=force)
-        except WouldLoseWork:
-            attempt += 1
-            directory = usual.with_name(
-                f"{usual.name}-round{result._record.round}{f'-{attempt}' if attempt > 1 else ''}"
-            )
+        if force or Folder(directory).round < round:  # otherwise it may hold another person's copy of this round
+            with suppress(WouldLoseWork):
+                return directory, result.write(directory, formats, force=force)
+        attempt += 1
+        directory = usual.with_name(f"{usual.name}-round{round}{f'-{attempt}' if attempt > 1 else ''}")

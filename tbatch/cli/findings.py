@@ -6,11 +6,18 @@ from pathlib import Path
 from tbatch.cli.screen import say
 from tbatch.problems import Problem
 from tbatch.record import Record
-from tbatch.units import counted
+from tbatch.units import counted, listed
 from tbatch.writer import summary
 
 _FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES = 8, 4, 8
-_COMMON_WARNINGS = ("low_yield", "high_loss", "near_self_resonance", "no_parts_needed", "beyond_sweep")
+_COMMON_WARNINGS = (
+    "low_yield",
+    "high_loss",
+    "near_self_resonance",
+    "no_parts_needed",
+    "beyond_sweep",
+    "band_edge_rejection",
+)
 
 
 def show_headers(record: Record) -> None:
@@ -21,6 +28,15 @@ def show_headers(record: Record) -> None:
     for name, text in summary.defaults_used(record):
         say(f"  default {name}: {text}")
     say()
+
+
+def show_assumptions(record: Record) -> None:
+    """A spec under a header that tbatch does not know would otherwise be dropped without a word."""
+    table = record.outcome.spec.table
+    if unread := [f"'{summary.clipped(heading.text, 30)}'" for heading, _ in table.carried()]:
+        say(f"Columns carried over but not read: {listed(unread, 12)}.")
+    if "z_source" in dict(summary.defaults_used(record)):
+        say("The spec has no source column, so every source is 50 Ω.")
 
 
 def show_verdict(record: Record) -> None:

@@ -3,14 +3,14 @@
 import math
 
 from tbatch.bom.designators import Refs
-from tbatch.bom.lines import CATALOG_CELLS, IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Ledger, Line, describe
-from tbatch.parts.model import NO_ITEM
+from tbatch.bom.lines import CATALOG_CELLS, DOUBTFUL, IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Ledger, Line, describe
 from tbatch.reader.grid import Cell, as_text
 from tbatch.record import Change
 from tbatch.rounds.redesign import Redesign
 from tbatch.rounds.requests import Requests, Swap, mark_unavailable
+from tbatch.solver.job import TOPOLOGIES
 from tbatch.units import listed
-from tbatch.verdict.outcome import STATUSES, Outcome
+from tbatch.verdict.outcome import OK, STATUSES, Outcome
 
 
 def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: list[Refs]) -> list[Change]:
@@ -28,11 +28,13 @@ def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: lis
         if swap.line.retired_because:
             verb = "Replaced by" if part in redesign.accepted else "No port took its substitute,"
             swap.line.retired_because = f"{verb} {describe(swap.part)}."
-        if swap.part.item != NO_ITEM or not swap.line.retired_because:
-            # The typed number belongs to the other part. It must not come back with this line.
-            if (mpn := swap.line.cells.get("mpn")) not in (None, earlier_cells[swap.line.line_id].get("mpn")):
-                swap.line.add_comment("mpn", f"Typed as {mpn}")
-            requests.restore_number(swap.line)
+        earlier = earlier_cells[swap.line.line_id]
+        if any(swap.line.cells.get(name) not in (None, earlier.get(name)) for name in ("mpn", "supplier_pn")):
+            swap.line.mpn_check = DOUBTFUL  # so that the number never comes back with this line
+            if "mpn" in earlier:
+                swap.line.add_comment("mpn", f"Was {earlier['mpn']}")
+        if not swap.line.retired_because:
+            swap.line.shelve_substitute(requests.catalog)
     changes = [Change("", line.line_id, "ban lifted", "It was cleared on Retired.") for line in requests.lifted]
     for line in [*ledger.active, *ledger.retired]:
         changes += _line_changes(line, sent.get(line.line_id), requests)
@@ -79,6 +81,8 @@ def _line_changes(line: Line, sent_refs: list[str] | None, requests: Requests) -
             if then != now:
                 unchecked = name == "mpn" and line.mpn_check == NOT_VERIFIED
                 why = "Typed by purchasing" + ("; not verified." if unchecked else ".")
+                if name == "supplier_pn" and line.line_id in requests.renumbered:
+                    why = "It ordered the earlier mpn."
                 changes.append(Change("", line.line_id, f"{name} edited", why, then, now))
     return changes
 
@@ -88,7 +92,10 @@ def port_changes(redesign: Redesign, after: Outcome) -> list[Change]:
     for row, earlier in enumerate(redesign.earlier_row):
         what, why = redesign.why.get(row, ("", ""))
         if not what and earlier is not None and before.status[earlier] != after.status[row]:
-            what, why = "status changed", "Its row, or the parts that can be had, changed."
+            what, why = "status changed", redesign.spec_change(row, earlier) or "The parts that can be had changed."
+        if what and earlier is not None and OK == before.status[earlier] == after.status[row]:
+            then, now = before.job.ports["topology"][earlier], after.job.ports["topology"][row]
+            why += f" It is now a {TOPOLOGIES[now]}, so its layout changes." if then != now else ""
         if what:
             figures = zip(_figures(before, earlier), _figures(after, row), strict=True)
             paired = tuple(cell for pair in figures for cell in pair)

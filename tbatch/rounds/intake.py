@@ -9,7 +9,7 @@ from tbatch.bom.lines import CATALOG_CELLS, PURCHASING_CELLS, Ledger, Line
 from tbatch.problems import Problem, Severity
 from tbatch.reader.annotations import Annotations
 from tbatch.reader.grid import Cell, as_text, is_blank
-from tbatch.rounds.returned import OVERFLOW_SHEET
+from tbatch.rounds.added_sheets import OVERFLOW_SHEET
 from tbatch.units import UNIT
 from tbatch.validator import quantities
 from tbatch.validator.headers import Column
@@ -49,8 +49,8 @@ class Intake:
         self.context = Context("", self.table.marks if marks == "unknown" else marks)
 
     @property
-    def added_columns(self) -> list[str]:
-        return [name for name in self._names if name not in BOM_COLUMNS]
+    def columns(self) -> list[str]:
+        return [name for name in self._names if name != "retired_because"]
 
     def report(self, index: int, column: str, reason: str, message: str, severity: Severity = "warning") -> None:
         self.problems.append(self.table.problem(index, column, reason, message, severity))
@@ -79,7 +79,10 @@ class Intake:
                 self._take_copies(line, copies[line.line_id])
         for name in PURCHASING_CELLS:
             if name not in self._names:
-                message = f"{self.table.name} has lost its column {name}. It is restored with its earlier cells."
+                message = (
+                    f"{self.table.name} has lost its column {name}. It is restored with its earlier cells. If it was "
+                    "renamed, give it its name back: nothing is done about cells under another header."
+                )
                 self.problems.append(Problem("column_deleted", message, "warning", column=name, table=self.table.name))
 
     def _row(self, index: int) -> dict[str, Cell]:

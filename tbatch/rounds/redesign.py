@@ -10,12 +10,13 @@ from tbatch.bom.options import equal_options
 from tbatch.parts.model import PartId
 from tbatch.parts.packages import PACKAGE_NAMES
 from tbatch.parts.stock import MMIC
+from tbatch.reader.grid import as_text
 from tbatch.rounds.requests import Requests, Swap
 from tbatch.rounds.state import State
 from tbatch.solver.assess import assess
 from tbatch.solver.job import NO_SWEEP, Job
-from tbatch.solver.solve import as_solutions
-from tbatch.units import LETTER, UNIT, quantity
+from tbatch.solver.solve import as_solutions, solve
+from tbatch.units import LETTER, UNIT, listed, quantity
 from tbatch.validator.columns import ENDS
 from tbatch.validator.spec import Spec
 from tbatch.verdict.judge import measure, solve_rows, sound_rows
@@ -77,6 +78,7 @@ class Redesign:
         trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & parts[row]]
         for row in trials:
             parts[row] = tuple(swaps[part].part if part and part in swaps else part for part in parts[row])
+        self._report_untried(set(trials))
         displaced += self._try_substitutes(trials, kept, parts)
         for row in displaced:
             del kept[row]
@@ -86,11 +88,47 @@ class Redesign:
         is_open = self.spec.solvable.copy()
         is_open[list(kept)] = False
         solutions = solve_rows(self.spec, np.flatnonzero(is_open))
+        self._keep_layouts(displaced, solutions)
         job = self._job(list(kept), kept)
         solutions[list(kept)] = as_solutions(job, networks_of(job, [parts[row] for row in kept]))
         on_bom = {part for row in kept if is_bought[row] for part in parts[row] if part}
         self._prefer(on_bom, np.array(sorted(displaced), int), solutions)
         return solutions
+
+    def spec_change(self, row: int, earlier: int) -> str:
+        """The cells of a row that differ from the last round's, in words; empty if none does."""
+        then, now = self.before.spec.table, self.spec.table
+        columns = dict.fromkeys(heading.column for heading in (*now.headings, *then.headings))
+        pairs = ((name, as_text(then.cell(earlier, name)), as_text(now.cell(row, name))) for name in columns)
+        edits = [
+            f"{name} from {old or 'blank'} to {new or 'blank'}"
+            for name, old, new in pairs
+            if name != "port" and old.lstrip("0").split() != new.lstrip("0").split()
+        ]
+        return f"Its spec changed: {listed(edits, 4)}." if edits else ""
+
+    def _keep_layouts(self, displaced: list[int], solutions: Array) -> None:
+        """The board may be laid out, so a part that cannot be had changes an auto topology only if it must."""
+        earlier = {row: index for row in displaced if (index := self.earlier_row[row]) is not None}
+        before = self.before.job.ports["topology"]
+        if rows := [row for row, index in earlier.items() if solutions["topology"][row] != before[index]]:
+            again = solve(self._job(rows, earlier), with_near_sets=False)
+            solutions[rows] = np.where(again["choice"]["found"], again, solutions[rows])
+
+    def _report(self, swap: Swap, row: int, reason: str, words: str) -> None:
+        intake, name = self.requests.intake, self.spec.names[row]
+        index = intake.rows[swap.line.line_id]
+        message = f"{intake.subject(index, swap.column)} {words}"
+        intake.problems.append(intake.table.problem(index, swap.column, reason, message, "warning", name))
+
+    def _report_untried(self, tried: set[int]) -> None:
+        was_bought = set(self.before.bought.tolist())
+        for row, earlier in enumerate(self.earlier_row if self.requests.swaps else ()):
+            if earlier in was_bought and earlier is not None and row in self.why and row not in tried:
+                for part in dict.fromkeys(self.before.parts[earlier]):
+                    if part and part in self.requests.swaps:
+                        words = f"is not used, because the port is designed anew. {self.why[row][1]}"
+                        self._report(self.requests.swaps[part], row, "substitute_not_used", words)
 
     def _job(self, rows: list[int], earlier: dict[int, int]) -> Job:
         topology = self.before.job.ports["topology"][[earlier[row] for row in rows]]
@@ -104,7 +142,7 @@ class Redesign:
             if earlier is None:
                 self.why[row] = "added", "It is new in the spec."
             elif then[earlier] != now[row]:
-                self.why[row] = "redesigned", "Its spec changed."
+                self.why[row] = "redesigned", self.spec_change(row, earlier) or "Its units or measured data changed."
             elif self.before.status[earlier] == OK and sound[row]:
                 kept[row] = earlier
         return kept
@@ -138,21 +176,24 @@ class Redesign:
             self.why[row] = "substitute refused", f"With {offer}, {'; '.join(faults)}."
             self.bans.update(filter(None, originals))
             refused.append(row)
-            intake, name = self.requests.intake, self.spec.names[row]
             for swap in swaps:
-                index = intake.rows[swap.line.line_id]
-                message = f"{intake.subject(index, swap.column)} is refused for {name}. {self.why[row][1]}"
-                intake.problems.append(
-                    intake.table.problem(index, swap.column, "substitute_refused", message, "warning", name)
-                )
+                words = f"is refused for {self.spec.names[row]}. {self.why[row][1]}"
+                if len(swaps) > 1 and self._holds_alone(swap, row, earlier):
+                    words += " This one would hold by itself."
+                self._report(swap, row, "substitute_refused", words)
         return refused
+
+    def _holds_alone(self, swap: Swap, row: int, earlier: dict[int, int]) -> bool:
+        job = self._job([row], earlier)
+        parts = tuple(swap.part if part == swap.line.part else part for part in self.before.parts[earlier[row]])
+        return bool(assess(job, networks_of(job, [parts]))["meets"][0]) and not self._misfits(swap, job.ports[0])
 
     def _misfits(self, swap: Swap, port: Entry) -> list[str]:
         """The limits, other than electrical ones, that a substitute breaks."""
         part, wish = swap.part, port[swap.part.kind]
         letter, faults = LETTER[part.kind].lower(), []
         if part in self.bans:
-            faults.append("the substitute is itself unavailable")
+            faults.append(f"{describe(part)} is itself unavailable, or has a substitute of its own")
         if wish["package"] and part.package != PACKAGE_NAMES[wish["package"]]:
             faults.append(f"the package is not {PACKAGE_NAMES[wish['package']]}")
         if part.value < wish["low"] * (1 - 1e-9):

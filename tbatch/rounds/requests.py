@@ -12,6 +12,7 @@ from tbatch.parts.model import NO_ITEM, PartId
 from tbatch.problems import Problem
 from tbatch.reader.grid import as_text
 from tbatch.rounds.intake import Intake
+from tbatch.rounds.part_numbers import drop_stale_order_number, is_new, report_shared_numbers
 from tbatch.rounds.returned import Returned
 from tbatch.units import UNIT, Amount
 from tbatch.validator import quantities
@@ -39,6 +40,8 @@ class Requests:
     unavailable: set[PartId] = field(default_factory=set)
     swaps: dict[PartId, Swap] = field(default_factory=dict)
     lifted: list[Line] = field(default_factory=list)
+    renumbered: set[str] = field(default_factory=set)
+    """Lines whose supplier_pn was dropped, because their mpn changed."""
 
     @property
     def problems(self) -> list[Problem]:
@@ -55,8 +58,25 @@ class Requests:
             self.unavailable.add(part)
         offered, column = self._substitute(line, part)
         listed = self._listed_part(line, offered or part, is_substitute=bool(offered))
+        if offered and part.item != NO_ITEM and not is_new(self.intake, line, "mpn"):
+            listed = self._listed_like(offered, any_tolerance="substitute_tolerance" not in line.cells)
         if (wanted := listed or offered or part) != part:
             self.swaps[part] = Swap(line, wanted, column or "mpn", bool(offered) or part in self.unavailable)
+        elif drop_stale_order_number(self.intake, line):
+            self.renumbered.add(line.line_id)
+
+    def _listed_like(self, offered: PartId, *, any_tolerance: bool) -> PartId | None:
+        """The catalog's part of the value that is offered: of the same tolerance if it can, then the cheapest."""
+        fitting = [
+            (entry.tolerance != offered.tolerance, entry.unit_price is None, entry.unit_price, entry.mpn, item)
+            for item, entry in enumerate(self.catalog)
+            if (entry.kind, entry.value, entry.package or offered.package) == (*offered[:2], offered.package)
+            and (any_tolerance or entry.tolerance == offered.tolerance)
+        ]
+        if not fitting:
+            return None
+        item = min(fitting)[-1]
+        return offered._replace(tolerance=self.catalog[item].tolerance or offered.tolerance, item=item)
 
     def _substitute(self, line: Line, part: PartId) -> tuple[PartId | None, str]:
         unit = UNIT[part.kind]
@@ -80,6 +100,8 @@ class Requests:
         if item is None:
             if mpn and self.catalog:
                 message = f"{intake.subject(index, 'mpn')} is not in the catalog. It is kept, but not verified."
+                if line.part in self.unavailable and not is_substitute:
+                    message += " The line is unavailable, so it leaves the BOM; to buy this part, clear that instead."
                 intake.report(index, "mpn", "mpn_not_verified", message)
             return None
         entry = self.catalog[item]
@@ -93,13 +115,13 @@ class Requests:
             )
             intake.report(index, "mpn", "substitute_unusable", message, "error")
             line.add_comment("mpn", f"Typed as {mpn}, which is {describe(listed)}")
-            self.restore_number(line)
+            self._restore_number(line)
             return None
         if listed == line.part:
             line.mpn_check = IN_CATALOG
         return listed
 
-    def restore_number(self, line: Line) -> None:
+    def _restore_number(self, line: Line) -> None:
         earlier = self.intake.earlier_cells[line.line_id]
         for name in ("manufacturer", "mpn", "supplier_pn"):
             line.cells.pop(name, None)
@@ -114,7 +136,7 @@ def _positive(unit: str) -> Callable[[str, Context], float]:
     def parse(text: str, context: Context) -> float:
         value = quantities.si_value(unit)(text, context)
         if not 1e-18 <= value <= 1:
-            raise CellError("must be above zero, and at most 1.", "out_of_range")
+            raise CellError(f"must be above zero, and at most 1 {unit}.", "out_of_range")
         return float(f"{value:.9g}")
 
     return parse
@@ -123,7 +145,7 @@ def _positive(unit: str) -> Callable[[str, Context], float]:
 def _tolerance(unit: str) -> Callable[[str, Context], Amount]:
     def parse(text: str, context: Context) -> Amount:
         tolerance = quantities.tolerance(unit)(text, context)
-        if tolerance.relative and "%" not in text and tolerance.size >= 0.1:
+        if tolerance.relative and text[-1].isdigit() and tolerance.size >= 0.1:
             raise CellError(f"has no unit. Write 10% or 0.1 {'nH' if unit == 'H' else 'pF'}.", "ambiguous_value")
         if not 0 <= tolerance.size <= 0.5:
             raise CellError("must be from 0 to 50 %.", "out_of_range")
@@ -167,7 +189,7 @@ def read_requests(returned: Returned) -> Requests:
     active, retired = ledger.active, ledger.retired
     bom = Intake(ledger, returned.bom, returned.annotations.get("BOM", {}), state.settings.boards, state.round)
     bom.take(active)
-    ledger.added_columns = bom.added_columns
+    ledger.columns = bom.columns
     requests = Requests(bom, state.catalog)
     for line in active:
         if line.line_id in bom.rows:
@@ -181,6 +203,7 @@ def read_requests(returned: Returned) -> Requests:
             bom.problems.append(
                 Problem("line_deleted", message, "warning", number, "", "line_id", f"A{number}", line.line_id, "BOM")
             )
+    report_shared_numbers(bom, [line for line in active if line.line_id in bom.rows], requests.swaps)
     _read_retired(returned, retired, requests)
     return requests
 

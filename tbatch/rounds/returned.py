@@ -1,37 +1,22 @@
 """Opens what came back from purchasing: a workbook, or ``bom.csv`` with its folder."""
 
-import io
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from zipfile import BadZipFile, ZipFile
 
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.errors import TbatchError
 from tbatch.limits import MOST_UNPACKED_BYTES
+from tbatch.problems import Problem
 from tbatch.reader.annotations import Annotations, read_annotations
 from tbatch.reader.files import read_bytes
 from tbatch.reader.grid import Sheet, as_text
+from tbatch.rounds.added_sheets import is_added, is_xlsx, shifting_formulas, values_as_xlsx
 from tbatch.rounds.state import STATE_FILE, STATE_SHEET, State, from_pieces, load
 from tbatch.validator.finder import Finder
 from tbatch.validator.headers import Meaning, Vocabulary, key
 from tbatch.validator.layout import Header
 from tbatch.validator.table import Table
-
-OVERFLOW_SHEET = "Long cells"
-OWN_SHEETS = (
-    "Summary",
-    "Ports",
-    "BOM",
-    "Problems",
-    "Changes",
-    "Retired",
-    "Elements",
-    "Spec",
-    OVERFLOW_SHEET,
-    STATE_SHEET,
-)
 
 
 class _OwnHeaders(Vocabulary):
@@ -58,9 +43,10 @@ class Returned:
     sheets: dict[str, Sheet] = field(default_factory=dict)
     """By lower-case name. Empty for a CSV file."""
     annotations: dict[str, Annotations] = field(default_factory=dict)
-    workbook: bytes = b""
-    """Kept if it has sheets that someone added."""
+    added: tuple[bytes, list[str]] | None = None
+    """An xlsx file, and the names of the sheets in it that someone added."""
     paths: list[Path] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
 
 
 def open_returned(path: Path) -> Returned:
@@ -94,45 +80,25 @@ def _from_workbook(path: Path, sheets: dict[str, Sheet]) -> Returned:
     if "bom" not in sheets:
         raise TbatchError(f"{path.name} has no sheet BOM. If it was renamed, give it its name back.")
     bom = _BOM_FINDER.table(sheets["bom"], path.name, "BOM")
-    retired = _BOM_FINDER.table(sheets["retired"], path.name, "Retired") if "retired" in sheets else None
-    returned = Returned(state, bom, retired, sheets, paths=[path])
+    added = [sheet for sheet in sheets.values() if is_added(sheet, state.round)]
+    has_retired = "retired" in sheets and sheets["retired"] not in added
+    retired = _BOM_FINDER.table(sheets["retired"], path.name, "Retired") if has_retired else None
+    returned = Returned(state, bom, retired, sheets, paths=[path], problems=_typed_boards(sheets, state))
     data = read_bytes(path)
-    added = [sheet.name for name, sheet in sheets.items() if name not in map(str.lower, OWN_SHEETS)]
-    if _is_xlsx(data):
+    if is_xlsx(data):
         tables = [table for table in (bom, retired) if table is not None]
         returned.annotations = {table.name: read_annotations(data, table.sheet) for table in tables}
-        returned.workbook = data if added else b""
+        returned.problems += shifting_formulas(data, added)
     elif added:
-        returned.workbook = _values_as_xlsx([sheets[name.strip().lower()] for name in added])
+        data = values_as_xlsx(added)
+    returned.added = (data, [sheet.name for sheet in added]) if added else None
     return returned
 
 
-def _is_xlsx(data: bytes) -> bool:
-    """Whether openpyxl can open it."""
-    try:
-        with ZipFile(io.BytesIO(data)) as archive:
-            return b"purl.oclc.org" not in archive.read("xl/workbook.xml")
-    except (BadZipFile, KeyError):
-        return False
-
-
-def _values_as_xlsx(sheets: list[Sheet]) -> bytes:
-    """From other formats, an added sheet keeps its values but not its looks."""
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    book = Workbook()
-    book.worksheets[0].title = "Summary"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for sheet in sheets:
-            copy = book.create_sheet(sheet.name)
-            for number, row in enumerate(sheet.read().rows, 1):
-                for column, value in enumerate(row, 1):
-                    if isinstance(value, str) and value:
-                        copy.cell(number, column, ILLEGAL_CHARACTERS_RE.sub("", value)).data_type = "s"
-                    elif value != "":
-                        copy.cell(number, column, value)
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()
+def _typed_boards(sheets: dict[str, Sheet], state: State) -> list[Problem]:
+    """Of all Summary's cells, this is the one that looks like an input."""
+    for number, row in enumerate(sheets["summary"].read().rows if "summary" in sheets else (), 1):
+        if len(row) > 1 and row[0] == "Boards" and (typed := as_text(row[1])) != str(state.settings.boards):
+            message = f"Summary: Boards '{typed}' in B{number} was typed over, and is not read. Use --boards."
+            return [Problem("typed_over", message, "warning", number, "", "", f"B{number}", typed, "Summary")]
+    return []

@@ -74,7 +74,7 @@ def dump(record: Record) -> bytes:
         "networks": networks,
         "designators": vars(record.register),
         "lines": lines,
-        "added_columns": record.ledger.added_columns,
+        "bom_columns": record.ledger.columns,
         "port_cells": {header: _dump_cells(cells) for header, cells in record.port_cells.items()},
     }
     return json.dumps(document, separators=(",", ":")).encode()
@@ -118,7 +118,7 @@ def _state(document: dict[str, Any]) -> State:
             for _, status, topology, network in rows
         ],
         Register(**document["designators"]),
-        Ledger({line.line_id: line for line in lines}, document["added_columns"]),
+        Ledger({line.line_id: line for line in lines}, document["bom_columns"]),
         {header: _load_cells(cells) for header, cells in document["port_cells"].items()},
     )
 

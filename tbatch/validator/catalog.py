@@ -24,10 +24,10 @@ from tbatch.validator.terminations import beside
 
 def _tolerance(text: str, context: Context) -> tuple[Kind | None, Amount]:
     """With the kind of part that an absolute tolerance belongs to."""
-    unit = (text if text[-1:].isalpha() else context.unit).upper()
+    unit = (text if text[-1:].isalpha() and len(text) > 1 else context.unit).upper()
     kind: Kind = "capacitor" if unit.endswith("F") else "inductor"
     tolerance = quantities.tolerance(UNIT[kind])(text, context)
-    if tolerance.relative and not context.unit and "%" not in text and tolerance.size >= 0.1:
+    if tolerance.relative and not context.unit and text[-1].isdigit() and tolerance.size >= 0.1:
         raise CellError("has no unit. Write 10% or 0.1 nH, say.", "ambiguous_value")
     return None if tolerance.relative else kind, tolerance
 
@@ -40,14 +40,16 @@ _COLUMNS = [
     Column("inductance", quantities.si_value("H"), ("H",), "", "", "An inductor's value, instead of value."),
     Column("capacitance", quantities.si_value("F"), ("F",), "", "", "A capacitor's value, instead of value."),
     Column("manufacturer", None, (), "mfr mfg maker manufacturername", "brand", "The maker."),
-    Column("tolerance", _tolerance, ("%", "H", "F"), "tol", "", "2%, or absolute (±0.1nH).", "the row's, or 2%"),
+    Column("tolerance", _tolerance, ("%", "H", "F"), "tol", "accuracy",
+           "2%, or absolute (±0.1nH).", "the row's, or 2%"),
     Column("package", quantities.any_package, (), "packagecase case casecodein footprint pkg", "size",
            "The imperial size: 0402, or 0402 (1005 Metric)."),
-    Column("q", quantities.quality, (), "qmin qminimum qfactor", "",
+    Column("q", quantities.quality, (), "qmin qminimum qfactor qualityfactor", "",
            "Q at q_freq, or both in one cell: 25 @ 250MHz.", "the row's, or the package's"),
     Column("q_freq", quantities.si_value("Hz"), ("Hz",), "qfrequency qtestfrequency", "", "Where q was measured."),
     Column("srf", quantities.least_frequency, ("Hz",),
-           "frequencyselfresonant selfresonan+t|ce+|frequency|freq srfmin", "",
+           "frequencyselfresonant selfresonan+t|ce+|frequency|freq srfmin",
+           "resonan+t|ce+|frequency|freq",
            "The listed, least self-resonance.", "the package's"),
     Column("esr", quantities.most_ohms, ("Ω",), "esrequivalentseriesresistance", "",
            "Series resistance at RF.", "from q, or the package's"),

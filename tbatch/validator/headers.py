@@ -96,6 +96,10 @@ def is_unit(text: str) -> bool:
     return bool(re.fullmatch(f"(?:in)?(?:{_UNIT})", key(text)))
 
 
+def is_power_level(text: str) -> bool:
+    return key(text).endswith(("dbm", "dbw"))
+
+
 def _fitting(unit: str, kinds: tuple[str, ...]) -> str | None:
     """The unit as cells spell it, if it is of one of these kinds."""
     lower = unit.lower()
@@ -163,6 +167,8 @@ class Vocabulary:
             return []
         meaning = self.named(target, "--column")
         kinds = self.columns[meaning.column].units
+        if "dB" in kinds and is_power_level(text):
+            raise TbatchError(f"--column: '{text}' is a power level, and {meaning.column} is relative to the carrier.")
         own_units = (_fitting(unit, kinds) for _, unit in _readings(text))
         return [Meaning(meaning.column, meaning.unit or next(filter(None, own_units), ""))]
 
@@ -182,7 +188,13 @@ class Vocabulary:
             known = [column for column, is_weak in self._names.get(name, ()) if column.parse and not is_weak]
             if known and len(name) > 1:
                 return known[0].name
-        numeric = {name: found[0][0].name for name, found in self._names.items() if found[0][0].parse}
+        # The harmonics' names differ in a digit alone, so a guess must not bring a digit of its own.
+        digits = {*text, "0"}
+        numeric = {
+            name: found[0][0].name
+            for name, found in self._names.items()
+            if found[0][0].parse and digits.issuperset(re.findall(r"\d", found[0][0].name))
+        }
         for name, _ in _readings(text[:100]):
             transposed = [known for known in numeric if len(known) > 3 and sorted(known) == sorted(name)]
             if close := transposed or get_close_matches(name, numeric, n=1, cutoff=0.82):

@@ -24,6 +24,10 @@ class FilePort(NamedTuple):
     path: str
     port: int | None
 
+    @property
+    def names_multiport(self) -> bool:
+        return bool(re.search(r"(?i)\.[a-z](?!1p)\d+p$", self.path))
+
 
 class Lumped(NamedTuple):
     """A datasheet's equivalent circuit, whose impedance depends on the row's frequency."""
@@ -58,6 +62,12 @@ def impedance(text: str, context: Context) -> complex | Lumped:
     if not all(1e-30 < abs(size) < 1e30 for _, size in elements):
         raise CellError("has an element of no size, or of an impossible one.", "out_of_range")
     return Lumped(len(branches) > 1, elements)
+
+
+def looks_like_reflection(text: str) -> bool:
+    """Polar, below 1 and with no unit."""
+    polar = _POLAR.fullmatch(text.strip("()"))
+    return bool(polar and re.fullmatch(r"0?[.,]\d+", polar[1]))
 
 
 def _element(text: str, context: Context) -> tuple[str, complex]:

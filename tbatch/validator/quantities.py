@@ -25,6 +25,7 @@ _LETTER_AS_POINT = re.compile(r"(\d+)([pnuPNUkKMGR])(\d+) ?([^\W\d]*)")
 _AT_LEAST = r"(?:≥|>=?|min(?:imum)?\.?|at least)"
 _AT_MOST = r"(?:≤|<=?|max(?:imum)?\.?|at most)"
 _PLUS_MINUS = r"(?:±|\+ ?/? ?-)"
+_TOLERANCE_LETTERS = {"J": 0.05, "K": 0.1, "M": 0.2}
 _METRIC_PACKAGES = {"0402": "01005", "0603": "0201", "1005": "0402", "1608": "0603", "2012": "0805"}
 
 
@@ -80,6 +81,11 @@ def si_value(base: str) -> Callable[[str, Context], float]:
 
 
 def frequency(text: str, context: Context) -> Band:
+    if around := re.fullmatch(rf"({UNSIGNED} ?[a-zA-Z]*?) ?{_PLUS_MINUS} ?({UNSIGNED} ?([a-zA-Z]*|%))", text):
+        centre = _split(around[1].strip(), context._replace(unit=around[3].strip("%") or context.unit), "915 ± 13 MHz")
+        half, unit = _split(around[2], context._replace(unit=centre[1]), "915 ± 13 MHz")
+        centre_hz = _in_si(*centre, "Hz")
+        return Band(centre_hz, 2 * (centre_hz * half / 100 if unit == "%" else _in_si(half, unit, "Hz")))
     span = re.fullmatch(rf"({UNSIGNED} ?[a-zA-Z]*?) ?(?:-|~|\.\.+|to) ?({UNSIGNED} ?[a-zA-Z]*)", text)
     if span and not _QUANTITY.fullmatch(text):  # 9e-1 is a number
         high, unit = _split(span[2], context, "2400-2483.5 MHz")
@@ -105,6 +111,10 @@ def bandwidth(text: str, context: Context) -> Amount:
 def tolerance(base: str) -> Callable[[str, Context], Amount]:
     def parse(text: str, context: Context) -> Amount:
         example = f"2% or 0.1 {'nH' if base == 'H' else 'pF'}"
+        if re.fullmatch("[A-Z]", text):
+            if text not in _TOLERANCE_LETTERS:
+                raise CellError(f"is a code whose meaning varies. Write {example}, say.", "ambiguous_value")
+            return Amount(_TOLERANCE_LETTERS[text], relative=True)
         value, unit = _split(re.sub(rf"^{_PLUS_MINUS} ?", "", text), context, example)
         if unit and unit != "%":
             return Amount(_in_si(value, unit, base), relative=False)
@@ -163,7 +173,7 @@ def part_value(text: str, context: Context) -> tuple[Kind, float]:
     for kind in KINDS:
         if unit.upper().endswith(UNIT[kind]):
             return kind, _in_si(value, unit, UNIT[kind])
-    raise CellError("does not say whether it is in henries or farads. Write 4.7 nH, say.", "ambiguous_value")
+    raise CellError("does not say whether it is in henries or farads. Write 4.7 nH or 1.5 pF.", "ambiguous_value")
 
 
 def quality(text: str, context: Context) -> tuple[float, float | None]:

@@ -14,7 +14,7 @@ from tbatch.solver.job import NO_SWEEP, POSITIONS, TOPOLOGIES
 from tbatch.units import KINDS, LETTER, UNIT, Amount, Kind, quantity
 from tbatch.validator.columns import ENDS, forms
 from tbatch.validator.headers import NOT_GIVEN
-from tbatch.validator.impedance import FilePort
+from tbatch.validator.impedance import FilePort, Lumped
 from tbatch.validator.numbers import CellError
 from tbatch.validator.port import DEFAULT_SOURCE_OHM, Port
 from tbatch.validator.terminations import Measurements, resolve
@@ -31,6 +31,7 @@ class Row:
     """The cells that are not blank, by column. Checking uses them up."""
     faults: list[tuple[str, CellError, Severity]] = field(default_factory=list)
     ends: dict[str, tuple[complex, int]] = field(default_factory=dict)
+    circuits: dict[str, Lumped] = field(default_factory=dict)
     port: Port | None = None
     """Without its faulty cells, so that the solver can still find the row's other faults."""
 
@@ -109,6 +110,12 @@ class RowChecker:
             row.ends[end] = (z.conjugate() + 0j, NO_SWEEP) if column.endswith("_opt") else (z, sweep)
         except CellError as error:
             row.faults.append((column, error, "error"))
+            return
+        if isinstance(termination, Lumped) and not column.endswith("_opt"):
+            row.circuits[end] = termination
+        elif isinstance(termination, FilePort) and termination.port is None and termination.names_multiport:
+            message = f"has several ports, and port 1 is used. Name the one that you mean, as in {termination.path}:2."
+            row.fault(column, message, "assumed_meaning", "warning")
 
     def _split_band(self, row: Row) -> None:
         if band := row.values.get("freq"):

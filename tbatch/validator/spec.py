@@ -18,7 +18,7 @@ from tbatch.sweep import Sweep
 from tbatch.units import KINDS, LETTER
 from tbatch.validator.columns import ENDS, SPEC_COLUMNS, forms
 from tbatch.validator.headers import NOT_GIVEN, Vocabulary
-from tbatch.validator.impedance import FilePort, file_port
+from tbatch.validator.impedance import FilePort, Lumped, file_port, looks_like_reflection
 from tbatch.validator.numbers import CellError, clean
 from tbatch.validator.port import Port
 from tbatch.validator.quantities import Context
@@ -47,6 +47,8 @@ class Spec:
     sweeps: dict[FilePort, Sweep]
     file_problems: list[Problem] = field(default_factory=list)
     """Those of no one port."""
+    circuits: dict[int, dict[str, Lumped]] = field(default_factory=dict)
+    """Terminations that were typed as circuits, by row index and end."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -95,6 +97,8 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
         spec.refs += [row.port.refs if row.port else () for row in rows]
         for index, row in zip(indices, rows, strict=True):
             spec.solvable[index] = row.port is not None and len(row.ends) == 2
+            if row.circuits:
+                spec.circuits[index] = row.circuits
             for column, error, severity in row.faults:
                 subject = table.subject(index, column)
                 if column in defaults and subject == column:
@@ -156,12 +160,7 @@ def _check_across_rows(spec: Spec) -> None:
                 message = f"{table.subject(index, 'refs')} repeats {ref} of row {owners[ref.upper()]}. Rename one."
                 spec.faults.append((index, spec.problem(index, "refs", "duplicate_ref", message)))
             owners.setdefault(ref.upper(), table.row_numbers[index])
-    for column in ("tol_l", "tol_c"):
-        if (place := table.place(column)) is not None and not table.headings[place].unit:
-            for index, cell in enumerate(table.cells[place]):
-                if re.fullmatch(r"\D*0?[.,][12]\d*", clean(as_text(cell))):
-                    message = f"{table.subject(index, column)} has no unit, and is read as a share: 0.1 is 10 %."
-                    spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
+    _warn_of_likely_slips(spec)
     index_of = {number: index for index, number in enumerate(table.row_numbers)}
     for problem in table.problems:
         if problem.row in index_of:
@@ -170,6 +169,22 @@ def _check_across_rows(spec: Spec) -> None:
             spec.solvable[index] &= problem.severity == "warning"
         else:
             spec.file_problems.append(problem)
+
+
+def _warn_of_likely_slips(spec: Spec) -> None:
+    table = spec.table
+    for column in ("tol_l", "tol_c"):
+        if (place := table.place(column)) is not None and not table.headings[place].unit:
+            for index, cell in enumerate(table.cells[place]):
+                if re.fullmatch(r"\D*0?[.,][12]\d*", clean(as_text(cell))):
+                    message = f"{table.subject(index, column)} has no unit, and is read as a share: 0.1 is 10 %."
+                    spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
+    for end in ENDS:
+        for index in np.flatnonzero(np.abs(spec.job.ports[f"z_{end}"]) < 1).tolist():
+            column = spec.column_of(index, end)
+            if column.startswith("z_") and looks_like_reflection(clean(as_text(table.cell(index, column)))):
+                message = f"{table.subject(index, column)} is read in ohms. A reflection belongs in gamma_{end}."
+                spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
 
 
 def _fill(records: Array, rows: list[Row]) -> None:

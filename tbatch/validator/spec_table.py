@@ -7,15 +7,28 @@ from functools import partial
 from tbatch.errors import TbatchError
 from tbatch.problems import Problem
 from tbatch.reader.grid import Sheet
+from tbatch.solver.job import HARMONICS
 from tbatch.units import listed
 from tbatch.validator.columns import SPEC_COLUMNS, forms
 from tbatch.validator.finder import Finder, Settled, settle
-from tbatch.validator.headers import Meaning, Vocabulary, key
+from tbatch.validator.headers import Meaning, Vocabulary, is_power_level, key
 from tbatch.validator.layout import Header, Layout, check_cell_lengths
 from tbatch.validator.table import Table
 
 _RESULT_NAME = re.compile(r".*_(built|ideal|input)(_.*)?|.*margin_db|q0_min|column_[A-Z]+")
-_SOURCE_LIKE = re.compile(r"[zrx](out|in|pa|tx|s|src|source|chip|ic)\b.*|.*(source|src|output) ?(z|imp).*")
+_SOURCE_LIKE = re.compile(
+    r"[zrx] ?(out|in|pa|tx|s|src|source|chip|ic|opt)\b.*|.*\b(source|src|output|pa|driver|chip|ic) ?(z|imp).*"
+)
+_LOOKALIKES = {
+    "return_loss_db": r".*s11.*|match(ing)?db",
+    "insertion_loss_db": r".*s21.*|(max)?lossdb",
+    "bandwidth": r"band([kmg]?hz)?|(f|freq)(min|max|low|high|start|stop)([kmg]?hz)?",
+    "package": r"size|case",
+    "q0": r"q",
+    **{f"h{n}_db": rf"(harm|atten|rej|supp)\D*{n}\D*" for n in HARMONICS[1:]},
+    "h2_db": r"(harm|atten|rej|supp)\D*2\D*|harmonic\D*",
+}
+"""Headers that often mean a column, and sometimes do not, by ``key``."""
 
 
 def spec_finder(overrides: Mapping[str, str], defaulted: set[str]) -> Finder:
@@ -65,13 +78,18 @@ def _near_misses(layout: Layout, meanings: list[Meaning | None]) -> list[Problem
     for at, (text, found) in enumerate(zip(layout.header.texts, layout.header.meanings, strict=True)):
         if found or not text or _RESULT_NAME.fullmatch(text) or layout.vocabulary.override(text) is not None:
             continue
-        close = layout.vocabulary.suggestion(text)
-        if not close and not has_source and _SOURCE_LIKE.fullmatch(text.lower().replace("_", "")):
+        lookalikes = (name for name, pattern in _LOOKALIKES.items() if re.fullmatch(pattern, key(text[:100])))
+        close = next(lookalikes, None) or layout.vocabulary.suggestion(text)
+        if not has_source and _SOURCE_LIKE.fullmatch(text[:100].lower().replace("_", "")):
             close = "z_source"
-        if key(text) == "q":
-            close = "q0"
         if re.fullmatch(r"hd?\d+(dbc?)?", key(text)):
             message = f"Column '{text}' is not used: harmonics run from h2_db to h9_db."
+        elif close and is_power_level(text):
+            message = f"Column '{text}' is not used: it is a power level. Give {close} in dB, relative to the carrier."
+        elif close == "bandwidth" and key(text).startswith("f"):
+            message = f"Column '{text}' is not used. Give a band as a range in freq, such as 902-928 MHz."
+        elif close and close.startswith(("z_", "r_", "x_")) and re.search(r"\b[pnu][FH]\b", text):
+            message = f"Column '{text}' is not used. A termination's circuit goes in one cell: 1300Ω // 1.6pF."
         elif close:
             message = (
                 f"Column '{text}' is not used. Did you mean {close}? Rename it, or add --column \"{text}={close}\"."

@@ -37,7 +37,7 @@ class Table:
         return len(self.row_numbers)
 
     def place(self, column: str) -> int | None:
-        return next((at for at, heading in enumerate(self.headings) if heading.column == column), None)
+        return next((at for at, heading in enumerate(self.headings) if column and heading.column == column), None)
 
     def cell(self, index: int, column: str) -> Cell:
         place = self.place(column)

@@ -4,19 +4,17 @@ import math
 
 import numpy as np
 
-from tbatch.parts.model import NO_ITEM, self_resonance_hz, unspecified
-from tbatch.parts.packages import NO_PACKAGE, package_code
-from tbatch.parts.stock import EXACT, value_range
-from tbatch.solver.assess import assess
-from tbatch.solver.job import HARMONICS, NO_SWEEP, POSITIONS, SLOTS
+from tbatch.arrays import to_db
+from tbatch.solver.assess import response
+from tbatch.solver.job import HARMONICS
 from tbatch.solver.yields import GOOD_YIELD_PCT, mending_tolerance
-from tbatch.units import KINDS, counted, quantity
-from tbatch.validator.columns import ENDS
-from tbatch.verdict.outcome import OK, Outcome, value_text
+from tbatch.units import at_most, quantity
+from tbatch.verdict.outcome import OK, Outcome
+from tbatch.verdict.part_limits import add_part_limits
+from tbatch.verdict.termination_limits import add_termination_limits
 
 MOST_QUIET_LOSS_DB = 2.0
-_NEAR_RESONANCE = 0.25
-_USUAL_PACKAGE = "0402"
+_TIGHTEST_USUAL_TOLERANCE = 0.01
 
 
 def add_cautions(outcome: Outcome) -> None:
@@ -30,10 +28,9 @@ def add_cautions(outcome: Outcome) -> None:
         )
         outcome.add(index, "insertion_loss_db", "high_loss", message, "warning")
     _low_yields(outcome)
-    _self_resonances(outcome)
-    for end in ENDS:
-        _gaps_in_sweep(outcome, end)
-    _ideal_parts_notice(outcome)
+    _band_edges(outcome)
+    add_part_limits(outcome)
+    add_termination_limits(outcome)
 
 
 def _low_yields(outcome: Outcome) -> None:
@@ -43,7 +40,9 @@ def _low_yields(outcome: Outcome) -> None:
         rows.tolist(), outcome.yield_pct[rows].tolist(), tolerances.tolist(), mended.tolist(), strict=True
     ):
         advice = f"With tol_l and tol_c of {100 * tolerance:g}%, the same values give {then_pct:g} %."
-        if math.isnan(tolerance):
+        if tolerance < _TIGHTEST_USUAL_TOLERANCE:
+            advice += " Few parts are that tight; a looser spec is the other way."
+        elif math.isnan(tolerance):
             advice = (
                 f"These values pass by only {outcome.figures['margin_db'][index]:.2g} dB, so even 0.1% parts would not "
                 "mend it. A finer choice of parts, or a looser spec, gives more room."
@@ -51,58 +50,19 @@ def _low_yields(outcome: Outcome) -> None:
         outcome.add(index, "", "low_yield", f"The yield is {now_pct:g} %. {advice}", "warning")
 
 
-def _self_resonances(outcome: Outcome) -> None:
-    ok = outcome.rows(OK)
-    ok = ok[outcome.networks["parasitic"][ok].any(axis=1)]
-    ports, srf_hz = outcome.job.ports[ok], self_resonance_hz(outcome.networks[ok])
-    harmonics_hz = np.array(HARMONICS) * ports["freq_hz"][:, None]
-    is_near = np.abs(srf_hz[:, :, None] / harmonics_hz[:, None] - 1) < _NEAR_RESONANCE
-    port, position, harmonic = np.nonzero(is_near & ~np.isnan(ports["rejection_db"])[:, None])
-    trial, networks = np.arange(len(port)), outcome.networks[ok[port]]
-    networks["parasitic"][trial, position], networks["item"][trial, position] = 0, NO_ITEM
-    without_db = assess(outcome.job.take(ok[port]), networks)["rejection_db"][trial, harmonic]
-    for at in np.flatnonzero(without_db < ports["rejection_db"][port, harmonic]):
-        index, order = ok[port[at]], HARMONICS[harmonic[at]]
-        slot = SLOTS[ports["topology"][port[at]]][position[at]]
-        message = (
-            f"The rejection at {order}f leans on {slot} ({value_text(outcome.parts[index][position[at]])}) "
-            f"resonating near {quantity(srf_hz[port[at], position[at]], 'Hz', 3)}; without that it is "
-            f"{without_db[at]:.1f} dB. Check it with the part's own S-parameters."
-        )
-        outcome.add(index, f"h{order}_db", "near_self_resonance", message, "warning")
-
-
-def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
-    rows = np.flatnonzero(outcome.spec.solvable & (outcome.job.ports[f"sweep_{end}"] != NO_SWEEP))
+def _band_edges(outcome: Outcome) -> None:
+    """The spec's rejection is for a carrier at freq. A radio also transmits at the edges of its band."""
+    rows = np.flatnonzero((outcome.status == OK) & ~np.isnan(outcome.job.ports["bandwidth_hz"]))
     job = outcome.job.take(rows)
-    ports = job.ports
-    harmonics_hz = np.where(np.isnan(ports["rejection_db"]), np.nan, np.array(HARMONICS) * ports["freq_hz"][:, None])
-    edges_hz = ports["freq_hz"] + np.array([[-0.5], [0.5]]) * ports["bandwidth_hz"]
-    asked_hz = np.vstack([edges_hz, harmonics_hz.T])
-    is_gap = ~np.isnan(asked_hz) & np.isnan(job.measured(end, asked_hz))
-    names = np.array(["the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)])
-    for at in np.flatnonzero(is_gap.any(axis=0)):
-        sweep_hz = job.sweeps[ports[f"sweep_{end}"][at]].freq_hz
+    edges_hz = job.ports["freq_hz"] + np.array([[-0.5], [0.5]]) * job.ports["bandwidth_hz"]
+    gain = response(job, outcome.networks[rows], np.array((1, *HARMONICS))[:, None, None] * edges_hz)[0]
+    rejection_db = to_db(gain[0] / gain[1:])
+    least_db = rejection_db.min(axis=1).T
+    for at, harmonic in np.argwhere(least_db < job.ports["rejection_db"]).tolist():
+        order, edge = HARMONICS[harmonic], rejection_db[harmonic, :, at].argmin()
         message = (
-            f"The {end}'s sweep ({quantity(sweep_hz[0], 'Hz', 4)} to {quantity(sweep_hz[-1], 'Hz', 4)}) has no "
-            f"passive data at {', '.join(names[is_gap[:, at]])}. There it is modelled from its impedance at freq."
+            f"For a carrier at {quantity(edges_hz[edge, at], 'Hz', 6)}, the band's edge, the rejection at {order}f is "
+            f"{at_most(rejection_db[harmonic, edge, at])} dB. To hold {job.ports['rejection_db'][at, harmonic]:g} dB "
+            "there too, ask for more."
         )
-        outcome.add(rows[at], f"z_{end}", "beyond_sweep", message, "warning")
-
-
-def _ideal_parts_notice(outcome: Outcome) -> None:
-    wish = outcome.job.ports["inductor"]
-    rows = np.flatnonzero((outcome.status == OK) & (wish["package"] == NO_PACKAGE) & (wish["source"] <= EXACT))
-    chips = outcome.job.take(rows).changed(package=package_code(_USUAL_PACKAGE))
-    values = outcome.networks["value"][rows]
-    kinds = np.array(POSITIONS)[chips.ports["topology"]]
-    # Values beyond the chip's range would be bought in a larger size, for which there is no model.
-    largest = np.where(kinds == KINDS[0], *(value_range(kind, chips.ports[kind])[1][:, None] for kind in KINDS))
-    fitting = np.flatnonzero((values <= largest).all(axis=1))
-    chips = chips.take(fitting)
-    if broken := np.count_nonzero(~assess(chips, chips.completed(unspecified(values[fitting])))["meets"]):
-        outcome.notices.append(
-            f"Parts are treated as ideal, and {counted(broken, 'ok design')} would miss the spec with real "
-            f"{_USUAL_PACKAGE} parts. Before ordering, add --set package={_USUAL_PACKAGE} (or your size), or a "
-            "--catalog."
-        )
+        outcome.add(rows[at], f"h{order}_db", "band_edge_rejection", message, "warning")

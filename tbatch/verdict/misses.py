@@ -9,11 +9,12 @@ from tbatch import progress
 from tbatch.arrays import Array, Entry
 from tbatch.parts.model import unspecified
 from tbatch.parts.packages import NO_PACKAGE, PACKAGE_NAMES
-from tbatch.parts.stock import SOURCES
+from tbatch.parts.stock import SOURCES, value_range
 from tbatch.solver.assess import assess
 from tbatch.solver.goal import Q0_LEEWAY
-from tbatch.solver.job import HARMONICS
-from tbatch.units import at_least, at_most, quantity
+from tbatch.solver.job import HARMONICS, POSITIONS
+from tbatch.units import UNIT, at_least, at_most, quantity
+from tbatch.verdict.cautions import MOST_QUIET_LOSS_DB
 from tbatch.verdict.outcome import MISS, REJECTED, Outcome, values_text
 from tbatch.verdict.remedies import FINER_SERIES, find_remedies, widest_band_hz
 
@@ -93,7 +94,11 @@ def _stock_text(outcome: Outcome, index: int) -> str:
 
 def _nearest(outcome: Outcome, index: int) -> tuple[list[Shortfall], str, list[str]]:
     short = shortfalls(outcome.job.ports[index], outcome.networks[index], outcome.figures[index])
-    text = f"A near set ({values_text(outcome.parts[index])}) gives {' and '.join(s.text for s in short)}."
+    parts, loss_db = outcome.parts[index], outcome.figures["insertion_loss_db"][index]
+    subject = f"A near set ({values_text(parts)})" if any(parts) else "A plain wire"
+    text = f"{subject} gives {' and '.join(each.text for each in short)}"
+    is_lossy = loss_db > MOST_QUIET_LOSS_DB and all(each.column != "insertion_loss_db" for each in short)
+    text += f", with {loss_db:.1f} dB of insertion loss." if is_lossy else "."
     can_loosen = short and all(each.looser for each in short)
     return short, text, [f"accept {' and '.join(each.looser for each in short)}"] if can_loosen else []
 
@@ -106,9 +111,24 @@ def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
         verdict = f"Tuning found no {stock} values that meet the spec"
     if outcome.job.stock.bans and not stock.startswith("mmic"):
         verdict += " without the unavailable parts"
-    ways = ways + looser or [f"allow parts near the ideal {_ideal_text(outcome, index)}"]
+    if not ways and (beyond := _beyond_range(outcome, index)):
+        near += f" {beyond}"
+    ways = ways + looser or [f"ask for less, or list low-loss parts near {_ideal_text(outcome, index)} in a --catalog"]
     column = short[0].column if short else "parts"
     outcome.add(index, column, "no_parts_fit", f"{verdict}. {near} To mend it: {'; or '.join(ways)}.")
+
+
+def _beyond_range(outcome: Outcome, index: int) -> str:
+    port = outcome.job.ports[index]
+    for kind, value in zip(POSITIONS[port["topology"]], outcome.ideal["values"][index], strict=True):
+        low, high = (float(limit) for limit in value_range(kind, port[kind]))
+        if value and not low <= value <= high:
+            word, limit = ("start", low) if value < low else ("stop", high)
+            return (
+                f"The ideal network has {quantity(value, UNIT[kind], 3)}, and this row's {_stock_text(outcome, index)} "
+                f"{kind}s {word} at {quantity(limit, UNIT[kind])}."
+            )
+    return ""
 
 
 def _ideal_text(outcome: Outcome, index: int) -> str:
@@ -121,11 +141,14 @@ def _explain_band(outcome: Outcome, index: int, widest_hz: float, ways: list[str
     has_rejection = not np.isnan(port["rejection_db"]).all()
     rival = "the rejection asked" if has_rejection else "these terminations"
     widest = quantity(float(at_most(widest_hz)), "Hz")
-    ways = [f"narrow bandwidth to {widest}", *ways, *_nearest(outcome, index)[2]]
+    column = "bandwidth" if outcome.spec.table.cell(index, "bandwidth") != "" else "freq"
+    narrow = f"narrow bandwidth to {widest}"
+    if column == "freq":
+        narrow = f"write {quantity(port['freq_hz'], 'Hz')} in freq and {narrow}"
+    ways = [narrow, *ways, *_nearest(outcome, index)[2]]
     message = (
         f"{port['return_loss_db']:.4g} dB of return loss over {quantity(port['bandwidth_hz'], 'Hz', 4)} cannot be "
         f"had together with {rival}: the widest band with {_stock_text(outcome, index)} parts is {widest} "
         f"({100 * widest_hz / port['freq_hz']:.2g} %). To mend it: {'; or '.join(ways)}."
     )
-    column = "bandwidth" if outcome.spec.table.cell(index, "bandwidth") != "" else "freq"
     outcome.add(index, column, "bandwidth_conflict", message)

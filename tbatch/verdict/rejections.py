@@ -12,6 +12,7 @@ from tbatch.solver.solve import ideal_designs
 from tbatch.units import at_least, at_most, ohms
 from tbatch.verdict.outcome import Outcome
 
+_FOR_IDEAL_PARTS = " These limits are the ideal network's; bought parts may need more room."
 _EACH_HARMONIC = np.dtype([("db", "f8", len(HARMONICS))])
 
 
@@ -36,7 +37,7 @@ def explain_rejections(outcome: Outcome) -> None:
         if ideal["q0_min"] > port["q0_max"] + Q0_SLACK:
             message = (
                 f"q0_max {port['q0_max']:g} is below the {_floor_text(outcome, index)}. Raise q0_max to "
-                f"{at_least(_finite(ideal['q0_needed'], ideal['q0_min']))} or more."
+                f"{at_least(_finite(ideal['q0_needed'], ideal['q0_min']))} or more.{_FOR_IDEAL_PARTS}"
             )
             outcome.add(index, _ceiling_column(outcome, index), "q0_above_max", message)
         elif ideal["q0_needed"] > port["q0_max"] + Q0_SLACK:
@@ -98,7 +99,7 @@ def _explain_fixed_q0(outcome: Outcome, index: int, needed: Array) -> None:
         order, given = HARMONICS[at], at_most(ideal["rejection_db"][at])
         message = (
             f"{port['rejection_db'][at]:g} dB at {order}f {_needs(needed[at])}; the fixed q0 {port['q0']:g} "
-            f"gives {given} dB. Ask for that{way_out}."
+            f"gives {given} dB. Ask for that{way_out}.{_FOR_IDEAL_PARTS}"
         )
         outcome.add(index, f"h{order}_db", "q0_too_low_for_rejection", message)
 
@@ -110,6 +111,6 @@ def _explain_ceiling(outcome: Outcome, index: int, most_db: Array, needed: Array
     for at in np.flatnonzero(shortfall_db >= min(shortfall_db.max(), 1e-10)):
         message = (
             f"{port['rejection_db'][at]:g} dB at {HARMONICS[at]}f {_needs(needed[at])}; at q0_max "
-            f"{port['q0_max']:g} the most is {at_most(most_db[at])} dB. Ask for less{way_out}."
+            f"{port['q0_max']:g} the most is {at_most(most_db[at])} dB. Ask for less{way_out}.{_FOR_IDEAL_PARTS}"
         )
         outcome.add(index, f"h{HARMONICS[at]}_db", "rejection_needs_higher_q0", message)

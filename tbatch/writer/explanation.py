@@ -121,7 +121,7 @@ def _ideal_network(port: Entry, ideal: Entry, source: complex, load: complex) ->
 def _parts(outcome: Outcome, index: int) -> Iterator[str]:
     job, chosen = outcome.job.take(np.array([index])), outcome.networks[[index]]
     is_ok = outcome.status[index] == OK
-    others = runners_up(job, chosen, _RUNNERS_UP) if is_ok else chosen[:0]
+    others = runners_up(job, chosen, _RUNNERS_UP) if is_ok and chosen["value"].any() else chosen[:0]
     networks = np.concatenate([Chooser(job, outcome.ideal["values"][[index]]).rounded(), chosen, others])
     trials = job.take(np.zeros(len(networks), int))
     figures, yields = assess(trials, networks), yield_pct(trials, networks)

@@ -121,6 +121,14 @@ class Folder:
         self._new, self._old = self._own / "new", self._own / "old"
         self._manifest, self._next = self._own / "manifest.json", self._own / "next.json"
 
+    @property
+    def round(self) -> int:
+        """Of the design that it holds; 0 if there is none."""
+        try:
+            return Manifest.read(self._manifest).round
+        except OSError:
+            return 0
+
     def replace(self, files: Mapping[str, Writer], round: int, inputs: Iterable[Path], *, force: bool) -> None:
         made: list[Path] = []
         try:

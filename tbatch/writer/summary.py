@@ -49,6 +49,8 @@ def verdict(record: Record) -> str:
 def notices(record: Record) -> list[str]:
     outcome = record.outcome
     sources, said = outcome.job.source_of_parts[outcome.status == OK], list(outcome.notices)
+    if unheeded := sum(problem.severity == "error" for problem in record.other_problems):
+        said.append(f"Nothing was done about {counted(unheeded, 'edit')} from purchasing. See the errors.")
     if on_chip := np.count_nonzero(sources == MMIC):
         said.append(f"On-chip elements ({counted(on_chip, 'port')}) are not bought. They are listed under Elements.")
     if exact := np.count_nonzero(sources == EXACT):

@@ -62,9 +62,10 @@ def supplier_problems(record: Record, formats: list[str]) -> list[Problem]:
         lacking = [name for name in formats if name in _HEADERS and not part_number(line, name)]
         if lacking:
             column = "supplier_pn" if lacking == ["jlcpcb"] else "mpn"
+            wanted = " and ".join(dict.fromkeys("supplier_pn" if name == "jlcpcb" else "mpn" for name in lacking))
             message = (
                 f"Line {line.line_id} has no part number for {', '.join(lacking)}. Fill in "
-                f"{column} on the BOM and run tbatch update, or design with a --catalog."
+                f"{wanted} on the BOM and run tbatch update, or design with a --catalog."
             )
             problems.append(Problem("no_part_number", message, "warning", number, column=column, table="BOM"))
     return problems

@@ -87,7 +87,7 @@ def _lines_table(name: str, record: Record, lines: list[Line], columns: list[str
 
 
 def bom_table(record: Record) -> OutputTable:
-    columns = [name for name in BOM_COLUMNS if name != "retired_because"] + record.ledger.added_columns
+    columns = record.ledger.columns + [name for name in BOM_COLUMNS if name != "retired_because"]
     table = _lines_table("BOM", record, record.ledger.active, columns)
     price, count = (f"{column_letters(table.names.index(name))}{{row}}" for name in ("unit_price", "qty_total"))
     table["line_total"].formula = f'IF(ISNUMBER({price}),{price}*{count},"")'

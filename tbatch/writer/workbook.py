@@ -1,21 +1,17 @@
 """design.xlsx: Summary, the tables, the sheets that people added, and the saved design."""
 
-import io
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
-from openpyxl import Workbook, load_workbook
 from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
-from tbatch.errors import TbatchError
 from tbatch.limits import MOST_CELL_CHARACTERS, MOST_SHEET_ROWS
 from tbatch.reader.grid import Cell, column_letters
 from tbatch.record import Record
-from tbatch.rounds.returned import OVERFLOW_SHEET, OWN_SHEETS
+from tbatch.rounds.added_sheets import OVERFLOW_SHEET, added_workbook
 from tbatch.rounds.state import FORMAT_VERSION, STATE_SHEET, to_pieces
 from tbatch.writer import summary
 from tbatch.writer.book import Book, fit_to_pages, put
@@ -35,7 +31,7 @@ _FOR_PURCHASING: summary.Facts = [
 
 
 def write_workbook(record: Record, tables: list[OutputTable], state: bytes, stream: BinaryIO) -> None:
-    book = Book(_added_sheets(record.returned_workbook))
+    book = Book(added_workbook(*record.added_sheets) if record.added_sheets else None)
     workbook = book.workbook
     added = list(workbook.sheetnames)
     # Their formulas have lost their stored results. tbatch's own have not.
@@ -63,23 +59,6 @@ def write_workbook(record: Record, tables: list[OutputTable], state: bytes, stre
     for at, sheet in enumerate(workbook.worksheets):
         sheet.sheet_view.tabSelected = at == 0
     book.save(stream)
-
-
-def _added_sheets(returned: bytes) -> Workbook | None:
-    if not returned:
-        return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about features of tbatch's own sheets, which are made anew
-            workbook = load_workbook(io.BytesIO(returned), rich_text=True)
-    except Exception as error:
-        raise TbatchError(
-            f"The added sheets cannot be copied ({error}). Move them to a workbook of their own."
-        ) from error
-    for name in workbook.sheetnames:
-        if name.strip().lower() in map(str.lower, OWN_SHEETS):
-            del workbook[name]
-    return workbook
 
 
 def _within_limits(table: OutputTable, overflow: list[tuple[str, str, str]]) -> OutputTable:

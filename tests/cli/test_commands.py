@@ -18,6 +18,11 @@ def test_the_example_runs(cli, tmp_path):
     }
 
 
+def test_run_says_what_it_did_not_read_and_what_it_assumed(cli, tmp_path):
+    said = cli("run", text_file(tmp_path, "freq,z_load,Anpassung\n1 GHz,20,30")).stdout
+    assert "not read: 'Anpassung'" in said and "every source is 50" in said
+
+
 def test_check_lists_every_problem_and_writes_nothing(cli, tmp_path):
     done = cli("check", SPECS / "mistakes.csv", env={"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, done.stdout.count("error: row"), list(tmp_path.iterdir())) == (1, 14, [])
@@ -73,6 +78,7 @@ def test_update_writes_beside_a_file_that_was_edited_in_place(cli, tmp_path):
     assert cli("update", "outputs/spec/design.xlsx").returncode == 0
     assert snapshot(tmp_path / "outputs/spec") == sent
     assert csv_rows(tmp_path / "outputs/spec-round2/bom.csv")[0]["notes"] == "ordered"
+    assert "spec-round2-2" in cli("update", "outputs/spec/bom.csv").stdout  # another person's copy
 
 
 def test_help_imports_nothing_heavy(cli):

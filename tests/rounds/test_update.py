@@ -8,52 +8,7 @@ from openpyxl.comments import Comment
 
 from tests.helpers import ROOT, SPECS, cell_of, csv_rows, editing, faults, load_file, sheet_rows, tbatch, text_file
 from tests.reference import Port, values_of
-
-SPEC = """port,freq,z_load,h2_db,return_loss_db,package
-A,915 MHz,35+j12,20,12,0402
-B,915 MHz,35+j12,20,12,0402
-C,433 MHz,80-j30,20,12,0402
-D,2440 MHz,22-j8,15,12,0402
-"""
-PARTS = ["l1_built_nh", "c1_built_pf", "l2_built_nh"]
-
-
-class Trip:
-    """A design that goes to purchasing and back."""
-
-    def __init__(self, folder, result):
-        self.folder, self.round = folder, 0
-        self.send(result)
-
-    def send(self, result):
-        self.round += 1
-        self.result, self.ports = result, result.ports.set_index("port")
-        self.path = result.write(self.folder / f"round{self.round}", "xlsx,csv")[0]
-        return result
-
-    def line(self, ref):
-        return next(line.line_id for line in self.result.bom.itertuples() if ref in line.refs.split(", "))
-
-    def type(self, key, sheet="BOM", **cells):
-        with editing(self.path) as book:
-            for column, value in cells.items():
-                cell_of(book[sheet], key, column).value = value
-
-    def back(self, path=None, **options):
-        self.before = self.ports
-        return self.send(tbatch.update(path or self.path, **options))
-
-    def redesigned(self):
-        both = self.before.index.intersection(self.ports.index)
-        return [name for name in both if not self.before.loc[name, PARTS].equals(self.ports.loc[name, PARTS])]
-
-    def row(self, line_id, sheet="BOM"):
-        return next(row for row in sheet_rows(self.path, sheet) if row["line_id"] == line_id)
-
-
-@pytest.fixture
-def trip(tmp_path):
-    return Trip(tmp_path, tbatch.design(text_file(tmp_path, SPEC), boards=5))
+from tests.rounds.trip import SPEC, Trip
 
 
 @pytest.mark.parametrize(
@@ -244,6 +199,56 @@ def test_three_rounds_through_libreoffice_lose_nothing(trip, resave):
     assert (trip.row(gone, "Retired")["notes"], trip.row(bad, "Retired")["notes"]) == ("end of life", "plenty in stock")
     assert list(openpyxl.load_workbook(trip.path)["Quotes"].values) == [("Example Supply", 12.5, "=B1*2")]
     assert not {"typed_over", "line_added", "line_deleted"} & set(trip.result.problems.reason)
+
+
+def test_a_clash_of_designators_costs_their_owner_nothing(trip):
+    with editing(trip.path) as book:
+        book["Spec"]["G1"], book["Spec"]["G3"] = "refs", "L1, C1, L2"
+    trip.back()
+    assert (trip.ports.reason["B"], trip.ports.refs["A"]) == ("duplicate_ref", "L1, C1, L2")
+
+
+def test_a_substitute_that_is_not_used_says_why(trip):
+    trip.type(trip.line("C3"), availability="unavailable")
+    trip.type(trip.line("L5"), substitute_tolerance="3%")
+    problems = trip.back().problems
+    assert "is unavailable" in problems.message[problems.reason == "substitute_not_used"].item()
+
+
+def test_a_ban_keeps_the_layout_of_an_auto_port(tmp_path):
+    spec = "port,freq,z_load,h2_db,topology,package\nA,2440 MHz,35+j12,15,auto,0402"
+    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, spec)))
+    topology = trip.ports.topology["A"]
+    for _ in range(4):
+        trip.type(trip.result.bom.line_id[0], availability="unavailable")
+        trip.back()
+        assert (trip.ports.status["A"], trip.ports.topology["A"]) == ("ok", topology)
+
+
+def test_changes_names_the_cell_of_the_spec(trip):
+    trip.type("C", "Spec", h2_db=26)
+    assert trip.back().changes.why[0] == "Its spec changed: h2_db from 20 to 26."
+
+
+@pytest.mark.parametrize("name", ["Changes", "Retired", "Elements"])
+def test_an_added_sheet_may_have_one_of_tbatch_s_names(trip, name):
+    with editing(trip.path) as book:
+        book.create_sheet(name)["A1"] = "mine"
+    trip.back()
+    trip.back()
+    assert openpyxl.load_workbook(trip.path)[f"{name} (added)"]["A1"].value == "mine"
+
+
+def test_formulas_on_added_sheets_keep_their_columns_or_are_warned_of(trip):
+    with editing(trip.path) as book:
+        book["BOM"].insert_cols(2)
+        book["BOM"]["B1"] = "PO"
+        headers = [cell.value for cell in book["BOM"][1]]
+        book.create_sheet("Costs").append(["=SUM(BOM!$S:$S)", "=BOM!A4"])
+        next(row for row in book["Summary"].rows if row[0].value == "Boards")[1].value = 500
+    result = trip.back()
+    assert list(result.bom.columns) == headers
+    assert result.problems.reason.tolist() == ["typed_over", "formula_may_shift"] and result.problems.cell[1] == "B1"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from tbatch.validator.catalog import CATALOG_COLUMNS
 from tbatch.validator.columns import SPEC_COLUMNS
 from tbatch.validator.numbers import CellError
 from tbatch.validator.quantities import Context
-from tests.helpers import design, one, tbatch, text_file
+from tests.helpers import PLAIN, design, one, tbatch, text_file
 
 
 def read(column, text):
@@ -103,3 +103,13 @@ def test_any_text_gives_a_value_or_a_problem(text):
             assert error.message.endswith((".", "?"))
         else:
             assert not isinstance(value, float) or not math.isnan(value)
+
+
+@pytest.mark.parametrize("text", ["900 ± 18 MHz", "0.9 GHz +/- 18 MHz", "900MHz±18", "900 MHz ± 2%"])
+def test_a_band_around_a_centre(text):
+    assert one({"freq": text})[["freq_hz", "bandwidth_hz"]].tolist() == pytest.approx([900e6, 36e6])
+
+
+def test_only_unambiguous_tolerance_letters_are_read():
+    assert set(design(PLAIN | {"tol_l": "K", "tol_c": "J", "h2_db": 20}).bom.tolerance) == {"10%", "5%"}
+    assert one({"tol_c": "C"}).reason == "ambiguous_value"

@@ -66,3 +66,19 @@ def test_a_bad_option_names_its_flag(options):
 def test_a_carried_column_never_hides_a_result():
     row = one({"status": "draft", "owner": "007"})
     assert (row.status, row.status_input, row.owner) == ("ok", "draft", "007")
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [("S11 max (dB)", "mean return_loss_db"), ("S21 min (dB)", "mean insertion_loss_db"), ("Size", "mean package"),
+     ("Attenuation at 3f (dB)", "mean h3_db"), ("Harmonic suppression (dB)", "mean h2_db"),
+     ("PA impedance", "mean z_source"), ("Z PA", "mean z_source"), ("Fmin (MHz)", "range in freq"),
+     ("H2 (dBm)", "power level"), ("C load (pF)", "one cell")],
+)  # fmt: skip
+def test_a_header_that_may_hold_a_spec_is_warned_of(header, words):
+    assert words in design(PLAIN | {header: 30}).problems.message[0]
+
+
+def test_a_power_level_cannot_be_passed_off_as_a_rejection():
+    with pytest.raises(tbatch.TbatchError, match="power level"):
+        design(PLAIN | {"H2 (dBm)": -30}, column={"H2 (dBm)": "h2_db"})

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.helpers import PLAIN, SPECS, design, faults, one, tbatch
+from tests.helpers import PLAIN, SPECS, design, faults, load_file, one, tbatch, text_file, touchstone_file
 from tests.reference import Port, series, values_of
 
 
@@ -87,3 +87,58 @@ def test_high_loss_and_leaning_on_a_resonance_are_warned_of():
             {"freq": "2440 MHz", "z_source": "9.5+j3.6", "z_load": 50, "h2_db": 20, "topology": "Pi", "package": "0402"}
         ).warnings
     )
+
+
+def warning(row, reason):
+    return next((text for text in row.warnings.split(f"{reason}: ")[1:]), "")
+
+
+def test_a_rejection_that_fails_at_a_band_edge_is_warned_of():
+    port = Port(870e6, 50 + 0j, 40 + 0j, {2: 18}, 10, bandwidth=90e6, package="0402")
+    row = one(port.row())
+    edge_db = 10 * np.log10(port.walk(values_of(row), 825e6)[0] / port.walk(values_of(row), 1650e6)[0])
+    said = re.search(r"825 MHz.* is ([\d.]+) dB", warning(row, "band_edge_rejection"))
+    assert row.status == "ok" and edge_db - 0.1 < float(said[1]) <= edge_db < 18
+
+
+@pytest.mark.parametrize("topology", ["T", "Pi"])
+def test_a_typed_circuit_that_would_miss_is_warned_of(topology):
+    row = one({"z_load": "100Ω // 10nH", "h2_db": 30, "topology": topology})
+    port = Port(915e6, 50 + 0j, None, topology=topology)
+    port.end = lambda z, freq: z or 1 / (1 / 100 + 1 / (2j * np.pi * freq * 10e-9))
+    true_db = 10 * np.log10(port.walk(values_of(row), 915e6)[0] / port.walk(values_of(row), 1830e6)[0])
+    said_db = float(re.search(r"([\d.]+) dB at 2f", warning(row, "circuit_differs"))[1])
+    assert true_db - 0.1 < said_db <= true_db < 30
+    assert not warning(one({"z_load": "40Ω + 2nH", "h2_db": 30, "topology": topology}), "circuit_differs")
+
+
+def test_a_catalog_part_with_no_model_is_warned_of(tmp_path):
+    catalog = text_file(tmp_path, "mpn,value,package\nBIG,12 nH,0805\nSMALL,3.3 pF,0402", "parts.csv")
+    said = warning(one({"z_load": 50, "h2_db": 11}, catalog=catalog), "idealised_part")
+    assert "no loss or self-resonance for BIG," in said and "SMALL" not in said
+
+
+def test_likely_slips_in_a_termination_are_warned_of(tmp_path):
+    freq_hz, flat = np.array([0.5e9, 1.5e9, 3e9]), np.full(3, 0.2)
+    coarse = load_file(tmp_path / "coarse.s1p", freq_hz, np.array([30 - 200j, 30 + 100j, 30 + 400j]))
+    two_port = touchstone_file(tmp_path / "pa.s2p", freq_hz, flat, flat, flat, flat)
+    assert "500 MHz and 1.5 GHz" in warning(one({"z_load": str(coarse)}), "coarse_sweep")
+    assert not warning(one({"z_load": str(coarse), "freq": "1.5 GHz"}), "coarse_sweep")
+    assert "port 1 is used" in warning(one({"z_load": str(two_port)}), "assumed_meaning")
+    assert not one({"z_load": f"{two_port}:1"}).warnings
+    assert "gamma_load" in warning(one({"z_load": "0.587∠12.7°"}), "assumed_meaning")
+
+
+def test_a_miss_names_the_range_that_stops_it():
+    row = one({"freq": "7.1 MHz", "z_load": 1500, "h2_db": 40, "h3_db": 50, "topology": "Pi", "package": "0402"})
+    assert row.status == "miss" and "0402 capacitors stop at 1 nF" in row.message
+
+
+def test_advice_on_a_range_in_freq_works():
+    row = {"freq": "865-965 MHz", "h2_db": 35}
+    freq, bandwidth = re.search(r"write (.+?) in freq and narrow bandwidth to ([\d.]+ MHz)", one(row).message).groups()
+    assert one(row | {"freq": freq, "bandwidth": bandwidth}).status == "ok"
+
+
+def test_a_warning_on_a_whole_port_points_at_no_cell():
+    assert faults(design(PLAIN | {"z_load": 50, "owner": "RF"}), "warning") == [("", "no_parts_needed")]

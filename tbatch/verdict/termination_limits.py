@@ -1,0 +1,82 @@
+"""Warns where a termination's model may differ from the real port."""
+
+import numpy as np
+
+from tbatch.arrays import to_db
+from tbatch.solver.assess import return_loss_db
+from tbatch.solver.circuit import respond
+from tbatch.solver.job import HARMONICS, NO_SWEEP, PI
+from tbatch.units import at_most, quantity
+from tbatch.validator.columns import ENDS
+from tbatch.verdict.outcome import OK, Outcome
+
+_MOST_QUIET_GAMMA_STEP = 0.3
+"""A straight line between points this far apart misses an arc of radius 0.5 by about 0.02."""
+
+
+def add_termination_limits(outcome: Outcome) -> None:
+    for end in ENDS:
+        _gaps_in_sweep(outcome, end)
+        _coarse_sweeps(outcome, end)
+    _typed_circuits(outcome)
+
+
+def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
+    rows = np.flatnonzero(outcome.spec.solvable & (outcome.job.ports[f"sweep_{end}"] != NO_SWEEP))
+    job = outcome.job.take(rows)
+    ports = job.ports
+    harmonics_hz = np.where(np.isnan(ports["rejection_db"]), np.nan, np.array(HARMONICS) * ports["freq_hz"][:, None])
+    edges_hz = ports["freq_hz"] + np.array([[-0.5], [0.5]]) * ports["bandwidth_hz"]
+    asked_hz = np.vstack([edges_hz, harmonics_hz.T])
+    is_gap = ~np.isnan(asked_hz) & np.isnan(job.measured(end, asked_hz))
+    names = np.array(["the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)])
+    for at in np.flatnonzero(is_gap.any(axis=0)):
+        sweep_hz = job.sweeps[ports[f"sweep_{end}"][at]].freq_hz
+        message = (
+            f"The {end}'s sweep ({quantity(sweep_hz[0], 'Hz', 4)} to {quantity(sweep_hz[-1], 'Hz', 4)}) has no "
+            f"passive data at {', '.join(names[is_gap[:, at]])}. There it is modelled from its impedance at freq."
+        )
+        outcome.add(rows[at], f"z_{end}", "beyond_sweep", message, "warning")
+
+
+def _coarse_sweeps(outcome: Outcome, end: str) -> None:
+    ports = outcome.job.ports
+    for index in np.flatnonzero(outcome.spec.solvable & (ports[f"sweep_{end}"] != NO_SWEEP)).tolist():
+        sweep, freq_hz = outcome.job.sweeps[ports[f"sweep_{end}"][index]], ports["freq_hz"][index]
+        above = int(sweep.freq_hz.searchsorted(freq_hz))
+        around_hz = sweep.freq_hz[max(above - 1, 0) : above + 1]
+        if len(around_hz) < 2 or np.abs(around_hz - freq_hz).min() < 0.01 * np.ptp(around_hz):
+            continue
+        if (step := abs(sweep.gamma[above] - sweep.gamma[above - 1])) > _MOST_QUIET_GAMMA_STEP:
+            message = (
+                f"The {end} is interpolated between {' and '.join(quantity(hz, 'Hz', 4) for hz in around_hz)}, where "
+                f"its reflection coefficient moves by {step:.2f}. Sweep more finely around freq."
+            )
+            outcome.add(index, f"z_{end}", "coarse_sweep", message, "warning")
+
+
+def _typed_circuits(outcome: Outcome) -> None:
+    """``100Ω // 10nH`` is designed for as its series form at freq. Away from freq the two differ."""
+    circuits = outcome.spec.circuits
+    rows = np.array([index for index in circuits if outcome.status[index] == OK], int)
+    job = outcome.job.take(rows)
+    ports = job.ports
+    edges_hz = ports["freq_hz"] + np.array([[-0.5], [0.5]]) * np.nan_to_num(ports["bandwidth_hz"])
+    freq_hz = np.vstack([edges_hz, np.array((1, *HARMONICS))[:, None] * ports["freq_hz"]])
+    ends = {end: job.impedance(end, freq_hz) for end in ENDS}
+    for at, index in enumerate(rows.tolist()):
+        for end, circuit in circuits[index].items():
+            ends[end][:, at] = [circuit.at(hz) or 1e-9 for hz in freq_hz[:, at].tolist()]
+    source, load = (np.where(ports["topology"] == PI, 1 / ends[end], ends[end]) for end in ENDS)
+    first, middle, last = job.elements(outcome.networks[rows], freq_hz)
+    gain, reflection = respond(source, load, first, middle, last)
+    built_db = np.vstack([return_loss_db(reflection[:2].max(axis=0)), to_db(gain[2]) - to_db(gain[3:])]).T
+    is_short = built_db < np.column_stack([ports["return_loss_db"], ports["rejection_db"]]) - 1e-6
+    names = ["of return loss at a band edge", *(f"at {order}f" for order in HARMONICS)]
+    for at in np.flatnonzero(is_short.any(axis=1)).tolist():
+        figures = " and ".join(f"{at_most(built_db[at, n])} dB {names[n]}" for n in np.flatnonzero(is_short[at]))
+        message = (
+            f"The figures are for the termination's series form at freq. Against the circuit as typed, the network "
+            f"gives {figures}. Ask for more, or give the termination as a Touchstone file."
+        )
+        outcome.add(rows[at], f"z_{next(iter(circuits[rows[at]]))}", "circuit_differs", message, "warning")
