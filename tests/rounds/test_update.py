@@ -265,7 +265,7 @@ def test_a_broken_workbook_is_refused(trip, change, words):
         tbatch.update(trip.path)
 
 
-def test_a_workbook_of_format_version_1_opens_whole():
+def test_a_workbook_of_format_version_1_opens_whole(tmp_path):
     """Never regenerate this fixture: it stands for the files that users have saved."""
     path = ROOT / "tests" / "fixtures" / "format_1.xlsx"
     result = tbatch.update(path)
@@ -277,4 +277,10 @@ def test_a_workbook_of_format_version_1_opens_whole():
                 for column, cell in saved.items()
                 if cell not in (None, "") and column not in ("message", "warnings")
             }
-            assert {column: row[column] for column in filled} == pytest.approx(filled, rel=1e-6, abs=1e-9)
+            for column, cell in filled.items():
+                assert row[column] == (cell if isinstance(cell, str) else pytest.approx(cell, rel=1e-6, abs=1e-9))
+    (written,) = result.write(tmp_path, "xlsx")
+    for name in ("Retired", "Spec"):
+        for saved, row in zip(sheet_rows(path, name), sheet_rows(written, name), strict=True):
+            assert saved.items() <= row.items()
+    assert openpyxl.load_workbook(written)["Quotes"]["B1"].value == 12.5
