@@ -28,6 +28,7 @@ from tbatch.validator.terminations import Measurements
 
 _FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt")
 _SOLVER_NEEDS = {"q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max"}
+_SUMMARY_NAMES = frozenset(("total", "totals", "subtotal", "grand total", "average"))
 _NO_END = (complex("nan+nanj"), NO_SWEEP)
 _BLANK_PORT = Port.model_construct(freq=np.nan, parts="E24")
 _BLOCK_ROWS = 4096
@@ -173,6 +174,10 @@ def _check_across_rows(spec: Spec) -> None:
 
 def _warn_of_likely_slips(spec: Spec) -> None:
     table = spec.table
+    for index, name in enumerate(spec.names):
+        if name.lower() in _SUMMARY_NAMES:
+            message = f"{table.subject(index, 'port')} is read as a port. If the row sums up the others, delete it."
+            spec.faults.append((index, spec.problem(index, "port", "assumed_meaning", message, "warning")))
     for column in ("tol_l", "tol_c"):
         if (place := table.place(column)) is not None and not table.headings[place].unit:
             for index, cell in enumerate(table.cells[place]):

@@ -113,3 +113,7 @@ def test_a_band_around_a_centre(text):
 def test_only_unambiguous_tolerance_letters_are_read():
     assert set(design(PLAIN | {"tol_l": "K", "tol_c": "J", "h2_db": 20}).bom.tolerance) == {"10%", "5%"}
     assert one({"tol_c": "C"}).reason == "ambiguous_value"
+
+
+def test_a_row_of_totals_does_not_pass_quietly_for_a_port():
+    assert "sums up the others" in one({"port": "Total"}).warnings
