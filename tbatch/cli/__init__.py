@@ -26,6 +26,7 @@ def main() -> NoReturn:
     except SystemExit as stop:
         if stop.code == INTERRUPTED:
             complain("Interrupted. No output is left half-written.")
+        gc.freeze()  # spares the interpreter a last walk over every cell
         raise
     except TbatchError as error:
         complain(str(error))

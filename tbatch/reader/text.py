@@ -81,7 +81,8 @@ def text_grid(data: bytes, file_name: str, rank: Rank) -> Grid:
     try:
         if not declared:
             head = text[:1_000_000]
-            delimiter = max(_DELIMITERS, key=lambda mark: rank(_split(head, mark, _SAMPLE_ROWS, strict=False)))
+            marks = [mark for mark in _DELIMITERS if mark in head or mark == _DELIMITERS[0]]
+            delimiter = max(marks, key=lambda mark: rank(_split(head, mark, _SAMPLE_ROWS, strict=False)))
         rows = _rows(text, delimiter, file_name)
     finally:
         csv.field_size_limit(previous_limit)

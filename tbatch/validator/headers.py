@@ -14,6 +14,7 @@ from tbatch.validator.numbers import CellError, clean
 from tbatch.validator.quantities import Context, power_of_ten
 
 _UNIT = r"[kmgt]?hz|[fpnum][hf]|[km]?ohms?|db[cmw]?|pct|percent|deg|usd|eur"
+_IS_UNIT = re.compile(_UNIT, re.IGNORECASE).fullmatch
 _SYMBOLS = str.maketrans({"Ω": "ohm", "%": " pct ", "#": " no ", "Γ": " gamma ", "$": " usd ", "€": " eur "})
 _NOT_GIVEN = frozenset(("-", "--", "---", "n/a", "n.a.", "na", "none"))
 
@@ -84,11 +85,11 @@ def _readings(text: str) -> Iterable[tuple[str, str]]:
     whole = "".join(words)
     yield whole.lower(), ""
     for at, word in enumerate(words):
-        if at and re.fullmatch(_UNIT, word, re.IGNORECASE):
+        if at and _IS_UNIT(word):
             before = words[: at - 1] if words[at - 1].lower() == "in" else words[:at]
             yield "".join(before + words[at + 1 :]).lower(), word
     for length in (3, 2, 4, 5):
-        if re.fullmatch(_UNIT, whole[-length:], re.IGNORECASE):
+        if _IS_UNIT(whole[-length:]):
             yield whole[:-length].lower(), whole[-length:]
 
 

@@ -39,7 +39,7 @@ def _texts(row: Sequence[Cell]) -> list[str]:
 
 def _header(last_row: int, texts: list[str], vocabulary: Vocabulary) -> Header:
     def meanings(text: str) -> list[Meaning]:
-        if not text or (text[0].isdigit() and not re.search("[a-zA-Z]", text)):
+        if not text or (text[0] in "0123456789+-." and not re.search("[a-zA-Z]", text)):
             return []
         return vocabulary.meanings(text) or (vocabulary.meanings(text[1:]) if text[0] in "#!" else [])
 

@@ -23,7 +23,7 @@ def svg(width: int, height: int, label: str, body: list[str]) -> Markup:
 
 
 def _points(x: Array, y: Array) -> str:
-    return " ".join(f"{each_x:.1f},{each_y:.1f}" for each_x, each_y in zip(x.tolist(), y.tolist(), strict=True))
+    return " ".join(["%.1f,%.1f"] * len(x)) % tuple(np.column_stack([x, y]).ravel().tolist())
 
 
 def _text(x: float, y: float, text: str, kind: str = "") -> str:
@@ -47,19 +47,19 @@ class _Axes:
         return np.asarray(np.interp(freq_hz, (self.low_hz, self.high_hz), (_LEFT, _RIGHT)))
 
     def y(self, level_db: Array | float) -> Array:
-        return np.asarray(
-            _TOP + np.clip((level_db - self.top_db) / (self.bottom_db - self.top_db), 0, 1) * (_BOTTOM - _TOP)
-        )
+        return np.asarray(np.interp((level_db - self.top_db) / (self.bottom_db - self.top_db), (0, 1), (_TOP, _BOTTOM)))
 
     def frame(self) -> list[str]:
         size, unit = quantity(self.high_hz, "Hz").split()
         scale, grid, labels = self.high_hz / float(size), [], []
-        for tick in _ticks(self.low_hz, self.high_hz, 6):
-            grid.append(f"M{self.x(tick):.1f} {_TOP}V{_BOTTOM}")
-            labels.append(_text(float(self.x(tick)), _BOTTOM + 14, f"{tick / scale:.6g}"))
-        for tick in _ticks(min(self.top_db, self.bottom_db), max(self.top_db, self.bottom_db), 6):
-            grid.append(f"M{_LEFT} {self.y(tick):.1f}H{_RIGHT}")
-            labels.append(_text(_LEFT - 4, float(self.y(tick)) + 4, f"{tick:g}", "end"))
+        ticks = _ticks(self.low_hz, self.high_hz, 6)
+        for tick, x in zip(ticks, self.x(np.array(ticks)).tolist(), strict=True):
+            grid.append(f"M{x:.1f} {_TOP}V{_BOTTOM}")
+            labels.append(_text(x, _BOTTOM + 14, f"{tick / scale:.6g}"))
+        ticks = _ticks(min(self.top_db, self.bottom_db), max(self.top_db, self.bottom_db), 6)
+        for tick, y in zip(ticks, self.y(np.array(ticks)).tolist(), strict=True):
+            grid.append(f"M{_LEFT} {y:.1f}H{_RIGHT}")
+            labels.append(_text(_LEFT - 4, y + 4, f"{tick:g}", "end"))
         box = f'<path class="axis" d="M{_LEFT} {_TOP}H{_RIGHT}V{_BOTTOM}H{_LEFT}Z"/>'
         return [
             f'<path class="grid" d="{"".join(grid)}"/>',
