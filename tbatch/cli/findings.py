@@ -35,7 +35,7 @@ def show_assumptions(record: Record) -> None:
     table = record.outcome.spec.table
     if unread := [f"'{summary.clipped(heading.text, 30)}'" for heading, _ in table.carried()]:
         say(f"Columns carried over but not read: {listed(unread, 12)}.")
-    if "z_source" in dict(summary.defaults_used(record)):
+    if summary.assumes_source(record):
         say("The spec has no source column, so every source is 50 Ω.")
 
 

@@ -1,19 +1,18 @@
 """Opens a table of any format. The content says what a file is; its name may not."""
 
-import datetime
 import io
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from tbatch.errors import TbatchError
 from tbatch.limits import MOST_TEXT_BYTES, MOST_UNPACKED_BYTES
 from tbatch.reader.findings import Findings
-from tbatch.reader.grid import Cell, Grid, NotANumber, Sheet, check_extent
+from tbatch.reader.grid import Grid, Sheet, check_extent, plain
 from tbatch.reader.text import Rank, text_grid
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -123,16 +122,3 @@ def _scanner(archive: ZipFile, file_name: str) -> _Scanner:
     if "content.xml" in archive.namelist():
         return OdsScanner(archive, file_name)
     return XlsbScanner(archive) if main_part(archive).endswith(".bin") else XlsxScanner(archive)
-
-
-def plain(value: Any) -> Cell:
-    """A library's value as a cell."""
-    if isinstance(value, bool):
-        return NotANumber("TRUE" if value else "FALSE")
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return NotANumber(str(value).removesuffix(" 00:00:00"))
-    if isinstance(value, int):
-        return float(value) if abs(value) < 10**15 else str(value)
-    if isinstance(value, complex):
-        return f"{value.real!r}{value.imag:+}j"
-    return value if isinstance(value, float) else str(value)

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbatch.reader.files import plain
-from tbatch.reader.grid import Cell, Formatted, Grid, Sheet, check_extent
+from tbatch.reader.grid import Cell, Formatted, Grid, Sheet, check_extent, plain
 
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:

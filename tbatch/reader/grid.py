@@ -1,9 +1,10 @@
 """A sheet's cells, placed as the user sees them: ``rows[0][0]`` is A1."""
 
+import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tbatch.errors import TbatchError
 from tbatch.limits import MOST_CELLS, MOST_COLUMNS
@@ -52,6 +53,19 @@ class Sheet:
 
 _ERROR = re.compile(r"#[^\W\d][\w/¡ .]{1,12}[!?]|#N/[AD]|#NV|#{3,}|Err:\d+")
 _ADDRESS = re.compile(r"\$?([A-Za-z]{1,3})\$?(\d+)")
+
+
+def plain(value: Any) -> Cell:
+    """A library's value as a cell."""
+    if isinstance(value, bool):
+        return NotANumber("TRUE" if value else "FALSE")
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return NotANumber(str(value).removesuffix(" 00:00:00"))
+    if isinstance(value, int):
+        return float(value) if abs(value) < 10**15 else str(value)
+    if isinstance(value, complex):
+        return f"{value.real!r}{value.imag:+}j"
+    return value if isinstance(value, float) else str(value)
 
 
 def is_broken(cell: Cell) -> bool:

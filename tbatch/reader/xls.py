@@ -8,7 +8,7 @@ import xlrd
 
 from tbatch.reader.findings import ERROR_CODES
 from tbatch.reader.formats import meaningful
-from tbatch.reader.grid import Broken, Cell, Grid, NotANumber, Sheet, Span
+from tbatch.reader.grid import Broken, Cell, Grid, Sheet, Span, plain
 
 
 def xls_sheets(data: bytes) -> list[Sheet]:
@@ -20,17 +20,17 @@ def _grid(book: Any, sheet: Any) -> Grid:
     codes = (getattr(book.format_map.get(style.format_key), "format_str", "") for style in book.xf_list)
     formats = [meaningful(code or "") for code in codes]
 
-    def plain(cell: Any) -> Cell:
+    def read(cell: Any) -> Cell:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return Broken(ERROR_CODES.get(cell.value, "#VALUE!"))
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
-            return NotANumber("TRUE" if cell.value else "FALSE")
+            return plain(bool(cell.value))
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return NotANumber(str(xlrd.xldate_as_datetime(cell.value, book.datemode)).removesuffix(" 00:00:00"))
+            return plain(xlrd.xldate_as_datetime(cell.value, book.datemode))
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             form = formats[cell.xf_index]
             return form.show(cell.value) if form else float(cell.value)
         return str(cell.value)
 
     merges = [Span(top, left, bottom - 1, right - 1) for top, bottom, left, right in sheet.merged_cells]
-    return Grid([[plain(cell) for cell in row] for row in sheet.get_rows()], merges)
+    return Grid([[read(cell) for cell in row] for row in sheet.get_rows()], merges)

@@ -72,25 +72,24 @@ class Redesign:
 
     def solutions(self) -> Array:
         kept = self._unchanged_rows()
-        swaps, parts = self.requests.swaps, {row: self.before.parts[earlier] for row, earlier in kept.items()}
+        swaps, parts = self.requests.swaps, {row: self._sent_parts(row) for row in kept}
         displaced = [row for row in kept if self._is_blocked(row, parts[row])]
         is_bought = self.spec.job.source_of_parts != MMIC
         trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & parts[row]]
         for row in trials:
             parts[row] = tuple(swaps[part].part if part and part in swaps else part for part in parts[row])
         self._report_untried(set(trials))
-        displaced += self._try_substitutes(trials, kept, parts)
-        for row in displaced:
-            del kept[row]
+        displaced += self._try_substitutes(trials, parts)
+        kept = sorted({*kept} - {*displaced})
 
         job = self.spec.job
         self.spec.job = replace(job, stock=replace(job.stock, bans=frozenset(self.bans)))
         is_open = self.spec.solvable.copy()
-        is_open[list(kept)] = False
+        is_open[kept] = False
         solutions = solve_rows(self.spec, np.flatnonzero(is_open))
         self._keep_layouts(displaced, solutions)
-        job = self._job(list(kept), kept)
-        solutions[list(kept)] = as_solutions(job, networks_of(job, [parts[row] for row in kept]))
+        job = self._job(kept)
+        solutions[kept] = as_solutions(job, networks_of(job, [parts[row] for row in kept]))
         on_bom = {part for row in kept if is_bought[row] for part in parts[row] if part}
         self._prefer(on_bom, np.array(sorted(displaced), int), solutions)
         return solutions
@@ -109,10 +108,10 @@ class Redesign:
 
     def _keep_layouts(self, displaced: list[int], solutions: Array) -> None:
         """The board may be laid out, so a part that cannot be had changes an auto topology only if it must."""
-        earlier = {row: index for row in displaced if (index := self.earlier_row[row]) is not None}
-        before = self.before.job.ports["topology"]
-        if rows := [row for row, index in earlier.items() if solutions["topology"][row] != before[index]]:
-            again = solve(self._job(rows, earlier), with_near_sets=False)
+        as_sent = self._job(displaced)
+        turned = np.flatnonzero(solutions["topology"][displaced] != as_sent.ports["topology"])
+        if rows := [displaced[at] for at in turned]:
+            again = solve(as_sent.take(turned), with_near_sets=False)
             solutions[rows] = np.where(again["choice"]["found"], again, solutions[rows])
 
     def _report(self, swap: Swap, row: int, reason: str, words: str) -> None:
@@ -123,28 +122,37 @@ class Redesign:
 
     def _report_untried(self, tried: set[int]) -> None:
         was_bought = set(self.before.bought.tolist())
-        for row, earlier in enumerate(self.earlier_row if self.requests.swaps else ()):
-            if earlier in was_bought and earlier is not None and row in self.why and row not in tried:
-                for part in dict.fromkeys(self.before.parts[earlier]):
-                    if part and part in self.requests.swaps:
-                        words = f"is not used, because the port is designed anew. {self.why[row][1]}"
-                        self._report(self.requests.swaps[part], row, "substitute_not_used", words)
+        for row in sorted(self.why.keys() - tried):
+            if self.earlier_row[row] in was_bought:
+                for swap in self._offers(row).values():
+                    words = f"is not used, because the port is designed anew. {self.why[row][1]}"
+                    self._report(swap, row, "substitute_not_used", words)
 
-    def _job(self, rows: list[int], earlier: dict[int, int]) -> Job:
-        topology = self.before.job.ports["topology"][[earlier[row] for row in rows]]
+    def _sent_parts(self, row: int) -> Parts:
+        earlier = self.earlier_row[row]
+        return () if earlier is None else self.before.parts[earlier]
+
+    def _offers(self, row: int) -> dict[PartId, Swap]:
+        """The substitutes for a row's parts, by original."""
+        swaps = self.requests.swaps
+        return {part: swaps[part] for part in self._sent_parts(row) if part and part in swaps}
+
+    def _job(self, rows: list[int]) -> Job:
+        """These rows, in the topology that they were sent out with."""
+        topology = self.before.job.ports["topology"][np.array([self.earlier_row[row] for row in rows], int)]
         return self.spec.job.take(np.array(rows, int)).changed(topology=topology)
 
-    def _unchanged_rows(self) -> dict[int, int]:
-        """Rows that were ok and ask for the same as before, with their earlier index."""
+    def _unchanged_rows(self) -> list[int]:
+        """Rows that were ok and ask for the same as before."""
         then, now, sound = fingerprints(self.before.spec), fingerprints(self.spec), sound_rows(self.spec)
-        kept = {}
+        kept = []
         for row, earlier in enumerate(self.earlier_row):
             if earlier is None:
                 self.why[row] = "added", "It is new in the spec."
             elif then[earlier] != now[row]:
                 self.why[row] = "redesigned", self.spec_change(row, earlier) or "Its units or measured data changed."
             elif self.before.status[earlier] == OK and sound[row]:
-                kept[row] = earlier
+                kept.append(row)
         return kept
 
     def _is_blocked(self, row: int, parts: Parts) -> bool:
@@ -157,35 +165,35 @@ class Redesign:
             self.why[row] = "redesigned", f"{' and '.join(map(describe, lacking))} is unavailable."
         return bool(lacking)
 
-    def _try_substitutes(self, rows: list[int], earlier: dict[int, int], parts: dict[int, Parts]) -> list[int]:
+    def _try_substitutes(self, rows: list[int], parts: dict[int, Parts]) -> list[int]:
         """The rows that refuse theirs."""
-        job = self._job(rows, earlier)
+        job = self._job(rows)
         networks = networks_of(job, [parts[row] for row in rows])
         refused = []
         for row, port, network, figures in zip(rows, job.ports, networks, assess(job, networks), strict=True):
-            originals = [part for part in dict.fromkeys(self.before.parts[earlier[row]]) if part in self.requests.swaps]
-            swaps = [self.requests.swaps[part] for part in originals if part]
+            offers = self._offers(row)
+            swaps = list(offers.values())
             offer = " and ".join(f"{describe(swap.part)} for {swap.line.line_id}" for swap in swaps)
             faults = [fault for swap in swaps for fault in self._misfits(swap, port)]
             if not figures["meets"]:
                 faults.append(f"it gives {' and '.join(each.text for each in shortfalls(port, network, figures))}")
             if not faults:
                 self.why[row] = "substitute accepted", f"The spec holds with {offer}."
-                self.accepted.update(filter(None, originals))
+                self.accepted.update(offers)
                 continue
             self.why[row] = "substitute refused", f"With {offer}, {'; '.join(faults)}."
-            self.bans.update(filter(None, originals))
+            self.bans.update(offers)
             refused.append(row)
             for swap in swaps:
                 words = f"is refused for {self.spec.names[row]}. {self.why[row][1]}"
-                if len(swaps) > 1 and self._holds_alone(swap, row, earlier):
+                if len(swaps) > 1 and self._holds_alone(swap, row):
                     words += " This one would hold by itself."
                 self._report(swap, row, "substitute_refused", words)
         return refused
 
-    def _holds_alone(self, swap: Swap, row: int, earlier: dict[int, int]) -> bool:
-        job = self._job([row], earlier)
-        parts = tuple(swap.part if part == swap.line.part else part for part in self.before.parts[earlier[row]])
+    def _holds_alone(self, swap: Swap, row: int) -> bool:
+        job = self._job([row])
+        parts = tuple(swap.part if part == swap.line.part else part for part in self._sent_parts(row))
         return bool(assess(job, networks_of(job, [parts]))["meets"][0]) and not self._misfits(swap, job.ports[0])
 
     def _misfits(self, swap: Swap, port: Entry) -> list[str]:

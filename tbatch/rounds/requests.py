@@ -144,9 +144,7 @@ def _positive(unit: str) -> Callable[[str, Context], float]:
 
 def _tolerance(unit: str) -> Callable[[str, Context], Amount]:
     def parse(text: str, context: Context) -> Amount:
-        tolerance = quantities.tolerance(unit)(text, context)
-        if tolerance.relative and text[-1].isdigit() and tolerance.size >= 0.1:
-            raise CellError(f"has no unit. Write 10% or 0.1 {'nH' if unit == 'H' else 'pF'}.", "ambiguous_value")
+        tolerance = quantities.part_tolerance(text, context, unit)
         if not 0 <= tolerance.size <= 0.5:
             raise CellError("must be from 0 to 50 %.", "out_of_range")
         return tolerance

@@ -72,6 +72,11 @@ class Job:
         return np.asarray(self.ports["inductor"]["source"])
 
     @property
+    def band_edges_hz(self) -> Array:
+        """Lower and upper, by ports. NaN where there is no band."""
+        return np.asarray(self.ports["freq_hz"] + np.array([[-0.5], [0.5]]) * self.ports["bandwidth_hz"])
+
+    @property
     def kinds(self) -> tuple[Kind, Kind, Kind]:
         """For a job of one topology."""
         return POSITIONS[self.ports["topology"][0]]

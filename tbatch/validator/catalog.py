@@ -26,9 +26,7 @@ def _tolerance(text: str, context: Context) -> tuple[Kind | None, Amount]:
     """With the kind of part that an absolute tolerance belongs to."""
     unit = (text if text[-1:].isalpha() and len(text) > 1 else context.unit).upper()
     kind: Kind = "capacitor" if unit.endswith("F") else "inductor"
-    tolerance = quantities.tolerance(UNIT[kind])(text, context)
-    if tolerance.relative and not context.unit and text[-1].isdigit() and tolerance.size >= 0.1:
-        raise CellError("has no unit. Write 10% or 0.1 nH, say.", "ambiguous_value")
+    tolerance = quantities.part_tolerance(text, context, UNIT[kind])
     return None if tolerance.relative else kind, tolerance
 
 

@@ -125,6 +125,14 @@ def tolerance(base: str) -> Callable[[str, Context], Amount]:
     return parse
 
 
+def part_tolerance(text: str, context: Context, base: str) -> Amount:
+    """Of one real part, where a bare 0.1 is as likely to be absolute as to be 10 %."""
+    amount = tolerance(base)(text, context)
+    if amount.relative and not context.unit and text[-1].isdigit() and amount.size >= 0.1:
+        raise CellError(f"has no unit. Write 10% or 0.1 {'nH' if base == 'H' else 'pF'}.", "ambiguous_value")
+    return amount
+
+
 def _bound(text: str, allowed: str) -> str:
     return re.sub(rf"(?i)^{allowed} ?| ?\(?{allowed}\)?$", "", text)
 

@@ -54,7 +54,7 @@ def _band_edges(outcome: Outcome) -> None:
     """The spec's rejection is for a carrier at freq. A radio also transmits at the edges of its band."""
     rows = np.flatnonzero((outcome.status == OK) & ~np.isnan(outcome.job.ports["bandwidth_hz"]))
     job = outcome.job.take(rows)
-    edges_hz = job.ports["freq_hz"] + np.array([[-0.5], [0.5]]) * job.ports["bandwidth_hz"]
+    edges_hz = job.band_edges_hz
     gain = response(job, outcome.networks[rows], np.array((1, *HARMONICS))[:, None, None] * edges_hz)[0]
     rejection_db = to_db(gain[0] / gain[1:])
     least_db = rejection_db.min(axis=1).T

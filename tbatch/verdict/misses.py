@@ -15,7 +15,7 @@ from tbatch.solver.goal import Q0_LEEWAY
 from tbatch.solver.job import HARMONICS, POSITIONS
 from tbatch.units import UNIT, at_least, at_most, quantity
 from tbatch.verdict.cautions import MOST_QUIET_LOSS_DB
-from tbatch.verdict.outcome import MISS, REJECTED, Outcome, values_text
+from tbatch.verdict.outcome import MISS, REJECTED, Outcome, placed_text, values_text
 from tbatch.verdict.remedies import FINER_SERIES, find_remedies, widest_band_hz
 
 MOST_ADVISED = 200
@@ -113,7 +113,8 @@ def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
         verdict += " without the unavailable parts"
     if not ways and (beyond := _beyond_range(outcome, index)):
         near += f" {beyond}"
-    ways = ways + looser or [f"ask for less, or list low-loss parts near {_ideal_text(outcome, index)} in a --catalog"]
+    ideal = placed_text(outcome.job.ports["topology"][index], outcome.ideal["values"][index], 3)
+    ways = ways + looser or [f"ask for less, or list low-loss parts near {ideal} in a --catalog"]
     column = short[0].column if short else "parts"
     outcome.add(index, column, "no_parts_fit", f"{verdict}. {near} To mend it: {'; or '.join(ways)}.")
 
@@ -129,11 +130,6 @@ def _beyond_range(outcome: Outcome, index: int) -> str:
                 f"{kind}s {word} at {quantity(limit, UNIT[kind])}."
             )
     return ""
-
-
-def _ideal_text(outcome: Outcome, index: int) -> str:
-    units = "HFH" if outcome.job.ports["topology"][index] == 0 else "FHF"
-    return ", ".join(quantity(v, unit, 3) for v, unit in zip(outcome.ideal["values"][index], units, strict=True) if v)
 
 
 def _explain_band(outcome: Outcome, index: int, widest_hz: float, ways: list[str]) -> None:

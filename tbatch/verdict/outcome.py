@@ -78,3 +78,9 @@ def value_text(part: PartId | None) -> str:
 
 def values_text(parts: Parts) -> str:
     return ", ".join(map(value_text, parts))
+
+
+def placed_text(topology: int, values: Array, digits: int = 9) -> str:
+    """Bare values, source to load, without those that are left out."""
+    placed = zip(POSITIONS[topology], values, strict=True)
+    return ", ".join(quantity(value, UNIT[kind], digits) for kind, value in placed if value)

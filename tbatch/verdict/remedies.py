@@ -12,6 +12,7 @@ from tbatch.parts.stock import CATALOG, EXACT, MMIC, SOURCES, value_range
 from tbatch.solver.job import AUTO, POSITIONS, TOPOLOGIES, Job
 from tbatch.solver.solve import solve
 from tbatch.units import KINDS, LETTER, UNIT, at_least, quantity
+from tbatch.verdict.outcome import placed_text
 
 MOST_REMEDIES = 2
 FINER_SERIES = "series"
@@ -93,13 +94,13 @@ def _better_parts(job: Job) -> Iterator[Remedy]:
         "package",
         (source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE),
         job.changed(source=np.where(source == CATALOG, SOURCES.index("E24"), source), package=NO_PACKAGE),
-        lambda _, found: f"find low-loss parts near {_values(found)} and list them in a --catalog",
+        _parts_to_find,
     )
 
 
-def _values(solution: Array) -> str:
-    placed = zip(POSITIONS[solution["topology"]], solution["choice"]["network"]["value"], strict=True)
-    return ", ".join(quantity(value, UNIT[kind]) for kind, value in placed if value)
+def _parts_to_find(port: int, solution: Array) -> str:
+    values = placed_text(int(solution["topology"]), solution["choice"]["network"]["value"])
+    return f"find low-loss parts near {values} and list them in a --catalog"
 
 
 def _wider_limits(job: Job, port: int, solution: Array) -> str:

@@ -26,8 +26,7 @@ def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
     job = outcome.job.take(rows)
     ports = job.ports
     harmonics_hz = np.where(np.isnan(ports["rejection_db"]), np.nan, np.array(HARMONICS) * ports["freq_hz"][:, None])
-    edges_hz = ports["freq_hz"] + np.array([[-0.5], [0.5]]) * ports["bandwidth_hz"]
-    asked_hz = np.vstack([edges_hz, harmonics_hz.T])
+    asked_hz = np.vstack([job.band_edges_hz, harmonics_hz.T])
     is_gap = ~np.isnan(asked_hz) & np.isnan(job.measured(end, asked_hz))
     names = np.array(["the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)])
     for at in np.flatnonzero(is_gap.any(axis=0)):
@@ -61,7 +60,7 @@ def _typed_circuits(outcome: Outcome) -> None:
     rows = np.array([index for index in circuits if outcome.status[index] == OK], int)
     job = outcome.job.take(rows)
     ports = job.ports
-    edges_hz = ports["freq_hz"] + np.array([[-0.5], [0.5]]) * np.nan_to_num(ports["bandwidth_hz"])
+    edges_hz = np.where(np.isnan(ports["bandwidth_hz"]), ports["freq_hz"], job.band_edges_hz)
     freq_hz = np.vstack([edges_hz, np.array((1, *HARMONICS))[:, None] * ports["freq_hz"]])
     ends = {end: job.impedance(end, freq_hz) for end in ENDS}
     for at, index in enumerate(rows.tolist()):

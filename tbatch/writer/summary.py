@@ -84,11 +84,17 @@ def settings(record: Record) -> Facts:
     return [*facts, *([("--consolidate", "yes")] if given.consolidate else []), ("tbatch", __version__)]
 
 
+def assumes_source(record: Record) -> bool:
+    headings = record.outcome.spec.table.headings
+    given = {*parse_defaults(record.settings.defaults), *(heading.column for heading in headings)}
+    return given.isdisjoint((*forms("source"), "x_source"))
+
+
 def defaults_used(record: Record) -> Iterator[tuple[str, str]]:
     """The built-in defaults that some row fell back on."""
     job, table = record.outcome.job, record.outcome.spec.table
     given = parse_defaults(record.settings.defaults).keys()
-    if not {*forms("source"), "x_source"} & {*given, *(heading.column for heading in table.headings)}:
+    if assumes_source(record):
         yield "z_source", "50 Ω, for every port: the spec has no source column"
     for name in _DEFAULTS_SHOWN:
         names = (name, "vswr") if name == "return_loss_db" else (name,)
