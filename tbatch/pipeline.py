@@ -8,27 +8,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbatch import progress
 from tbatch.bom.consolidate import consolidate as consolidate_parts
-from tbatch.bom.designators import Register
-from tbatch.bom.lines import Ledger
-from tbatch.errors import TbatchError
+from tbatch.bom.designators import Designators
+from tbatch.bom.lines import Bom
+from tbatch.model import progress
+from tbatch.model.errors import TbatchError
+from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
-from tbatch.record import Record
 from tbatch.result import Result
 from tbatch.rounds.changes import port_changes, settle_lines
-from tbatch.rounds.ports_sheet import read_ports_sheet
+from tbatch.rounds.design import Design
+from tbatch.rounds.edits.ports_sheet import read_ports_sheet
+from tbatch.rounds.edits.requests import read_requests
+from tbatch.rounds.edits.returned import open_returned
+from tbatch.rounds.edits.spec_sheet import next_spec
 from tbatch.rounds.redesign import Redesign, earlier_outcome
-from tbatch.rounds.requests import read_requests
-from tbatch.rounds.returned import open_returned
-from tbatch.rounds.spec_sheet import next_spec
-from tbatch.settings import Settings
 from tbatch.validator.catalog import read_catalogs
-from tbatch.validator.loading import load_spec, source_name
-from tbatch.validator.spec import parse_defaults, validate
-from tbatch.validator.terminations import Measurements
+from tbatch.validator.spec.loading import load_spec, source_name
+from tbatch.validator.spec.terminations import Measurements
+from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.verdict.judge import judge, solve_rows
-from tbatch.writer.ports_table import PORT_HELP, echoed_numbers
+from tbatch.writer.tables.ports import PORT_HELP, echoed_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,11 +67,11 @@ def design(
     outcome.notices += notices
 
     progress.report("Listing the parts")
-    register, ledger = Register(), Ledger()
-    refs = register.assign(outcome)
-    ledger.regroup(outcome, refs)
+    designators, bom = Designators(), Bom()
+    refs = designators.assign(outcome)
+    bom.regroup(outcome, refs)
     problems = checked.file_problems + catalog_problems
-    return Result(Record(settings, outcome, refs, register, ledger, problems, inputs + catalogs))
+    return Result(Design(settings, outcome, refs, designators, bom, problems, inputs + catalogs))
 
 
 def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, boards: int | None = None) -> Result:
@@ -87,7 +87,7 @@ def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, b
     before = earlier_outcome(sent, state)
     checked, settings, inputs = next_spec(returned, sent, spec)
     settings = replace(settings, boards=settings.boards if boards is None else boards)
-    state.register.check_typed(checked)
+    state.designators.check_typed(checked)
     requests = read_requests(returned)
     port_cells, typed_over = read_ports_sheet(returned, echoed_numbers(before), PORT_HELP.keys())
 
@@ -95,10 +95,10 @@ def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, b
     outcome = judge(checked, redesign.solutions())
 
     progress.report("Listing the parts")
-    refs = state.register.assign(outcome)
-    changes = port_changes(redesign, outcome) + settle_lines(state.ledger, redesign, outcome, refs)
+    refs = state.designators.assign(outcome)
+    changes = port_changes(redesign, outcome) + settle_lines(state.bom, redesign, outcome, refs)
     problems = checked.file_problems + requests.problems + typed_over + returned.problems
     return Result(
-        Record(settings, outcome, refs, state.register, state.ledger, problems, returned.paths + inputs,
+        Design(settings, outcome, refs, state.designators, state.bom, problems, returned.paths + inputs,
                state.round + 1, changes, port_cells, returned.added)
     )  # fmt: skip

@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tbatch.formats import DEFAULT_FORMATS, parse_formats
-from tbatch.record import Record
+from tbatch.model.formats import DEFAULT_FORMATS, parse_formats
+from tbatch.rounds.design import Design
 from tbatch.verdict.outcome import STATUSES
 from tbatch.writer.outputs import write_outputs
-from tbatch.writer.ports_table import ports_table
-from tbatch.writer.tables import bom_table, changes_table, problems_table
+from tbatch.writer.tables.lists import bom_table, changes_table, problems_table
+from tbatch.writer.tables.ports import ports_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,28 +20,28 @@ if TYPE_CHECKING:
 class Result:
     """A finished design. The DataFrames are views of it: editing one does not change what is written."""
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, design: Design) -> None:
+        self._design = design
 
     @cached_property
     def ports(self) -> "pd.DataFrame":
         """One row for every row of the spec, in its order."""
-        return ports_table(self._record).frame()
+        return ports_table(self._design).frame()
 
     @cached_property
     def bom(self) -> "pd.DataFrame":
         """One line for each distinct part of the ok ports."""
-        return bom_table(self._record).frame()
+        return bom_table(self._design).frame()
 
     @cached_property
     def problems(self) -> "pd.DataFrame":
         """One line for each error and warning."""
-        return problems_table(self._record).frame()
+        return problems_table(self._design).frame()
 
     @cached_property
     def changes(self) -> "pd.DataFrame":
         """What ``update`` changed. Empty after ``design``."""
-        return changes_table(self._record).frame()
+        return changes_table(self._design).frame()
 
     def write(
         self, directory: str | PathLike[str], formats: str | Iterable[str] = DEFAULT_FORMATS, *, force: bool = False
@@ -50,8 +50,8 @@ class Result:
 
         Raises TbatchError rather than replace a file that someone has edited, unless ``force`` is given.
         """
-        return write_outputs(self._record, Path(directory), parse_formats(formats), force=force)
+        return write_outputs(self._design, Path(directory), parse_formats(formats), force=force)
 
     def __repr__(self) -> str:
-        counts = (f"{len(self._record.outcome.rows(code))} {status}" for code, status in enumerate(STATUSES))
-        return f"<tbatch.Result: {', '.join(counts)}; {len(self._record.ledger.active)} BOM lines>"
+        counts = (f"{len(self._design.outcome.rows(code))} {status}" for code, status in enumerate(STATUSES))
+        return f"<tbatch.Result: {', '.join(counts)}; {len(self._design.bom.active)} BOM lines>"

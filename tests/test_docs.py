@@ -13,12 +13,12 @@ import typer
 import tbatch
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.cli.commands import app
-from tbatch.formats import FORMATS
-from tbatch.problems import REASONS
+from tbatch.model.formats import FORMATS
+from tbatch.model.problems import REASONS
 from tbatch.validator.catalog import CATALOG_COLUMNS
-from tbatch.validator.columns import SPEC_COLUMNS
-from tbatch.writer.ports_table import PORT_HELP
-from tbatch.writer.tables import CHANGE_HELP, ELEMENT_HELP, PROBLEM_HELP
+from tbatch.validator.spec.columns import SPEC_COLUMNS
+from tbatch.writer.tables.lists import CHANGE_HELP, ELEMENT_HELP, PROBLEM_HELP
+from tbatch.writer.tables.ports import PORT_HELP
 from tests.helpers import ROOT, SPECS
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -1,7 +1,7 @@
 """The BOM's columns, declared once for the writer and for the reader of a returned file."""
 
-from tbatch.validator import quantities
-from tbatch.validator.headers import Column
+from tbatch.validator.cells import quantities
+from tbatch.validator.tables.headers import Column
 
 _COLUMNS = [
     Column("line_id", help="Identifies the line from round to round. Do not change it."),

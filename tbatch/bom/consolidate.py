@@ -5,13 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from tbatch import progress
-from tbatch.arrays import Array, distinct
 from tbatch.bom.options import equal_options
+from tbatch.model import progress
+from tbatch.model.arrays import Array, distinct
 from tbatch.parts.model import PartId
 from tbatch.parts.stock import MMIC
-from tbatch.solver.job import AUTO
-from tbatch.validator.spec import Spec
+from tbatch.solver.batch import AUTO
+from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.judge import sound_rows
 
 TIME_LIMIT_S = 30.0
@@ -24,14 +24,14 @@ Needs = list[list[frozenset[int]]]
 
 def consolidate(spec: Spec, solutions: Array) -> str:
     """Changes the solutions in place, and says what was gained."""
-    rows = np.flatnonzero(sound_rows(spec) & solutions["choice"]["found"] & (spec.job.source_of_parts != MMIC))
+    rows = np.flatnonzero(sound_rows(spec) & solutions["choice"]["found"] & (spec.batch.source_of_parts != MMIC))
     if not rows.size:
         return "There is nothing to consolidate."
     progress.report("Consolidating the BOM")
-    job = spec.job.changed(topology=solutions["topology"]).take(rows)
-    first, inverse = distinct(job.ports)
+    batch = spec.batch.changed(topology=solutions["topology"]).take(rows)
+    first, inverse = distinct(batch.ports)
     most = int(np.clip(_MOST_OPTIONS // len(first), 4, _MOST_OPTIONS_EACH))
-    options = equal_options(job.take(first), solutions["choice"][rows[first]], most)
+    options = equal_options(batch.take(first), solutions["choice"][rows[first]], most)
     # Numbered in a fixed order, so that the solver breaks ties the same way in every run.
     numbers: dict[PartId, int] = {
         part: at for at, part in enumerate(sorted({part for sets in options.by_port for s in sets for part in s}))
@@ -45,7 +45,7 @@ def consolidate(spec: Spec, solutions: Array) -> str:
     after = len(frozenset().union(*(sets[pick] for sets, pick in zip(needs, picks, strict=True))))
     if not is_least:
         proof = f"not proven least: the search stopped after {TIME_LIMIT_S:g} s"
-    elif not options.is_complete or (spec.job.ports["topology"][rows] == AUTO).any():
+    elif not options.is_complete or (spec.batch.ports["topology"][rows] == AUTO).any():
         proof = "not proven least: only each port's best sets, in its chosen topology, were weighed"
     else:
         proof = "proven least"

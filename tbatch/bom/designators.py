@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
+from tbatch.model.units import LETTER
 from tbatch.parts.stock import MMIC
-from tbatch.solver.job import POSITIONS, SLOTS, TOPOLOGIES
-from tbatch.units import LETTER
-from tbatch.validator.spec import Spec
+from tbatch.solver.batch import POSITIONS, SLOTS, TOPOLOGIES
+from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.outcome import OK, Outcome
 
 _NUMBER = re.compile(r"(\d{1,18})")
@@ -16,7 +16,7 @@ Refs = tuple[str, ...]
 
 
 @dataclass
-class Register:
+class Designators:
     issued: dict[str, list[str]] = field(default_factory=dict)
     """By topology and port name (``T:WLAN``), for every port that ever had parts."""
     last_number: dict[str, int] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Register:
         taken = {ref.upper() for refs in (*spec.refs, *self.issued.values()) for ref in refs}
         # A row that is turned down takes nothing from another port.
         typed = {ref.upper() for index in outcome.rows(OK).tolist() for ref in spec.refs[index]}
-        topologies, sources = outcome.job.ports["topology"].tolist(), outcome.job.source_of_parts.tolist()
+        topologies, sources = outcome.batch.ports["topology"].tolist(), outcome.batch.source_of_parts.tolist()
         assigned: list[Refs] = [("", "", "")] * len(spec)
         for index in outcome.rows(OK).tolist():
             topology, parts = topologies[index], outcome.parts[index]
@@ -63,7 +63,7 @@ class Register:
 def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
     """Three designators go by position. Fewer, or three for the other topology, go by their letters."""
     typed, parts = list(outcome.spec.refs[index]), outcome.parts[index]
-    topology = outcome.job.ports["topology"][index]
+    topology = outcome.batch.ports["topology"][index]
     letters = [LETTER[kind] for kind in POSITIONS[topology]]
     own = ["", "", ""]
     if len(typed) == 3 and all(

@@ -4,10 +4,10 @@ import hashlib
 from dataclasses import dataclass, field
 
 from tbatch.bom.designators import Refs, natural_order
+from tbatch.model.units import LETTER, UNIT
 from tbatch.parts.catalog import CatalogPart
 from tbatch.parts.model import NO_ITEM, PartId
-from tbatch.reader.grid import Cell, as_text
-from tbatch.units import LETTER, UNIT
+from tbatch.reader.tables.grid import Cell, as_text
 from tbatch.verdict.outcome import Outcome, value_text
 
 CATALOG_CELLS = ("manufacturer", "mpn", "supplier", "supplier_pn", "unit_price")
@@ -81,7 +81,7 @@ def describe(part: PartId) -> str:
 
 
 @dataclass
-class Ledger:
+class Bom:
     """Every line that has ever been on the BOM."""
 
     lines: dict[str, Line] = field(default_factory=dict)
@@ -125,10 +125,10 @@ class Ledger:
                     ports[outcome.spec.names[index]] = None
         by_part = {line.part: line for line in self.lines.values() if line.part}
         for part, (designators, ports) in uses.items():
-            line = by_part.get(part) or self.open_line(part, outcome.job.stock.catalog)
+            line = by_part.get(part) or self.open_line(part, outcome.batch.stock.catalog)
             if line.retired_because:
                 line.retired_because = ""
-                line.shelve_substitute(outcome.job.stock.catalog)
+                line.shelve_substitute(outcome.batch.stock.catalog)
             line.refs, line.ports = sorted(designators, key=natural_order), list(ports)
         for part, line in by_part.items():
             if part not in uses and not line.retired_because:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
 from tbatch.parts.model import PartId
 from tbatch.parts.stock import EXACT, MMIC
 from tbatch.solver.assess import assess
-from tbatch.solver.job import Job
+from tbatch.solver.batch import Batch
 from tbatch.solver.solve import alternatives, as_good_as
 from tbatch.verdict.outcome import identify
 
@@ -24,20 +24,22 @@ class Options:
     is_complete: bool
 
 
-def equal_options(job: Job, chosen: Array, most: int) -> Options:
+def equal_options(batch: Batch, chosen: Array, most: int) -> Options:
     """Sets with no worse a min(corner margin, 0), and little more loss at nominal values or any corner."""
     # Tuned values are each port's own, so there is no list of alternatives to share.
-    is_tuned = np.isin(job.source_of_parts, (EXACT, MMIC))
+    is_tuned = np.isin(batch.source_of_parts, (EXACT, MMIC))
     listed = np.flatnonzero(~is_tuned & chosen["network"]["value"].any(axis=1))  # no parts cannot be bettered
-    figures = assess(job, chosen["network"])
-    bar = as_good_as(figures[listed], MOST_ADDED_LOSS_DB)
-    port, others = alternatives(job.take(listed), chosen["network"][listed], bar, most)
+    figures = assess(batch, chosen["network"])
+    threshold = as_good_as(figures[listed], MOST_ADDED_LOSS_DB)
+    port, others = alternatives(batch.take(listed), chosen["network"][listed], threshold, most)
     is_complete = not is_tuned.any() and np.bincount(port).max(initial=0) < most
     port = listed[port]
-    loss_db = assess(job.take(port), others["network"])["insertion_loss_db"]
+    loss_db = assess(batch.take(port), others["network"])["insertion_loss_db"]
     is_equal = loss_db <= figures["insertion_loss_db"][port] + MOST_ADDED_LOSS_DB
-    port, choices = np.concatenate([np.arange(len(job)), port[is_equal]]), np.concatenate([chosen, others[is_equal]])
-    by_port: list[dict[frozenset[PartId], int]] = [{} for _ in range(len(job))]
-    for at, (owner, parts) in enumerate(zip(port.tolist(), identify(job.take(port), choices["network"]), strict=True)):
+    port, choices = np.concatenate([np.arange(len(batch)), port[is_equal]]), np.concatenate([chosen, others[is_equal]])
+    by_port: list[dict[frozenset[PartId], int]] = [{} for _ in range(len(batch))]
+    for at, (owner, parts) in enumerate(
+        zip(port.tolist(), identify(batch.take(port), choices["network"]), strict=True)
+    ):
         by_port[owner].setdefault(frozenset(filter(None, parts)), at)
     return Options(choices, by_port, bool(is_complete))

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from tbatch.cli.commands import app
 from tbatch.cli.screen import complain
-from tbatch.errors import TbatchError
+from tbatch.model.errors import TbatchError
 
 COULD_NOT_RUN, INTERRUPTED = 2, 130
 

@@ -8,8 +8,8 @@ import typer
 
 import tbatch
 from tbatch.cli.screen import say, showing_progress
-from tbatch.errors import TbatchError, WouldLoseWork
-from tbatch.formats import DEFAULT_FORMATS, FORMATS, parse_formats
+from tbatch.model.errors import TbatchError, WouldLoseWork
+from tbatch.model.formats import DEFAULT_FORMATS, FORMATS, parse_formats
 
 if TYPE_CHECKING:
     from tbatch.result import Result
@@ -90,7 +90,7 @@ def _design(
 
 
 def _default_folder(result: "Result") -> Path:
-    stem = Path(result._record.settings.spec_name).stem
+    stem = Path(result._design.settings.spec_name).stem
     return Path("outputs", stem if stem.strip(".") else "design")
 
 
@@ -99,15 +99,15 @@ def _finish(result: "Result", formats: list[str], directory: Path, paths: list[P
     from tbatch.writer.outputs import as_written
     from tbatch.writer.summary import is_all_ok
 
-    record = as_written(result._record, formats)
-    findings.show_verdict(record)
-    if record.round > 1:
-        findings.show_changes(record)
+    design = as_written(result._design, formats)
+    findings.show_verdict(design)
+    if design.round > 1:
+        findings.show_changes(design)
     else:
-        findings.show_assumptions(record)
-    findings.show_problems(record, every=False)
+        findings.show_assumptions(design)
+    findings.show_problems(design, every=False)
     findings.show_files(directory, paths)
-    raise typer.Exit(0 if is_all_ok(record) else 1)
+    raise typer.Exit(0 if is_all_ok(design) else 1)
 
 
 @app.command()
@@ -144,17 +144,17 @@ def check(
     from tbatch.writer.summary import is_all_ok
 
     with showing_progress():
-        record = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)._record
-    findings.show_headers(record)
-    findings.show_verdict(record)
-    findings.show_problems(record, every=True)
-    raise typer.Exit(0 if is_all_ok(record) else 1)
+        design = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)._design
+    findings.show_headers(design)
+    findings.show_verdict(design)
+    findings.show_problems(design, every=True)
+    raise typer.Exit(0 if is_all_ok(design) else 1)
 
 
 @app.command()
 def template(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new .xlsx or .csv file.")]) -> None:
     """Write a spec to fill in, with example rows."""
-    from tbatch.writer.template import write_template
+    from tbatch.writer.workbook.template import write_template
 
     write_template(file)
     say(f"Wrote {file}. Replace its example rows with your ports, then: tbatch run {file}")
@@ -175,12 +175,12 @@ def explain(
     from tbatch.writer.explanation import explanation, find_port
 
     with showing_progress():
-        record = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)._record
-        index = find_port(record.outcome.spec.names, port)
-        lines = list(explanation(record, index))
+        design = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)._design
+        index = find_port(design.outcome.spec.names, port)
+        lines = list(explanation(design, index))
     for line in lines:
         say(line)
-    raise typer.Exit(0 if record.outcome.status[index] == OK else 1)
+    raise typer.Exit(0 if design.outcome.status[index] == OK else 1)
 
 
 @app.command()
@@ -215,7 +215,7 @@ def _beside(result: "Result", formats: list[str], force: bool) -> tuple[Path, li
     from tbatch.writer.folder import Folder
 
     usual = directory = _default_folder(result)
-    round, attempt = result._record.round, 0
+    round, attempt = result._design.round, 0
     while True:
         if force or Folder(directory).round < round:  # otherwise it may hold another person's copy of this round
             with suppress(WouldLoseWork):

@@ -4,9 +4,9 @@ from collections import Counter
 from pathlib import Path
 
 from tbatch.cli.screen import say
-from tbatch.problems import Problem
-from tbatch.record import Record
-from tbatch.units import counted, listed
+from tbatch.model.problems import Problem
+from tbatch.model.units import counted, listed
+from tbatch.rounds.design import Design
 from tbatch.writer import summary
 
 _FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES = 8, 4, 8
@@ -20,40 +20,40 @@ _COMMON_WARNINGS = (
 )
 
 
-def show_headers(record: Record) -> None:
-    table = record.outcome.spec.table
+def show_headers(design: Design) -> None:
+    table = design.outcome.spec.table
     say(f"Headers in row {table.header_row}" + (f" of sheet {table.sheet}:" if table.sheet else ":"))
     for line in summary.aligned((header, "->", meaning) for header, meaning in summary.headers(table)):
         say(f"  {line}")
-    for name, text in summary.defaults_used(record):
+    for name, text in summary.defaults_used(design):
         say(f"  default {name}: {text}")
     say()
 
 
-def show_assumptions(record: Record) -> None:
+def show_assumptions(design: Design) -> None:
     """A spec under a header that tbatch does not know would otherwise be dropped without a word."""
-    table = record.outcome.spec.table
+    table = design.outcome.spec.table
     if unread := [f"'{summary.clipped(heading.text, 30)}'" for heading, _ in table.carried()]:
         say(f"Columns carried over but not read: {listed(unread, 12)}.")
-    if summary.assumes_source(record):
+    if summary.assumes_source(design):
         say("The spec has no source column, so every source is 50 Ω.")
 
 
-def show_verdict(record: Record) -> None:
-    say(summary.verdict(record), "green" if summary.is_all_ok(record) else "red")
-    count = dict(summary.counts(record))
+def show_verdict(design: Design) -> None:
+    say(summary.verdict(design), "green" if summary.is_all_ok(design) else "red")
+    count = dict(summary.counts(design))
     say(
         f"{count['ok']:,} ok, {count['miss']:,} miss, {count['rejected']:,} rejected. BOM: "
         f"{counted(int(count['BOM lines']), 'line')}, {counted(int(count['Parts per board']), 'part')} a board."
     )
-    for notice in summary.notices(record):
+    for notice in summary.notices(design):
         say(f"Note: {notice}", "yellow")
 
 
-def show_changes(record: Record) -> None:
-    ports = [change for change in record.changes if change.port]
-    of_lines = counted(len(record.changes) - len(ports), "change")
-    say(f"Round {record.round}: {counted(len(ports), 'port')} changed; {of_lines} to BOM lines.")
+def show_changes(design: Design) -> None:
+    ports = [change for change in design.changes if change.port]
+    of_lines = counted(len(design.changes) - len(ports), "change")
+    say(f"Round {design.round}: {counted(len(ports), 'port')} changed; {of_lines} to BOM lines.")
     for change in ports[:_FIRST_CHANGES]:
         say(f"  {summary.clipped(change.port, 40)}: {change.change}. {change.why}")
     if len(ports) > _FIRST_CHANGES:
@@ -69,8 +69,8 @@ def _show(problem: Problem) -> None:
     say(f"{problem.severity}:{where} {problem.message}", "red" if problem.severity == "error" else None)
 
 
-def show_problems(record: Record, *, every: bool) -> None:
-    shown = record.problems
+def show_problems(design: Design, *, every: bool) -> None:
+    shown = design.problems
     if not every:
         errors = [problem for problem in shown if problem.severity == "error"]
         # The common warnings must not crowd out one that says that a spec was dropped.
@@ -80,7 +80,7 @@ def show_problems(record: Record, *, every: bool) -> None:
         say()
     for problem in shown:
         _show(problem)
-    rest = Counter(problem.reason for problem in record.problems) - Counter(problem.reason for problem in shown)
+    rest = Counter(problem.reason for problem in design.problems) - Counter(problem.reason for problem in shown)
     if rest:
         kinds = ", ".join(f"{count:,} {reason}" for reason, count in rest.most_common())
         say(f"... and {rest.total():,} more under Problems: {kinds}.")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import typer
 
-from tbatch import progress
+from tbatch.model import progress
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 _IN_ASCII = str.maketrans({"Ω": "ohm", "…": "...", "×": "x", "∠": "@", "°": " deg", "−": "-", "±": "+/-"})

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
+from tbatch.model.sweep import Sweep
+from tbatch.model.units import Amount, Kind
 from tbatch.parts.model import Curve, resonating, unspecified
 from tbatch.parts.packages import package_code
-from tbatch.sweep import Sweep
-from tbatch.units import Amount, Kind
 
 TYPICAL_OVER_RATED_SRF = 1.3
 """An inductor's listed self-resonance is a guaranteed minimum; parts measure 1.2 to 1.45 times higher."""

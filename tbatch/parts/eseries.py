@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
 
 # E24 and below are historical tables, not the rounded geometric series.
 _E24 = (100, 110, 120, 130, 150, 160, 180, 200, 220, 240, 270, 300,

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.arrays import Array, groups
-from tbatch.sweep import Sweep, covers
-from tbatch.units import Amount, Kind
+from tbatch.model.arrays import Array, groups
+from tbatch.model.sweep import Sweep, covers
+from tbatch.model.units import Amount, Kind
 
 PART = np.dtype(
     [

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
 
 
 class Package(NamedTuple):

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tbatch.arrays import Array, distinct
+from tbatch.model.arrays import Array, distinct
+from tbatch.model.units import KINDS, Amount, Kind
 from tbatch.parts import packages
 from tbatch.parts.catalog import CatalogPart, as_parts
 from tbatch.parts.eseries import SERIES, values_between
 from tbatch.parts.model import NO_ITEM, Curve, PartId, resonating, self_resonance_hz, spread, unspecified
-from tbatch.units import KINDS, Amount, Kind
 
 SOURCES = (*SERIES, "exact", "mmic", "catalog")
 """Arrays hold a row's ``parts`` as its index here."""
@@ -23,7 +23,7 @@ SERIES_RANGE: dict[Kind, tuple[float, float]] = {"inductor": (1e-9, 1e-3), "capa
 MMIC_STEP: dict[Kind, float] = {"inductor": 0.01e-9, "capacitor": 0.005e-12}
 MMIC_MAX: dict[Kind, float] = {"inductor": 100e-9, "capacitor": 100e-12}
 
-WISH = np.dtype(
+PART_SPEC = np.dtype(
     [("freq_hz", "f8"), ("q", "f8"), ("tolerance", "f8"), ("low", "f8"), ("high", "f8"), ("step", "f8"),
      ("relative", "i2"), ("package", "i2"), ("source", "i4")]
 )  # fmt: skip
@@ -32,44 +32,44 @@ WISH = np.dtype(
 _SLACK = 1e-9
 
 
-def value_range(kind: Kind, wish: Array) -> tuple[Array, Array]:
+def value_range(kind: Kind, part_spec: Array) -> tuple[Array, Array]:
     """The row's limits, within the package's, with the defaults of its source of parts."""
-    code = np.where(wish["source"] == CATALOG, packages.NO_PACKAGE, wish["package"])
+    code = np.where(part_spec["source"] == CATALOG, packages.NO_PACKAGE, part_spec["package"])
     if kind == "inductor":
         low, high = packages.figure(code, "l_min_h"), packages.figure(code, "l_max_h")
     else:
         high = packages.figure(code, "c_max_f")
         low = np.where(np.isnan(high), np.nan, packages.C_MIN_F)
-    low, high = np.fmax(low, wish["low"]), np.fmin(high, wish["high"])
-    in_series = wish["source"] < EXACT
+    low, high = np.fmax(low, part_spec["low"]), np.fmin(high, part_spec["high"])
+    in_series = part_spec["source"] < EXACT
     # A series has no smallest value, so a limit of 0 stops two decades below the default.
     low = np.where(in_series & (low < SERIES_RANGE[kind][0] / 100), SERIES_RANGE[kind][0] / 100, low)
-    default_high = np.select([in_series, wish["source"] == MMIC], [SERIES_RANGE[kind][1], MMIC_MAX[kind]], np.inf)
+    default_high = np.select([in_series, part_spec["source"] == MMIC], [SERIES_RANGE[kind][1], MMIC_MAX[kind]], np.inf)
     return _first_known(low, np.where(in_series, SERIES_RANGE[kind][0], 0.0)), _first_known(high, default_high)
 
 
-def complete(kind: Kind, own: Array, wish: Array) -> Array:
+def complete(kind: Kind, own: Array, part_spec: Array) -> Array:
     """Fill in each part's model: its own figures first, then the row's, then its package's."""
-    parts: Array = np.broadcast_to(own, np.broadcast_shapes(own.shape, wish.shape)).copy()
+    parts: Array = np.broadcast_to(own, np.broadcast_shapes(own.shape, part_spec.shape)).copy()
     placed = parts["value"] > 0
     value = np.where(placed, parts["value"], 1.0)
-    code = np.where(parts["package"] == packages.NO_PACKAGE, wish["package"], parts["package"])
+    code = np.where(parts["package"] == packages.NO_PACKAGE, part_spec["package"], parts["package"])
     parts["package"] = code
     parts["relative"] = np.where(
-        np.isnan(parts["tolerance"]), np.isnan(wish["tolerance"]) | (wish["relative"] > 0), parts["relative"]
+        np.isnan(parts["tolerance"]), np.isnan(part_spec["tolerance"]) | (part_spec["relative"] > 0), parts["relative"]
     )
-    parts["tolerance"] = _first_known(parts["tolerance"], wish["tolerance"], DEFAULT_TOLERANCE.size)
+    parts["tolerance"] = _first_known(parts["tolerance"], part_spec["tolerance"], DEFAULT_TOLERANCE.size)
 
-    lossless_w = 2 * np.pi * wish["freq_hz"] * value
+    lossless_w = 2 * np.pi * part_spec["freq_hz"] * value
     if kind == "inductor":
         series_ohm = _first_known(
-            parts["series_ohm"], np.where(np.isnan(parts["skin_ohm"]), lossless_w / wish["q"], np.nan)
+            parts["series_ohm"], np.where(np.isnan(parts["skin_ohm"]), lossless_w / part_spec["q"], np.nan)
         )
         typical_ohm = np.where(np.isnan(series_ohm), packages.inductor_skin_ohm(code, value), 0.0)
         parts["series_ohm"], parts["skin_ohm"] = series_ohm, _first_known(parts["skin_ohm"], typical_ohm)
         typical_parasitic = resonating(value, packages.inductor_srf_hz(code, value))
     else:
-        asked_ohm = 1 / (lossless_w * wish["q"])
+        asked_ohm = 1 / (lossless_w * part_spec["q"])
         parts["esr_ohm"] = _first_known(parts["esr_ohm"], asked_ohm, packages.capacitor_esr_ohm(code, value))
         typical_parasitic = packages.figure(code, "esl_h")
     parts["parasitic"] = _first_known(parts["parasitic"], typical_parasitic)
@@ -102,7 +102,7 @@ class Stock:
         return as_parts(self.catalog)
 
     @cached_property
-    def _catalog_shelves(self) -> dict[Kind, Array]:
+    def _catalog_by_kind(self) -> dict[Kind, Array]:
         return {kind: self._cheapest_of_each(kind) for kind in KINDS}
 
     def _cheapest_of_each(self, kind: Kind) -> Array:
@@ -120,27 +120,29 @@ class Stock:
         electrical["item"] = np.where(np.isin(parts["item"], list(self.curves)), parts["item"], NO_ITEM)
         return np.asarray(parts[np.sort(distinct(electrical)[0])])
 
-    def shelf(self, kind: Kind, wish: Array) -> Array:
+    def offered(self, kind: Kind, part_spec: Array) -> Array:
         """Every part that some of these rows may use, and "left out". The rows share one listed source."""
-        if wish["source"][0] == CATALOG:
-            parts = self._catalog_shelves[kind]
+        if part_spec["source"][0] == CATALOG:
+            parts = self._catalog_by_kind[kind]
         else:
-            low, high = value_range(kind, wish)
-            parts = unspecified(values_between(SOURCES[wish["source"][0]], low.min(), high.max()))
+            low, high = value_range(kind, part_spec)
+            parts = unspecified(values_between(SOURCES[part_spec["source"][0]], low.min(), high.max()))
         return np.concatenate([unspecified(np.zeros(1)), parts])
 
-    def allows(self, kind: Kind, parts: Array, wish: Array) -> Array:
+    def allows(self, kind: Kind, parts: Array, part_spec: Array) -> Array:
         """Which completed parts a row may use. Leaving one out is always allowed."""
-        low, high = value_range(kind, wish)
+        low, high = value_range(kind, part_spec)
         value = parts["value"]
         allowed = (value >= low * (1 - _SLACK)) & (value <= high * (1 + _SLACK))
-        allowed &= parts["rated_hz"] > wish["freq_hz"]
-        allowed &= (wish["package"] == packages.NO_PACKAGE) | (parts["package"] == wish["package"])
+        allowed &= parts["rated_hz"] > part_spec["freq_hz"]
+        allowed &= (part_spec["package"] == packages.NO_PACKAGE) | (parts["package"] == part_spec["package"])
         # A catalog part has the tolerance that it has, so the row's acts as a ceiling.
-        allowed &= ~(spread(parts) > wish["tolerance"] * np.where(wish["relative"], value, 1.0) * (1 + _SLACK))
+        allowed &= ~(
+            spread(parts) > part_spec["tolerance"] * np.where(part_spec["relative"], value, 1.0) * (1 + _SLACK)
+        )
         for ban in self.bans:
             if ban.kind == kind and ban.item == NO_ITEM:
-                allowed &= ~(_is_generic(parts, ban) & (wish["source"] != MMIC))
+                allowed &= ~(_is_generic(parts, ban) & (part_spec["source"] != MMIC))
         return np.asarray(allowed | (value == 0))
 
     def own_figures(self, ids: Sequence[PartId | None]) -> Array:

@@ -3,21 +3,21 @@
 import math
 
 from tbatch.bom.designators import Refs
-from tbatch.bom.lines import CATALOG_CELLS, DOUBTFUL, IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Ledger, Line, describe
-from tbatch.reader.grid import Cell, as_text
-from tbatch.record import Change
+from tbatch.bom.lines import CATALOG_CELLS, DOUBTFUL, IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Bom, Line, describe
+from tbatch.model.units import listed
+from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.rounds.design import Change
+from tbatch.rounds.edits.requests import Requests, Swap, mark_unavailable
 from tbatch.rounds.redesign import Redesign
-from tbatch.rounds.requests import Requests, Swap, mark_unavailable
-from tbatch.solver.job import TOPOLOGIES
-from tbatch.units import listed
+from tbatch.solver.batch import TOPOLOGIES
 from tbatch.verdict.outcome import OK, STATUSES, Outcome
 
 
-def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: list[Refs]) -> list[Change]:
-    requests, earlier_cells = redesign.requests, redesign.requests.intake.earlier_cells
-    sent = {line.line_id: list(line.refs) for line in ledger.active}
-    ledger.regroup(outcome, refs)
-    by_part = {line.part: line for line in ledger.lines.values() if line.part}
+def settle_lines(bom: Bom, redesign: Redesign, outcome: Outcome, refs: list[Refs]) -> list[Change]:
+    requests, earlier_cells = redesign.requests, redesign.requests.sheet.earlier_cells
+    sent = {line.line_id: list(line.refs) for line in bom.active}
+    bom.regroup(outcome, refs)
+    by_part = {line.part: line for line in bom.lines.values() if line.part}
     for part in sorted(redesign.bans & by_part.keys()):
         if (line := by_part[part]).line_id in sent:
             mark_unavailable(line)
@@ -36,16 +36,16 @@ def settle_lines(ledger: Ledger, redesign: Redesign, outcome: Outcome, refs: lis
         if not swap.line.retired_because:
             swap.line.shelve_substitute(requests.catalog)
     changes = [Change("", line.line_id, "ban lifted", "It was cleared on Retired.") for line in requests.lifted]
-    for line in [*ledger.active, *ledger.retired]:
+    for line in [*bom.active, *bom.retired]:
         changes += _line_changes(line, sent.get(line.line_id), requests)
     return changes
 
 
 def _hand_over(swap: Swap, successor: Line, requests: Requests) -> None:
     """Purchasing's cells go to the substitute's line only where they surely describe it."""
-    line, intake = swap.line, requests.intake
+    line, sheet = swap.line, requests.sheet
     assert line.part
-    earlier, index = intake.earlier_cells[line.line_id], intake.rows[line.line_id]
+    earlier, index = sheet.earlier_cells[line.line_id], sheet.rows[line.line_id]
     typed = {
         name: line.cells[name] for name in CATALOG_CELLS if line.cells.get(name, "") not in ("", earlier.get(name))
     }
@@ -58,10 +58,10 @@ def _hand_over(swap: Swap, successor: Line, requests: Requests) -> None:
         successor.cells, successor.mpn_check = typed | successor.cells, NOT_VERIFIED
     elif "mpn" in line.cells:
         message = (
-            f"{intake.subject(index, 'mpn')} stays on Retired with the original. Type the substitute's number "
+            f"{sheet.subject(index, 'mpn')} stays on Retired with the original. Type the substitute's number "
             f"on line {successor.line_id}."
         )
-        intake.report(index, "mpn", "mpn_not_carried", message)
+        sheet.report(index, "mpn", "mpn_not_carried", message)
 
 
 def _line_changes(line: Line, sent_refs: list[str] | None, requests: Requests) -> list[Change]:
@@ -74,7 +74,7 @@ def _line_changes(line: Line, sent_refs: list[str] | None, requests: Requests) -
     elif sent_refs is not None and sent_refs != line.refs:
         why = f"From {len(sent_refs)} to {len(line.refs)} a board."
         changes.append(Change("", line.line_id, "designators changed", why, before, after))
-    earlier = requests.intake.earlier_cells.get(line.line_id)
+    earlier = requests.sheet.earlier_cells.get(line.line_id)
     if earlier is not None and not line.retired_because:
         for name in dict.fromkeys([*earlier, *line.cells]):
             then, now = as_text(earlier.get(name, "")), as_text(line.cells.get(name, ""))
@@ -94,7 +94,7 @@ def port_changes(redesign: Redesign, after: Outcome) -> list[Change]:
         if not what and earlier is not None and before.status[earlier] != after.status[row]:
             what, why = "status changed", redesign.spec_change(row, earlier) or "The parts that can be had changed."
         if what and earlier is not None and OK == before.status[earlier] == after.status[row]:
-            then, now = before.job.ports["topology"][earlier], after.job.ports["topology"][row]
+            then, now = before.batch.ports["topology"][earlier], after.batch.ports["topology"][row]
             why += f" It is now a {TOPOLOGIES[now]}, so its layout changes." if then != now else ""
         if what:
             figures = zip(_figures(before, earlier), _figures(after, row), strict=True)

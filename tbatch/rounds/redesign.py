@@ -4,21 +4,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tbatch.arrays import Array, Entry
 from tbatch.bom.lines import describe
 from tbatch.bom.options import equal_options
+from tbatch.model.arrays import Array, Entry
+from tbatch.model.units import LETTER, UNIT, listed, quantity
 from tbatch.parts.model import PartId
 from tbatch.parts.packages import PACKAGE_NAMES
 from tbatch.parts.stock import MMIC
-from tbatch.reader.grid import as_text
-from tbatch.rounds.requests import Requests, Swap
-from tbatch.rounds.state import State
+from tbatch.reader.tables.grid import as_text
+from tbatch.rounds.edits.requests import Requests, Swap
+from tbatch.rounds.saved.state import State
 from tbatch.solver.assess import assess
-from tbatch.solver.job import NO_SWEEP, Job
+from tbatch.solver.batch import NO_SWEEP, Batch
 from tbatch.solver.solve import as_solutions, solve
-from tbatch.units import LETTER, UNIT, listed, quantity
-from tbatch.validator.columns import ENDS
-from tbatch.validator.spec import Spec
+from tbatch.validator.spec.columns import ENDS
+from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.judge import measure, solve_rows, sound_rows
 from tbatch.verdict.misses import shortfalls
 from tbatch.verdict.outcome import OK, REJECTED, Outcome, Parts
@@ -26,8 +26,8 @@ from tbatch.verdict.outcome import OK, REJECTED, Outcome, Parts
 _MOST_OPTIONS = 2000
 
 
-def networks_of(job: Job, parts: list[Parts]) -> Array:
-    return job.completed(job.stock.own_figures([part for each in parts for part in each]).reshape(-1, 3))
+def networks_of(batch: Batch, parts: list[Parts]) -> Array:
+    return batch.completed(batch.stock.own_figures([part for each in parts for part in each]).reshape(-1, 3))
 
 
 def earlier_outcome(spec: Spec, state: State) -> Outcome:
@@ -35,16 +35,16 @@ def earlier_outcome(spec: Spec, state: State) -> Outcome:
     solutions = solve_rows(spec, np.zeros(0, int))
     solutions["topology"] = [topology for _, topology, _ in state.designs]
     rows = np.flatnonzero(spec.solvable & np.array([status != REJECTED for status, _, _ in state.designs]))
-    job = spec.job.changed(topology=solutions["topology"]).take(rows)
-    solutions[rows] = as_solutions(job, networks_of(job, [state.designs[row][2] for row in rows]))
+    batch = spec.batch.changed(topology=solutions["topology"]).take(rows)
+    solutions[rows] = as_solutions(batch, networks_of(batch, [state.designs[row][2] for row in rows]))
     return measure(spec, solutions)
 
 
 def fingerprints(spec: Spec) -> list[tuple[object, ...]]:
     """Equal for rows that ask for the same thing."""
-    ports = spec.job.changed(sweep_source=0, sweep_load=0).ports
-    digests = {NO_SWEEP: "", **{number: sweep.digest for number, sweep in enumerate(spec.job.sweeps)}}
-    sweeps = zip(*(map(digests.get, spec.job.ports[f"sweep_{end}"].tolist()) for end in ENDS), strict=True)
+    ports = spec.batch.changed(sweep_source=0, sweep_load=0).ports
+    digests = {NO_SWEEP: "", **{number: sweep.digest for number, sweep in enumerate(spec.batch.sweeps)}}
+    sweeps = zip(*(map(digests.get, spec.batch.ports[f"sweep_{end}"].tolist()) for end in ENDS), strict=True)
     # Adding zero gives -0 and 0 the same bytes.
     for end in ENDS:
         ports[f"z_{end}"] += 0
@@ -74,7 +74,7 @@ class Redesign:
         kept = self._unchanged_rows()
         swaps, parts = self.requests.swaps, {row: self._sent_parts(row) for row in kept}
         displaced = [row for row in kept if self._is_blocked(row, parts[row])]
-        is_bought = self.spec.job.source_of_parts != MMIC
+        is_bought = self.spec.batch.source_of_parts != MMIC
         trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & parts[row]]
         for row in trials:
             parts[row] = tuple(swaps[part].part if part and part in swaps else part for part in parts[row])
@@ -82,14 +82,14 @@ class Redesign:
         displaced += self._try_substitutes(trials, parts)
         kept = sorted({*kept} - {*displaced})
 
-        job = self.spec.job
-        self.spec.job = replace(job, stock=replace(job.stock, bans=frozenset(self.bans)))
+        batch = self.spec.batch
+        self.spec.batch = replace(batch, stock=replace(batch.stock, bans=frozenset(self.bans)))
         is_open = self.spec.solvable.copy()
         is_open[kept] = False
         solutions = solve_rows(self.spec, np.flatnonzero(is_open))
         self._keep_layouts(displaced, solutions)
-        job = self._job(kept)
-        solutions[kept] = as_solutions(job, networks_of(job, [parts[row] for row in kept]))
+        batch = self._batch(kept)
+        solutions[kept] = as_solutions(batch, networks_of(batch, [parts[row] for row in kept]))
         on_bom = {part for row in kept if is_bought[row] for part in parts[row] if part}
         self._prefer(on_bom, np.array(sorted(displaced), int), solutions)
         return solutions
@@ -108,17 +108,17 @@ class Redesign:
 
     def _keep_layouts(self, displaced: list[int], solutions: Array) -> None:
         """The board may be laid out, so a part that cannot be had changes an auto topology only if it must."""
-        as_sent = self._job(displaced)
+        as_sent = self._batch(displaced)
         turned = np.flatnonzero(solutions["topology"][displaced] != as_sent.ports["topology"])
         if rows := [displaced[at] for at in turned]:
             again = solve(as_sent.take(turned), with_near_sets=False)
             solutions[rows] = np.where(again["choice"]["found"], again, solutions[rows])
 
     def _report(self, swap: Swap, row: int, reason: str, words: str) -> None:
-        intake, name = self.requests.intake, self.spec.names[row]
-        index = intake.rows[swap.line.line_id]
-        message = f"{intake.subject(index, swap.column)} {words}"
-        intake.problems.append(intake.table.problem(index, swap.column, reason, message, "warning", name))
+        sheet, name = self.requests.sheet, self.spec.names[row]
+        index = sheet.rows[swap.line.line_id]
+        message = f"{sheet.subject(index, swap.column)} {words}"
+        sheet.problems.append(sheet.table.problem(index, swap.column, reason, message, "warning", name))
 
     def _report_untried(self, tried: set[int]) -> None:
         was_bought = set(self.before.bought.tolist())
@@ -137,10 +137,10 @@ class Redesign:
         swaps = self.requests.swaps
         return {part: swaps[part] for part in self._sent_parts(row) if part and part in swaps}
 
-    def _job(self, rows: list[int]) -> Job:
+    def _batch(self, rows: list[int]) -> Batch:
         """These rows, in the topology that they were sent out with."""
-        topology = self.before.job.ports["topology"][np.array([self.earlier_row[row] for row in rows], int)]
-        return self.spec.job.take(np.array(rows, int)).changed(topology=topology)
+        topology = self.before.batch.ports["topology"][np.array([self.earlier_row[row] for row in rows], int)]
+        return self.spec.batch.take(np.array(rows, int)).changed(topology=topology)
 
     def _unchanged_rows(self) -> list[int]:
         """Rows that were ok and ask for the same as before."""
@@ -156,7 +156,7 @@ class Redesign:
         return kept
 
     def _is_blocked(self, row: int, parts: Parts) -> bool:
-        if not self.bans or self.spec.job.source_of_parts[row] == MMIC:
+        if not self.bans or self.spec.batch.source_of_parts[row] == MMIC:
             return False
         lacking = [
             part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps
@@ -167,10 +167,10 @@ class Redesign:
 
     def _try_substitutes(self, rows: list[int], parts: dict[int, Parts]) -> list[int]:
         """The rows that refuse theirs."""
-        job = self._job(rows)
-        networks = networks_of(job, [parts[row] for row in rows])
+        batch = self._batch(rows)
+        networks = networks_of(batch, [parts[row] for row in rows])
         refused = []
-        for row, port, network, figures in zip(rows, job.ports, networks, assess(job, networks), strict=True):
+        for row, port, network, figures in zip(rows, batch.ports, networks, assess(batch, networks), strict=True):
             offers = self._offers(row)
             swaps = list(offers.values())
             offer = " and ".join(f"{describe(swap.part)} for {swap.line.line_id}" for swap in swaps)
@@ -192,29 +192,29 @@ class Redesign:
         return refused
 
     def _holds_alone(self, swap: Swap, row: int) -> bool:
-        job = self._job([row])
+        batch = self._batch([row])
         parts = tuple(swap.part if part == swap.line.part else part for part in self._sent_parts(row))
-        return bool(assess(job, networks_of(job, [parts]))["meets"][0]) and not self._misfits(swap, job.ports[0])
+        return bool(assess(batch, networks_of(batch, [parts]))["meets"][0]) and not self._misfits(swap, batch.ports[0])
 
     def _misfits(self, swap: Swap, port: Entry) -> list[str]:
         """The limits, other than electrical ones, that a substitute breaks."""
-        part, wish = swap.part, port[swap.part.kind]
+        part, part_spec = swap.part, port[swap.part.kind]
         letter, faults = LETTER[part.kind].lower(), []
         if part in self.bans:
             faults.append(f"{describe(part)} is itself unavailable, or has a substitute of its own")
-        if wish["package"] and part.package != PACKAGE_NAMES[wish["package"]]:
-            faults.append(f"the package is not {PACKAGE_NAMES[wish['package']]}")
-        if part.value < wish["low"] * (1 - 1e-9):
-            faults.append(f"the value is below {letter}_min, {quantity(wish['low'], UNIT[part.kind])}")
-        if part.value > wish["high"] * (1 + 1e-9):
-            faults.append(f"the value is above {letter}_max, {quantity(wish['high'], UNIT[part.kind])}")
+        if part_spec["package"] and part.package != PACKAGE_NAMES[part_spec["package"]]:
+            faults.append(f"the package is not {PACKAGE_NAMES[part_spec['package']]}")
+        if part.value < part_spec["low"] * (1 - 1e-9):
+            faults.append(f"the value is below {letter}_min, {quantity(part_spec['low'], UNIT[part.kind])}")
+        if part.value > part_spec["high"] * (1 + 1e-9):
+            faults.append(f"the value is above {letter}_max, {quantity(part_spec['high'], UNIT[part.kind])}")
         return faults
 
     def _prefer(self, on_bom: set[PartId], rows: Array, solutions: Array) -> None:
         """Among sets that are as good as the best, take the one that adds the fewest lines."""
         rows = rows[solutions["choice"]["found"][rows]]
-        job = self.spec.job.changed(topology=solutions["topology"]).take(rows)
-        options = equal_options(job, solutions["choice"][rows], _MOST_OPTIONS)
+        batch = self.spec.batch.changed(topology=solutions["topology"]).take(rows)
+        options = equal_options(batch, solutions["choice"][rows], _MOST_OPTIONS)
         for row, sets in zip(rows, options.by_port, strict=True):
             parts = min(sets, key=lambda parts: len(parts - on_bom))
             solutions["choice"][row] = options.choices[sets[parts]]

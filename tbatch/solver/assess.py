@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from tbatch.arrays import Array, from_db, to_db
+from tbatch.model.arrays import Array, from_db, to_db
+from tbatch.solver.batch import HARMONICS, Batch
 from tbatch.solver.circuit import loaded_q, respond
 from tbatch.solver.goal import PASS, Goal
-from tbatch.solver.job import HARMONICS, Job
-from tbatch.solver.search import CHOICE
+from tbatch.solver.three_part.search import CHOICE
 
 MOST_RETURN_LOSS_DB = 100.0
 """A perfect match has infinite return loss, which no spreadsheet can hold."""
@@ -35,38 +35,38 @@ def return_loss_db(reflection: Array) -> Array:
     return np.asarray(np.minimum(-to_db(reflection), MOST_RETURN_LOSS_DB))
 
 
-def response(job: Job, networks: Array, freq_hz: Array, deviation: Array | None = None) -> tuple[Array, Array]:
+def response(batch: Batch, networks: Array, freq_hz: Array, deviation: Array | None = None) -> tuple[Array, Array]:
     """Gain and |Γ|² at these frequencies. Ports run along the last axis."""
-    return respond(*job.terminations(freq_hz), *job.elements(networks, freq_hz, deviation))
+    return respond(*batch.terminations(freq_hz), *batch.elements(networks, freq_hz, deviation))
 
 
-def rate(job: Job, networks: Array) -> Array:
+def rate(batch: Batch, networks: Array) -> Array:
     """A chunk's networks as CHOICE records. ``found`` says that they meet every spec."""
-    goal = Goal.of(job)
-    first, middle, last = job.elements(networks, goal.freq_hz)
-    choices = np.zeros(len(job), CHOICE)
+    goal = Goal.of(batch)
+    first, middle, last = batch.elements(networks, goal.freq_hz)
+    choices = np.zeros(len(batch), CHOICE)
     choices["network"] = networks
     choices["found"] = (
         (goal.headroom(first, middle, last)[0] >= PASS)
         & goal.allows_q0(loaded_q(goal.source[0], goal.load[0], first[0], last[0]))
-        & (networks["rated_hz"] > job.ports["freq_hz"][:, None]).all(axis=1)
+        & (networks["rated_hz"] > batch.ports["freq_hz"][:, None]).all(axis=1)
     )
-    tall = goal.take(np.arange(len(job))[:, None])
-    headroom, gain = tall.headroom(*job.elements(networks[:, None], tall.freq_hz, CORNERS))
+    tall = goal.take(np.arange(len(batch))[:, None])
+    headroom, gain = tall.headroom(*batch.elements(networks[:, None], tall.freq_hz, CORNERS))
     choices["headroom"], choices["gain"] = headroom.min(axis=1), gain.min(axis=1)
     return choices
 
 
-def _chunk_figures(job: Job, networks: Array) -> Array:
-    ports, goal, rated = job.ports, Goal.of(job), rate(job, networks)
-    figures = np.zeros(len(job), FIGURES)
-    first, middle, last = job.elements(networks, goal.freq_hz)
+def _chunk_figures(batch: Batch, networks: Array) -> Array:
+    ports, goal, rated = batch.ports, Goal.of(batch), rate(batch, networks)
+    figures = np.zeros(len(batch), FIGURES)
+    first, middle, last = batch.elements(networks, goal.freq_hz)
     gain, reflection = respond(goal.source, goal.load, first, middle, last)
     figures["q0"] = loaded_q(goal.source[0], goal.load[0], first[0], last[0])
     figures["return_loss_db"] = return_loss_db(reflection[0])
     figures["band_return_loss_db"] = return_loss_db(reflection[: goal.in_band].max(axis=0))
     figures["insertion_loss_db"] = np.maximum(-to_db(gain[0]), 0)
-    harmonic_gain = response(job, networks, np.array(HARMONICS)[:, None] * ports["freq_hz"])[0]
+    harmonic_gain = response(batch, networks, np.array(HARMONICS)[:, None] * ports["freq_hz"])[0]
     figures["rejection_db"] = to_db(gain[0] / harmonic_gain).T
     most_headroom = from_db(MOST_RETURN_LOSS_DB - ports["return_loss_db"])
     margin_db = to_db(np.minimum(goal.headroom(first, middle, last)[0], most_headroom))
@@ -77,6 +77,6 @@ def _chunk_figures(job: Job, networks: Array) -> Array:
     return figures
 
 
-def assess(job: Job, networks: Array) -> Array:
+def assess(batch: Batch, networks: Array) -> Array:
     """One FIGURES record a port."""
-    return job.map(lambda chunk, members: _chunk_figures(chunk, networks[members]), FIGURES)
+    return batch.map(lambda chunk, members: _chunk_figures(chunk, networks[members]), FIGURES)

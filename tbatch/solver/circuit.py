@@ -11,7 +11,7 @@ Gain and power-wave reflection keep their values under duality, so one formula s
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
 
 
 def squared(z: Array) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tbatch.arrays import Array, from_db, groups
+from tbatch.model.arrays import Array, from_db, groups
+from tbatch.solver.batch import HARMONICS, NO_SWEEP, Batch
 from tbatch.solver.circuit import respond
-from tbatch.solver.job import HARMONICS, NO_SWEEP, Job
 
 Q0_LEEWAY = 0.15
 """How far the built Q0 may stray from a fixed ``q0``."""
@@ -36,14 +36,14 @@ class Goal:
     q0_high: Array
 
     @classmethod
-    def of(cls, job: Job) -> "Goal":
-        ports = job.ports
+    def of(cls, batch: Batch) -> "Goal":
+        ports = batch.ports
         asked = ~np.isnan(ports["rejection_db"][0])
         harmonics_hz = np.array(HARMONICS)[asked, None] * ports["freq_hz"]
-        freq_hz = np.vstack([ports["freq_hz"], band_points_hz(job), harmonics_hz])
+        freq_hz = np.vstack([ports["freq_hz"], band_points_hz(batch), harmonics_hz])
         return cls(
             freq_hz,
-            *job.terminations(freq_hz),
+            *batch.terminations(freq_hz),
             rejection=np.ascontiguousarray(from_db(ports["rejection_db"][:, asked].T)),
             reflection=from_db(-ports["return_loss_db"]),
             loss=np.where(np.isnan(ports["insertion_loss_db"]), np.inf, from_db(ports["insertion_loss_db"])),
@@ -79,23 +79,23 @@ class Goal:
         return np.asarray((q0 >= self.q0_low) & (q0 <= self.q0_high))
 
 
-def band_points_hz(job: Job) -> Array:
+def band_points_hz(batch: Batch) -> Array:
     """Where the match is checked besides the centre: an even grid, and a measured end's own points."""
-    ports = job.ports
+    ports = batch.ports
     if np.isnan(ports["bandwidth_hz"][0]):
-        return np.empty((0, len(job)))
+        return np.empty((0, len(batch)))
     points = [ports["freq_hz"] + _BAND_OFFSETS[:, None] * ports["bandwidth_hz"]]
     if max(ports["sweep_source"][0], ports["sweep_load"][0]) != NO_SWEEP:
-        points += [_measured_points_hz(job, end, points[0][0], points[0][1]) for end in ("source", "load")]
+        points += [_measured_points_hz(batch, end, points[0][0], points[0][1]) for end in ("source", "load")]
     return np.vstack(points)
 
 
-def _measured_points_hz(job: Job, end: str, low_hz: Array, high_hz: Array) -> Array:
-    points_hz = np.tile(job.ports["freq_hz"], (_MEASURED_POINTS, 1))
-    which = job.ports[f"sweep_{end}"]
+def _measured_points_hz(batch: Batch, end: str, low_hz: Array, high_hz: Array) -> Array:
+    points_hz = np.tile(batch.ports["freq_hz"], (_MEASURED_POINTS, 1))
+    which = batch.ports[f"sweep_{end}"]
     for members in groups(which):
         if which[members[0]] != NO_SWEEP:
-            sweep_hz = job.sweeps[which[members[0]]].freq_hz
+            sweep_hz = batch.sweeps[which[members[0]]].freq_hz
             start, stop = np.searchsorted(sweep_hz, [low_hz[members], high_hz[members]])
             picks = np.linspace(start, stop - 1, _MEASURED_POINTS).round().astype(int)
             inside_hz = sweep_hz[picks.clip(0, len(sweep_hz) - 1)]

@@ -1,34 +1,34 @@
-"""Solves a whole job: equal rows once, ``auto`` both ways, the rest in chunks."""
+"""Solves a whole batch: equal rows once, ``auto`` both ways, the rest in chunks."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tbatch.arrays import Array, distinct, from_db
-from tbatch.progress import Watcher
+from tbatch.model.arrays import Array, distinct, from_db
+from tbatch.model.progress import Watcher
 from tbatch.solver.assess import assess, rate
-from tbatch.solver.choose import Chooser, choose, chunk_size, nearest
+from tbatch.solver.batch import AUTO, PI, Batch, T
 from tbatch.solver.goal import PASS
-from tbatch.solver.ideal import IDEAL, design_ideal
-from tbatch.solver.job import AUTO, PI, Job, T
-from tbatch.solver.screens import Bar
-from tbatch.solver.search import CHOICE, open_bar, score
+from tbatch.solver.three_part.choose import Chooser, choose, chunk_size, nearest
+from tbatch.solver.three_part.ideal import IDEAL, design_ideal
+from tbatch.solver.three_part.screens import Threshold
+from tbatch.solver.three_part.search import CHOICE, no_threshold, score
 
 SOLUTION = np.dtype([("topology", "i8"), ("ideal", IDEAL), ("choice", CHOICE)])
 """Where the ideal design is feasible but no set is found, ``choice`` holds a near set."""
 
 
-def ideal_designs(job: Job) -> Array:
-    return job.map(lambda chunk, _: design_ideal(chunk), IDEAL, size=lambda _: 4096)
+def ideal_designs(batch: Batch) -> Array:
+    return batch.map(lambda chunk, _: design_ideal(chunk), IDEAL, size=lambda _: 4096)
 
 
-def solve(job: Job, *, with_near_sets: bool = True, progress: Watcher | None = None) -> Array:
+def solve(batch: Batch, *, with_near_sets: bool = True, progress: Watcher | None = None) -> Array:
     """One SOLUTION a port."""
-    first, inverse = distinct(job.ports)
-    ports = job.ports[first]
+    first, inverse = distinct(batch.ports)
+    ports = batch.ports[first]
     either = np.flatnonzero(ports["topology"] == AUTO)
     as_pi = np.arange(len(ports), len(ports) + len(either))
-    trials = replace(job, ports=np.concatenate([ports, ports[either]]))
+    trials = replace(batch, ports=np.concatenate([ports, ports[either]]))
     trials.ports["topology"][either], trials.ports["topology"][as_pi] = T, PI
 
     solutions = np.zeros(len(trials), SOLUTION)
@@ -61,34 +61,34 @@ def solve(job: Job, *, with_near_sets: bool = True, progress: Watcher | None = N
     return np.asarray(solutions[inverse])
 
 
-def alternatives(job: Job, networks: Array, bar: Bar, most: int) -> tuple[Array, Array]:
-    """Each port's best sets that reach the bar, best first: their ports and their CHOICE records."""
+def alternatives(batch: Batch, networks: Array, threshold: Threshold, most: int) -> tuple[Array, Array]:
+    """Each port's best sets that reach the threshold, best first: their ports and their CHOICE records."""
     ports, choices = [np.zeros(0, int)], [np.zeros(0, CHOICE)]
-    for members in job.chunks(chunk_size):
-        chunk_bar = Bar(bar.nominal[members], bar.corner[members], bar.gain[members])
-        port, found = Chooser(job.take(members), networks["value"][members]).all(chunk_bar, most)
+    for members in batch.chunks(chunk_size):
+        own_threshold = Threshold(threshold.nominal[members], threshold.corner[members], threshold.gain[members])
+        port, found = Chooser(batch.take(members), networks["value"][members]).all(own_threshold, most)
         ports.append(members[port])
         choices.append(found)
     order = np.argsort(np.concatenate(ports), kind="stable")
     return np.concatenate(ports)[order], np.concatenate(choices)[order]
 
 
-def runners_up(job: Job, chosen: Array, most: int) -> Array:
-    """For a job of one port: the best networks of other values than the chosen one."""
-    others = alternatives(job, chosen, open_bar(1), 50 * most)[1]["network"]
+def runners_up(batch: Batch, chosen: Array, most: int) -> Array:
+    """For a batch of one port: the best networks of other values than the chosen one."""
+    others = alternatives(batch, chosen, no_threshold(1), 50 * most)[1]["network"]
     values = np.concatenate([chosen["value"], others["value"]])
     return np.asarray(others[np.sort(distinct(values)[0])[1 : most + 1] - 1])
 
 
-def as_good_as(figures: Array, added_loss_db: float) -> Bar:
-    """The bar for sets that give up no corner margin below zero, and little worst-corner loss."""
+def as_good_as(figures: Array, added_loss_db: float) -> Threshold:
+    """The threshold for sets that give up no corner margin below zero, and little worst-corner loss."""
     corner = np.minimum(from_db(figures["corner_margin_db"]), 1)
-    return Bar(np.full(len(figures), PASS), corner, from_db(-figures["corner_loss_db"] - added_loss_db))
+    return Threshold(np.full(len(figures), PASS), corner, from_db(-figures["corner_loss_db"] - added_loss_db))
 
 
-def as_solutions(job: Job, networks: Array) -> Array:
+def as_solutions(batch: Batch, networks: Array) -> Array:
     """Given networks as SOLUTION records, for ports whose topology is settled."""
-    solutions = np.zeros(len(job), SOLUTION)
-    solutions["topology"], solutions["ideal"] = job.ports["topology"], ideal_designs(job)
-    solutions["choice"] = job.map(lambda chunk, members: rate(chunk, networks[members]), CHOICE)
+    solutions = np.zeros(len(batch), SOLUTION)
+    solutions["topology"], solutions["ideal"] = batch.ports["topology"], ideal_designs(batch)
+    solutions["choice"] = batch.map(lambda chunk, members: rate(chunk, networks[members]), CHOICE)
     return solutions

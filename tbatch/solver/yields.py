@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
 from tbatch.parts.model import spread
 from tbatch.solver.assess import CORNERS
+from tbatch.solver.batch import Batch
 from tbatch.solver.goal import Goal
-from tbatch.solver.job import Job
 
 GOOD_YIELD_PCT = 90.0
 _TIGHTER_TOLERANCES = (0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
@@ -24,39 +24,39 @@ _BUILDS = _lattice(1021, 94)
 _FEW_BUILDS = np.hstack([_lattice(61, 13), CORNERS.astype(np.float32)])
 
 
-def _share_passing(job: Job, goal: Goal, networks: Array, ports: Array, builds: Array) -> Array:
+def _share_passing(batch: Batch, goal: Goal, networks: Array, ports: Array, builds: Array) -> Array:
     share = np.zeros(len(ports))
     stride = max(_CELLS_AT_ONCE // (len(goal.freq_hz) * builds.shape[1]), 1)
     for start in range(0, len(ports), stride):
         some = ports[start : start + stride, None]
         tall = goal.take(some)
-        headroom = tall.headroom(*job.elements(networks[some], tall.freq_hz, builds))[0]
+        headroom = tall.headroom(*batch.elements(networks[some], tall.freq_hz, builds))[0]
         share[start : start + stride] = (headroom >= _PASS).mean(axis=1)
     return share
 
 
-def _chunk_yield_pct(job: Job, networks: Array) -> Array:
-    goal = Goal.of(job).in_single_precision()
+def _chunk_yield_pct(batch: Batch, networks: Array) -> Array:
+    goal = Goal.of(batch).in_single_precision()
     # Most designs pass at every corner and throughout a small sample; only the rest need the large one.
-    share = _share_passing(job, goal, networks, np.arange(len(job)), _FEW_BUILDS)
+    share = _share_passing(batch, goal, networks, np.arange(len(batch)), _FEW_BUILDS)
     doubtful = np.flatnonzero(share < 1)
-    share[doubtful] = _share_passing(job, goal, networks, doubtful, _BUILDS)
+    share[doubtful] = _share_passing(batch, goal, networks, doubtful, _BUILDS)
     return np.round(100 * share, 1)
 
 
-def yield_pct(job: Job, networks: Array) -> Array:
-    return job.map(lambda chunk, members: _chunk_yield_pct(chunk, networks[members]), np.dtype(float))
+def yield_pct(batch: Batch, networks: Array) -> Array:
+    return batch.map(lambda chunk, members: _chunk_yield_pct(chunk, networks[members]), np.dtype(float))
 
 
-def mending_tolerance(job: Job, networks: Array) -> tuple[Array, Array]:
+def mending_tolerance(batch: Batch, networks: Array) -> tuple[Array, Array]:
     """The loosest usual tolerance that gives the same values a good yield, and that yield; else NaN."""
-    tolerance, mended_pct = np.full((2, len(job)), np.nan)
+    tolerance, mended_pct = np.full((2, len(batch)), np.nan)
     share = spread(networks) / np.where(networks["value"] > 0, networks["value"], 1.0)
     for tighter in _TIGHTER_TOLERANCES:
         ports = np.flatnonzero(np.isnan(tolerance) & (share.max(axis=1, initial=0) > tighter * 1.001))
         better = networks[ports]
         better["tolerance"], better["relative"] = np.minimum(share[ports], tighter), True
-        trial_pct = yield_pct(job.take(ports), better)
+        trial_pct = yield_pct(batch.take(ports), better)
         good = trial_pct >= GOOD_YIELD_PCT
         tolerance[ports[good]], mended_pct[ports[good]] = tighter, trial_pct[good]
     return tolerance, mended_pct

@@ -5,21 +5,21 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tbatch.errors import TbatchError
+from tbatch.model.errors import TbatchError
+from tbatch.model.problems import Problem
+from tbatch.model.sweep import Sweep
+from tbatch.model.units import UNIT, Amount, Kind, listed
 from tbatch.parts.catalog import CatalogPart
-from tbatch.problems import Problem
-from tbatch.reader.grid import as_text
-from tbatch.reader.touchstone import read_touchstone
-from tbatch.sweep import Sweep
-from tbatch.units import UNIT, Amount, Kind, listed
-from tbatch.validator import quantities
-from tbatch.validator.finder import Finder
-from tbatch.validator.headers import NOT_GIVEN, Column, Meaning, Vocabulary
-from tbatch.validator.layout import Header, check_cell_lengths
-from tbatch.validator.numbers import CellError
-from tbatch.validator.quantities import Context
-from tbatch.validator.table import Table
-from tbatch.validator.terminations import beside
+from tbatch.reader.sweeps.touchstone import read_touchstone
+from tbatch.reader.tables.grid import as_text
+from tbatch.validator.cells import quantities
+from tbatch.validator.cells.numbers import CellError
+from tbatch.validator.cells.quantities import Context
+from tbatch.validator.spec.terminations import beside
+from tbatch.validator.tables.finder import Finder
+from tbatch.validator.tables.headers import NOT_GIVEN, Column, Meaning, Vocabulary
+from tbatch.validator.tables.layout import Header, check_cell_lengths
+from tbatch.validator.tables.table import Table
 
 
 def _tolerance(text: str, context: Context) -> tuple[Kind | None, Amount]:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tbatch.arrays import to_db
+from tbatch.model.arrays import to_db
+from tbatch.model.units import at_most, quantity
 from tbatch.solver.assess import response
-from tbatch.solver.job import HARMONICS
+from tbatch.solver.batch import HARMONICS
 from tbatch.solver.yields import GOOD_YIELD_PCT, mending_tolerance
-from tbatch.units import at_most, quantity
 from tbatch.verdict.outcome import OK, Outcome
 from tbatch.verdict.part_limits import add_part_limits
 from tbatch.verdict.termination_limits import add_termination_limits
@@ -35,7 +35,7 @@ def add_cautions(outcome: Outcome) -> None:
 
 def _low_yields(outcome: Outcome) -> None:
     rows = np.flatnonzero(outcome.yield_pct < GOOD_YIELD_PCT)
-    tolerances, mended = mending_tolerance(outcome.job.take(rows), outcome.networks[rows])
+    tolerances, mended = mending_tolerance(outcome.batch.take(rows), outcome.networks[rows])
     for index, now_pct, tolerance, then_pct in zip(
         rows.tolist(), outcome.yield_pct[rows].tolist(), tolerances.tolist(), mended.tolist(), strict=True
     ):
@@ -52,17 +52,17 @@ def _low_yields(outcome: Outcome) -> None:
 
 def _band_edges(outcome: Outcome) -> None:
     """The spec's rejection is for a carrier at freq. A radio also transmits at the edges of its band."""
-    rows = np.flatnonzero((outcome.status == OK) & ~np.isnan(outcome.job.ports["bandwidth_hz"]))
-    job = outcome.job.take(rows)
-    edges_hz = job.band_edges_hz
-    gain = response(job, outcome.networks[rows], np.array((1, *HARMONICS))[:, None, None] * edges_hz)[0]
+    rows = np.flatnonzero((outcome.status == OK) & ~np.isnan(outcome.batch.ports["bandwidth_hz"]))
+    batch = outcome.batch.take(rows)
+    edges_hz = batch.band_edges_hz
+    gain = response(batch, outcome.networks[rows], np.array((1, *HARMONICS))[:, None, None] * edges_hz)[0]
     rejection_db = to_db(gain[0] / gain[1:])
     least_db = rejection_db.min(axis=1).T
-    for at, harmonic in np.argwhere(least_db < job.ports["rejection_db"]).tolist():
+    for at, harmonic in np.argwhere(least_db < batch.ports["rejection_db"]).tolist():
         order, edge = HARMONICS[harmonic], rejection_db[harmonic, :, at].argmin()
         message = (
             f"For a carrier at {quantity(edges_hz[edge, at], 'Hz', 6)}, the band's edge, the rejection at {order}f is "
-            f"{at_most(rejection_db[harmonic, edge, at])} dB. To hold {job.ports['rejection_db'][at, harmonic]:g} dB "
+            f"{at_most(rejection_db[harmonic, edge, at])} dB. To hold {batch.ports['rejection_db'][at, harmonic]:g} dB "
             "there too, ask for more."
         )
         outcome.add(rows[at], f"h{order}_db", "band_edge_rejection", message, "warning")

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbatch import progress
-from tbatch.arrays import Array
+from tbatch.model import progress
+from tbatch.model.arrays import Array
 from tbatch.solver.assess import FIGURES, assess
 from tbatch.solver.solve import SOLUTION, solve
 from tbatch.solver.yields import yield_pct
-from tbatch.validator.spec import Spec
+from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.cautions import add_cautions
 from tbatch.verdict.misses import explain_misses
 from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome
@@ -19,11 +19,11 @@ from tbatch.verdict.rejections import explain_rejections
 def solve_rows(spec: Spec, rows: Array) -> Array:
     """One SOLUTION for every row of the spec; only these rows are filled in."""
     solutions = np.zeros(len(spec), SOLUTION)
-    solutions["topology"] = spec.job.ports["topology"]
+    solutions["topology"] = spec.batch.ports["topology"]
     for name in ("q0_min", "q0_needed", "q0", "values", "rejection_db"):
         solutions["ideal"][name] = np.nan
     if rows.size:
-        solutions[rows] = solve(spec.job.take(rows), progress=progress.report)
+        solutions[rows] = solve(spec.batch.take(rows), progress=progress.report)
     return solutions
 
 
@@ -36,15 +36,15 @@ def sound_rows(spec: Spec) -> Array:
 
 def measure(spec: Spec, solutions: Array) -> Outcome:
     """Statuses and figures, without the words."""
-    job, networks = spec.job.changed(topology=solutions["topology"]), solutions["choice"]["network"]
+    batch, networks = spec.batch.changed(topology=solutions["topology"]), solutions["choice"]["network"]
     built = np.flatnonzero(sound_rows(spec) & solutions["ideal"]["feasible"])
     figures = np.full(len(spec), np.nan, FIGURES)
-    figures[built] = assess(job.take(built), networks[built])
+    figures[built] = assess(batch.take(built), networks[built])
     status = np.full(len(spec), REJECTED)
     status[built] = np.where(figures["meets"][built], OK, MISS)
-    outcome = Outcome(spec, job, status, solutions["ideal"], networks, figures, np.full(len(spec), np.nan), [])
+    outcome = Outcome(spec, batch, status, solutions["ideal"], networks, figures, np.full(len(spec), np.nan), [])
     ok = outcome.rows(OK)
-    outcome.yield_pct[ok] = yield_pct(job.take(ok), networks[ok])
+    outcome.yield_pct[ok] = yield_pct(batch.take(ok), networks[ok])
     return outcome
 
 

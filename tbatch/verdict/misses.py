@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch import progress
-from tbatch.arrays import Array, Entry
+from tbatch.model import progress
+from tbatch.model.arrays import Array, Entry
+from tbatch.model.units import UNIT, at_least, at_most, quantity
 from tbatch.parts.model import unspecified
 from tbatch.parts.packages import NO_PACKAGE, PACKAGE_NAMES
 from tbatch.parts.stock import SOURCES, value_range
 from tbatch.solver.assess import assess
+from tbatch.solver.batch import HARMONICS, POSITIONS
 from tbatch.solver.goal import Q0_LEEWAY
-from tbatch.solver.job import HARMONICS, POSITIONS
-from tbatch.units import UNIT, at_least, at_most, quantity
 from tbatch.verdict.cautions import MOST_QUIET_LOSS_DB
 from tbatch.verdict.outcome import MISS, REJECTED, Outcome, placed_text, values_text
 from tbatch.verdict.remedies import FINER_SERIES, find_remedies, widest_band_hz
@@ -62,7 +62,7 @@ def explain_misses(outcome: Outcome) -> None:
     if not rows.size:
         return
     progress.report("Looking for remedies")
-    asked = outcome.spec.job  # with "auto" still open
+    asked = outcome.spec.batch  # with "auto" still open
     remedies = find_remedies(asked.take(rows[:MOST_ADVISED]))
     remedies += [{}] * (len(rows) - len(remedies))
     widest_hz = np.full(len(rows), np.nan)
@@ -82,18 +82,18 @@ def explain_misses(outcome: Outcome) -> None:
 
 
 def _ideal_fails(outcome: Outcome, rows: Array) -> Array:
-    lossless = outcome.job.take(rows).changed(q=np.nan, package=NO_PACKAGE)
+    lossless = outcome.batch.take(rows).changed(q=np.nan, package=NO_PACKAGE)
     figures = assess(lossless, lossless.completed(unspecified(outcome.ideal["values"][rows])))
     return np.asarray(figures["band_return_loss_db"] < lossless.ports["return_loss_db"])
 
 
 def _stock_text(outcome: Outcome, index: int) -> str:
-    wish = outcome.job.ports["inductor"][index]
-    return f"{SOURCES[wish['source']]} {PACKAGE_NAMES[wish['package']]}".strip()
+    part_spec = outcome.batch.ports["inductor"][index]
+    return f"{SOURCES[part_spec['source']]} {PACKAGE_NAMES[part_spec['package']]}".strip()
 
 
 def _nearest(outcome: Outcome, index: int) -> tuple[list[Shortfall], str, list[str]]:
-    short = shortfalls(outcome.job.ports[index], outcome.networks[index], outcome.figures[index])
+    short = shortfalls(outcome.batch.ports[index], outcome.networks[index], outcome.figures[index])
     parts, loss_db = outcome.parts[index], outcome.figures["insertion_loss_db"][index]
     subject = f"A near set ({values_text(parts)})" if any(parts) else "A plain wire"
     text = f"{subject} gives {' and '.join(each.text for each in short)}"
@@ -109,18 +109,18 @@ def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
     verdict = f"No set of {stock} parts meets the spec"
     if stock.startswith(("mmic", "exact")):
         verdict = f"Tuning found no {stock} values that meet the spec"
-    if outcome.job.stock.bans and not stock.startswith("mmic"):
+    if outcome.batch.stock.bans and not stock.startswith("mmic"):
         verdict += " without the unavailable parts"
     if not ways and (beyond := _beyond_range(outcome, index)):
         near += f" {beyond}"
-    ideal = placed_text(outcome.job.ports["topology"][index], outcome.ideal["values"][index], 3)
+    ideal = placed_text(outcome.batch.ports["topology"][index], outcome.ideal["values"][index], 3)
     ways = ways + looser or [f"ask for less, or list low-loss parts near {ideal} in a --catalog"]
     column = short[0].column if short else "parts"
     outcome.add(index, column, "no_parts_fit", f"{verdict}. {near} To mend it: {'; or '.join(ways)}.")
 
 
 def _beyond_range(outcome: Outcome, index: int) -> str:
-    port = outcome.job.ports[index]
+    port = outcome.batch.ports[index]
     for kind, value in zip(POSITIONS[port["topology"]], outcome.ideal["values"][index], strict=True):
         low, high = (float(limit) for limit in value_range(kind, port[kind]))
         if value and not low <= value <= high:
@@ -133,7 +133,7 @@ def _beyond_range(outcome: Outcome, index: int) -> str:
 
 
 def _explain_band(outcome: Outcome, index: int, widest_hz: float, ways: list[str]) -> None:
-    port = outcome.job.ports[index]
+    port = outcome.batch.ports[index]
     has_rejection = not np.isnan(port["rejection_db"]).all()
     rival = "the rejection asked" if has_rejection else "these terminations"
     widest = quantity(float(at_most(widest_hz)), "Hz")

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from tbatch.arrays import Array, groups
+from tbatch.model.arrays import Array, groups
+from tbatch.model.problems import Problem, Severity
+from tbatch.model.units import UNIT, quantity
 from tbatch.parts.model import PartId
 from tbatch.parts.stock import MMIC
-from tbatch.problems import Problem, Severity
-from tbatch.solver.job import POSITIONS, Job
-from tbatch.units import UNIT, quantity
-from tbatch.validator.spec import Spec
+from tbatch.solver.batch import POSITIONS, Batch
+from tbatch.validator.spec.validation import Spec
 
 STATUSES = ("ok", "miss", "rejected")
 OK, MISS, REJECTED = range(3)
@@ -25,7 +25,7 @@ class Outcome:
     """Each array has one entry for every row. Figures are NaN where a row has no network."""
 
     spec: Spec
-    job: Job
+    batch: Batch
     """The spec's, with ``auto`` settled wherever the solver ran."""
     status: Array
     ideal: Array
@@ -47,14 +47,14 @@ class Outcome:
     @property
     def bought(self) -> Array:
         """The rows whose parts go on the BOM."""
-        return np.flatnonzero((self.status == OK) & (self.job.source_of_parts != MMIC))
+        return np.flatnonzero((self.status == OK) & (self.batch.source_of_parts != MMIC))
 
     @cached_property
     def parts(self) -> list[Parts]:
         """Empty for a rejected row."""
         parts: list[Parts] = [()] * len(self.spec)
         built = self.built
-        for index, named in zip(built.tolist(), identify(self.job.take(built), self.networks[built]), strict=True):
+        for index, named in zip(built.tolist(), identify(self.batch.take(built), self.networks[built]), strict=True):
             parts[index] = named
         return parts
 
@@ -62,11 +62,11 @@ class Outcome:
         self.faults.append((int(index), self.spec.problem(index, column, reason, message, severity)))
 
 
-def identify(job: Job, networks: Array) -> list[Parts]:
-    parts: list[Parts] = [()] * len(job)
-    for members in groups(job.ports["topology"]):
-        kinds = POSITIONS[job.ports["topology"][members[0]]]
-        columns = (job.stock.identify(kind, networks[members, at]) for at, kind in enumerate(kinds))
+def identify(batch: Batch, networks: Array) -> list[Parts]:
+    parts: list[Parts] = [()] * len(batch)
+    for members in groups(batch.ports["topology"]):
+        kinds = POSITIONS[batch.ports["topology"][members[0]]]
+        columns = (batch.stock.identify(kind, networks[members, at]) for at, kind in enumerate(kinds))
         for index, named in zip(members.tolist(), zip(*columns, strict=True), strict=True):
             parts[index] = named
     return parts

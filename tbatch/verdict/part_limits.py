@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from tbatch.model.units import KINDS, counted, quantity
 from tbatch.parts.model import NO_ITEM, self_resonance_hz, unspecified
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
 from tbatch.parts.stock import EXACT, value_range
 from tbatch.solver.assess import assess
-from tbatch.solver.job import HARMONICS, POSITIONS, SLOTS
-from tbatch.units import KINDS, counted, quantity
+from tbatch.solver.batch import HARMONICS, POSITIONS, SLOTS
 from tbatch.verdict.outcome import OK, Outcome, value_text
 
 _NEAR_RESONANCE = 0.25
@@ -23,13 +23,13 @@ def add_part_limits(outcome: Outcome) -> None:
 def _self_resonances(outcome: Outcome) -> None:
     ok = outcome.rows(OK)
     ok = ok[outcome.networks["parasitic"][ok].any(axis=1)]
-    ports, srf_hz = outcome.job.ports[ok], self_resonance_hz(outcome.networks[ok])
+    ports, srf_hz = outcome.batch.ports[ok], self_resonance_hz(outcome.networks[ok])
     harmonics_hz = np.array(HARMONICS) * ports["freq_hz"][:, None]
     is_near = np.abs(srf_hz[:, :, None] / harmonics_hz[:, None] - 1) < _NEAR_RESONANCE
     port, position, harmonic = np.nonzero(is_near & ~np.isnan(ports["rejection_db"])[:, None])
     trial, networks = np.arange(len(port)), outcome.networks[ok[port]]
     networks["parasitic"][trial, position], networks["item"][trial, position] = 0, NO_ITEM
-    without_db = assess(outcome.job.take(ok[port]), networks)["rejection_db"][trial, harmonic]
+    without_db = assess(outcome.batch.take(ok[port]), networks)["rejection_db"][trial, harmonic]
     for at in np.flatnonzero(without_db < ports["rejection_db"][port, harmonic]):
         index, order = ok[port[at]], HARMONICS[harmonic[at]]
         slot = SLOTS[ports["topology"][port[at]]][position[at]]
@@ -43,7 +43,7 @@ def _self_resonances(outcome: Outcome) -> None:
 
 def _idealised_catalog_parts(outcome: Outcome) -> None:
     """Such parts look better than they are, so the search favours them."""
-    stock, networks = outcome.job.stock, outcome.networks
+    stock, networks = outcome.batch.stock, outcome.networks
     is_listed = (outcome.status == OK)[:, None] & (networks["item"] != NO_ITEM) & (networks["value"] > 0)
     is_listed &= ~np.isin(networks["item"], list(stock.curves))
     lacks = {
@@ -62,9 +62,11 @@ def _idealised_catalog_parts(outcome: Outcome) -> None:
 
 
 def _ideal_parts_notice(outcome: Outcome) -> None:
-    wish = outcome.job.ports["inductor"]
-    rows = np.flatnonzero((outcome.status == OK) & (wish["package"] == NO_PACKAGE) & (wish["source"] <= EXACT))
-    chips = outcome.job.take(rows).changed(package=package_code(_USUAL_PACKAGE))
+    part_spec = outcome.batch.ports["inductor"]
+    rows = np.flatnonzero(
+        (outcome.status == OK) & (part_spec["package"] == NO_PACKAGE) & (part_spec["source"] <= EXACT)
+    )
+    chips = outcome.batch.take(rows).changed(package=package_code(_USUAL_PACKAGE))
     values = outcome.networks["value"][rows]
     kinds = np.array(POSITIONS)[chips.ports["topology"]]
     # Values beyond the chip's range would be bought in a larger size, for which there is no model.

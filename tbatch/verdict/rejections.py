@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from tbatch.arrays import Array
-from tbatch.solver import chung
-from tbatch.solver.ideal import Q0_SLACK, most_rejection_db
-from tbatch.solver.job import HARMONICS, PI, Job
+from tbatch.model.arrays import Array
+from tbatch.model.units import at_least, at_most, ohms
+from tbatch.solver.batch import HARMONICS, PI, Batch
 from tbatch.solver.solve import ideal_designs
-from tbatch.units import at_least, at_most, ohms
+from tbatch.solver.three_part import chung
+from tbatch.solver.three_part.ideal import Q0_SLACK, most_rejection_db
 from tbatch.verdict.outcome import Outcome
 
 _FOR_IDEAL_PARTS = " These limits are the ideal network's; bought parts may need more room."
@@ -18,10 +18,10 @@ _EACH_HARMONIC = np.dtype([("db", "f8", len(HARMONICS))])
 
 def explain_rejections(outcome: Outcome) -> None:
     rows = np.flatnonzero(outcome.spec.solvable & ~outcome.ideal["feasible"])
-    job = outcome.job.take(rows)
-    most_db = job.map(lambda chunk, _: _most_rejection(chunk), _EACH_HARMONIC)["db"]
-    for index, most, needed in zip(rows.tolist(), most_db, _q0_for_each_harmonic(job), strict=True):
-        port, ideal = outcome.job.ports[index], outcome.ideal[index]
+    batch = outcome.batch.take(rows)
+    most_db = batch.map(lambda chunk, _: _most_rejection(chunk), _EACH_HARMONIC)["db"]
+    for index, most, needed in zip(rows.tolist(), most_db, _q0_for_each_harmonic(batch), strict=True):
+        port, ideal = outcome.batch.ports[index], outcome.ideal[index]
         is_fixed = not math.isnan(port["q0"])
         if is_fixed and port["q0"] < ideal["q0_min"] - Q0_SLACK:
             message = (
@@ -48,25 +48,25 @@ def _finite(value: float, otherwise: float) -> float:
     return value if math.isfinite(value) else otherwise
 
 
-def _most_rejection(job: Job) -> Array:
-    most = np.zeros(len(job), _EACH_HARMONIC)
-    if not np.isnan(job.ports["rejection_db"]).all():
-        most["db"] = most_rejection_db(job)
+def _most_rejection(batch: Batch) -> Array:
+    most = np.zeros(len(batch), _EACH_HARMONIC)
+    if not np.isnan(batch.ports["rejection_db"]).all():
+        most["db"] = most_rejection_db(batch)
     return most
 
 
-def _q0_for_each_harmonic(job: Job) -> Array:
-    asked_db = job.ports["rejection_db"]
+def _q0_for_each_harmonic(batch: Batch) -> Array:
+    asked_db = batch.ports["rejection_db"]
     port, harmonic = np.nonzero(~np.isnan(asked_db))
     alone_db = np.where(np.arange(len(HARMONICS)) == harmonic[:, None], asked_db[port], np.nan)
     needed = np.full(asked_db.shape, np.nan)
-    needed[port, harmonic] = ideal_designs(job.take(port).changed(rejection_db=alone_db))["q0_needed"]
+    needed[port, harmonic] = ideal_designs(batch.take(port).changed(rejection_db=alone_db))["q0_needed"]
     return needed
 
 
 def floor_setter(outcome: Outcome, index: int) -> str:
     """The end whose reactance sets the floor; empty if the resistances alone do."""
-    port = outcome.job.ports[index]
+    port = outcome.batch.ports[index]
     ends = np.array([port["z_source"], port["z_load"]])
     ends = 1 / ends if port["topology"] == PI else ends
     least_rv = chung.least_rv(ends)
@@ -74,7 +74,7 @@ def floor_setter(outcome: Outcome, index: int) -> str:
 
 
 def _floor_text(outcome: Outcome, index: int) -> str:
-    port, end = outcome.job.ports[index], floor_setter(outcome, index)
+    port, end = outcome.batch.ports[index], floor_setter(outcome, index)
     return (
         f"{at_least(outcome.ideal['q0_min'][index])} that {ohms(port['z_source'])} to {ohms(port['z_load'])} needs"
         + (f" to absorb the {end}'s reactance" if end else "")
@@ -92,7 +92,7 @@ def _needs(q0: float) -> str:
 
 
 def _explain_fixed_q0(outcome: Outcome, index: int, needed: Array) -> None:
-    port, ideal = outcome.job.ports[index], outcome.ideal[index]
+    port, ideal = outcome.batch.ports[index], outcome.ideal[index]
     # Rejection can dip as Q0 rises, so the way out is not always up.
     way_out = f", or set q0 to {at_least(ideal['q0_needed'])}" if math.isfinite(ideal["q0_needed"]) else ""
     for at in np.flatnonzero(ideal["rejection_db"] < port["rejection_db"] - 1e-10):
@@ -105,7 +105,7 @@ def _explain_fixed_q0(outcome: Outcome, index: int, needed: Array) -> None:
 
 
 def _explain_ceiling(outcome: Outcome, index: int, most_db: Array, needed: Array) -> None:
-    port, q0_needed = outcome.job.ports[index], outcome.ideal["q0_needed"][index]
+    port, q0_needed = outcome.batch.ports[index], outcome.ideal["q0_needed"][index]
     way_out = f", or raise q0_max to {at_least(q0_needed)}" if q0_needed <= 1e4 else ""
     shortfall_db = np.nan_to_num(port["rejection_db"] - most_db, nan=-np.inf)
     for at in np.flatnonzero(shortfall_db >= min(shortfall_db.max(), 1e-10)):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.arrays import Array
+from tbatch.model.arrays import Array
+from tbatch.model.units import KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
 from tbatch.parts.stock import CATALOG, EXACT, MMIC, SOURCES, value_range
-from tbatch.solver.job import AUTO, POSITIONS, TOPOLOGIES, Job
+from tbatch.solver.batch import AUTO, POSITIONS, TOPOLOGIES, Batch
 from tbatch.solver.solve import solve
-from tbatch.units import KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.verdict.outcome import placed_text
 
 MOST_REMEDIES = 2
@@ -24,18 +24,18 @@ class Remedy(NamedTuple):
     family: str
     """A port is offered one remedy of a family: the first that works."""
     applies: Array
-    job: Job
+    batch: Batch
     text: Callable[[int, Array], str]
     """From the port's index and its SOLUTION."""
 
 
-def find_remedies(job: Job) -> list[dict[str, str]]:
+def find_remedies(batch: Batch) -> list[dict[str, str]]:
     """For each port, up to MOST_REMEDIES changes, by family."""
-    found: list[dict[str, str]] = [{} for _ in range(len(job))]
-    for remedy in _remedies(job):
+    found: list[dict[str, str]] = [{} for _ in range(len(batch))]
+    for remedy in _remedies(batch):
         wanted = [len(known) < MOST_REMEDIES and remedy.family not in known for known in found]
         if (ports := np.flatnonzero(remedy.applies & np.array(wanted, bool))).size:
-            for port, solution in zip(ports, solve(remedy.job.take(ports), with_near_sets=False), strict=True):
+            for port, solution in zip(ports, solve(remedy.batch.take(ports), with_near_sets=False), strict=True):
                 if solution["choice"]["found"] and (text := remedy.text(int(port), solution)):
                     found[port][remedy.family] = text
     return found
@@ -45,55 +45,55 @@ def _saying(text: str) -> Callable[[int, Array], str]:
     return lambda port, solution: text
 
 
-def _remedies(job: Job) -> Iterator[Remedy]:
-    ports, source, wish = job.ports, job.source_of_parts, job.ports["inductor"]
-    if job.stock.bans:
-        free = replace(job, stock=replace(job.stock, bans=frozenset()))
+def _remedies(batch: Batch) -> Iterator[Remedy]:
+    ports, source, part_spec = batch.ports, batch.source_of_parts, batch.ports["inductor"]
+    if batch.stock.bans:
+        free = replace(batch, stock=replace(batch.stock, bans=frozenset()))
         yield Remedy("ban", source != MMIC, free, _saying("lift a ban on the Retired sheet"))
     for finer in range(1, EXACT):
-        yield Remedy(FINER_SERIES, source < finer, job.changed(source=finer), _saying(f"use parts {SOURCES[finer]}"))
+        yield Remedy(FINER_SERIES, source < finer, batch.changed(source=finer), _saying(f"use parts {SOURCES[finer]}"))
     has_limits = np.any([~np.isnan(ports[kind][limit]) for kind in KINDS for limit in ("low", "high")], axis=0)
-    wide = job.changed(high=np.nan)
+    wide = batch.changed(high=np.nan)
     wide.ports["inductor"]["low"], wide.ports["capacitor"]["low"] = 0.1e-9, 0.01e-12
-    is_generic = (source < EXACT) & (wish["package"] == NO_PACKAGE)
-    yield Remedy("range", has_limits | is_generic, wide, lambda port, found: _wider_limits(job, port, found))
+    is_generic = (source < EXACT) & (part_spec["package"] == NO_PACKAGE)
+    yield Remedy("range", has_limits | is_generic, wide, lambda port, found: _wider_limits(batch, port, found))
     yield Remedy(
         "topology",
         ports["topology"] != AUTO,
-        job.changed(topology=1 - np.minimum(ports["topology"], 1)),
+        batch.changed(topology=1 - np.minimum(ports["topology"], 1)),
         lambda _, found: f"use topology {TOPOLOGIES[found['topology']]}",
     )
-    yield Remedy("q0", ~np.isnan(ports["q0"]), job.changed(q0=np.nan), _saying("leave q0 blank"))
+    yield Remedy("q0", ~np.isnan(ports["q0"]), batch.changed(q0=np.nan), _saying("leave q0 blank"))
     yield Remedy(
         "q0",
         np.isnan(ports["q0"]) & (ports["q0_max"] <= 5000),
-        job.changed(q0_max=2 * ports["q0_max"]),
+        batch.changed(q0_max=2 * ports["q0_max"]),
         lambda port, _: f"raise q0_max to {2 * ports['q0_max'][port]:g}",
     )
-    has_package = wish["package"] != NO_PACKAGE
+    has_package = part_spec["package"] != NO_PACKAGE
     for name in reversed(PACKAGES):
-        other = has_package & (wish["package"] != package_code(name))
-        yield Remedy("package", other, job.changed(package=package_code(name)), _saying(f"use package {name}"))
-    yield from _better_parts(job)
+        other = has_package & (part_spec["package"] != package_code(name))
+        yield Remedy("package", other, batch.changed(package=package_code(name)), _saying(f"use package {name}"))
+    yield from _better_parts(batch)
 
 
-def _better_parts(job: Job) -> Iterator[Remedy]:
-    ports, source = job.ports, job.source_of_parts
-    better = job.changed()
+def _better_parts(batch: Batch) -> Iterator[Remedy]:
+    ports, source = batch.ports, batch.source_of_parts
+    better = batch.changed()
     better.ports["inductor"]["q"] *= 2
     q_l = better.ports["inductor"]["q"]
     yield Remedy("q", ~np.isnan(q_l), better, lambda port, _: f"use inductors with q_l {at_least(q_l[port])}")
-    finer = job.changed()
+    finer = batch.changed()
     for kind in KINDS:
         finer.ports[kind]["step"] /= 5
     yield Remedy("grid", source == MMIC, finer, _saying("make l_step and c_step five times finer"))
     has_ceiling = ~np.isnan(ports["inductor"]["tolerance"]) | ~np.isnan(ports["capacitor"]["tolerance"])
-    any_tolerance = job.changed(tolerance=np.nan)
+    any_tolerance = batch.changed(tolerance=np.nan)
     yield Remedy("tolerance", (source == CATALOG) & has_ceiling, any_tolerance, _saying("leave tol_l and tol_c blank"))
     yield Remedy(
         "package",
         (source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE),
-        job.changed(source=np.where(source == CATALOG, SOURCES.index("E24"), source), package=NO_PACKAGE),
+        batch.changed(source=np.where(source == CATALOG, SOURCES.index("E24"), source), package=NO_PACKAGE),
         _parts_to_find,
     )
 
@@ -103,12 +103,12 @@ def _parts_to_find(port: int, solution: Array) -> str:
     return f"find low-loss parts near {values} and list them in a --catalog"
 
 
-def _wider_limits(job: Job, port: int, solution: Array) -> str:
+def _wider_limits(batch: Batch, port: int, solution: Array) -> str:
     changes = []
     values = solution["choice"]["network"]["value"]
     for kind in KINDS:
         own = values[(np.array(POSITIONS[solution["topology"]]) == kind) & (values > 0)]
-        low, high = value_range(kind, job.ports[kind][port])
+        low, high = value_range(kind, batch.ports[kind][port])
         if own.size and own.min() < low * (1 - 1e-9):
             changes.append(f"{LETTER[kind].lower()}_min to {quantity(own.min(), UNIT[kind])}")
         if own.size and own.max() > high * (1 + 1e-9):
@@ -116,16 +116,16 @@ def _wider_limits(job: Job, port: int, solution: Array) -> str:
     return f"set {' and '.join(changes)}" if changes else ""
 
 
-def widest_band_hz(job: Job) -> Array:
+def widest_band_hz(batch: Batch) -> Array:
     """The widest band over which some allowed set meets the rest of the spec; NaN if none does at all."""
 
     def works(ports: Array, width_hz: Array) -> Array:
-        trial = job.take(ports).changed(bandwidth_hz=width_hz)
+        trial = batch.take(ports).changed(bandwidth_hz=width_hz)
         return np.asarray(solve(trial, with_near_sets=False)["choice"]["found"])
 
-    widest_hz = np.full(len(job), np.nan)
-    high_hz = job.ports["bandwidth_hz"]
-    ports = np.flatnonzero(works(np.arange(len(job)), high_hz * _BAND_SPAN))
+    widest_hz = np.full(len(batch), np.nan)
+    high_hz = batch.ports["bandwidth_hz"]
+    ports = np.flatnonzero(works(np.arange(len(batch)), high_hz * _BAND_SPAN))
     low_hz, high_hz = high_hz[ports] * _BAND_SPAN, high_hz[ports]
     for _ in range(_BAND_BISECTIONS if ports.size else 0):
         middle_hz = np.sqrt(low_hz * high_hz)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tbatch.arrays import to_db
+from tbatch.model.arrays import to_db
+from tbatch.model.units import at_most, quantity
 from tbatch.solver.assess import return_loss_db
+from tbatch.solver.batch import HARMONICS, NO_SWEEP, PI
 from tbatch.solver.circuit import respond
-from tbatch.solver.job import HARMONICS, NO_SWEEP, PI
-from tbatch.units import at_most, quantity
-from tbatch.validator.columns import ENDS
+from tbatch.validator.spec.columns import ENDS
 from tbatch.verdict.outcome import OK, Outcome
 
 _MOST_QUIET_GAMMA_STEP = 0.3
@@ -22,15 +22,15 @@ def add_termination_limits(outcome: Outcome) -> None:
 
 
 def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
-    rows = np.flatnonzero(outcome.spec.solvable & (outcome.job.ports[f"sweep_{end}"] != NO_SWEEP))
-    job = outcome.job.take(rows)
-    ports = job.ports
+    rows = np.flatnonzero(outcome.spec.solvable & (outcome.batch.ports[f"sweep_{end}"] != NO_SWEEP))
+    batch = outcome.batch.take(rows)
+    ports = batch.ports
     harmonics_hz = np.where(np.isnan(ports["rejection_db"]), np.nan, np.array(HARMONICS) * ports["freq_hz"][:, None])
-    asked_hz = np.vstack([job.band_edges_hz, harmonics_hz.T])
-    is_gap = ~np.isnan(asked_hz) & np.isnan(job.measured(end, asked_hz))
+    asked_hz = np.vstack([batch.band_edges_hz, harmonics_hz.T])
+    is_gap = ~np.isnan(asked_hz) & np.isnan(batch.measured(end, asked_hz))
     names = np.array(["the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)])
     for at in np.flatnonzero(is_gap.any(axis=0)):
-        sweep_hz = job.sweeps[ports[f"sweep_{end}"][at]].freq_hz
+        sweep_hz = batch.sweeps[ports[f"sweep_{end}"][at]].freq_hz
         message = (
             f"The {end}'s sweep ({quantity(sweep_hz[0], 'Hz', 4)} to {quantity(sweep_hz[-1], 'Hz', 4)}) has no "
             f"passive data at {', '.join(names[is_gap[:, at]])}. There it is modelled from its impedance at freq."
@@ -39,9 +39,9 @@ def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
 
 
 def _coarse_sweeps(outcome: Outcome, end: str) -> None:
-    ports = outcome.job.ports
+    ports = outcome.batch.ports
     for index in np.flatnonzero(outcome.spec.solvable & (ports[f"sweep_{end}"] != NO_SWEEP)).tolist():
-        sweep, freq_hz = outcome.job.sweeps[ports[f"sweep_{end}"][index]], ports["freq_hz"][index]
+        sweep, freq_hz = outcome.batch.sweeps[ports[f"sweep_{end}"][index]], ports["freq_hz"][index]
         above = int(sweep.freq_hz.searchsorted(freq_hz))
         around_hz = sweep.freq_hz[max(above - 1, 0) : above + 1]
         if len(around_hz) < 2 or np.abs(around_hz - freq_hz).min() < 0.01 * np.ptp(around_hz):
@@ -58,16 +58,16 @@ def _typed_circuits(outcome: Outcome) -> None:
     """``100Ω // 10nH`` is designed for as its series form at freq. Away from freq the two differ."""
     circuits = outcome.spec.circuits
     rows = np.array([index for index in circuits if outcome.status[index] == OK], int)
-    job = outcome.job.take(rows)
-    ports = job.ports
-    edges_hz = np.where(np.isnan(ports["bandwidth_hz"]), ports["freq_hz"], job.band_edges_hz)
+    batch = outcome.batch.take(rows)
+    ports = batch.ports
+    edges_hz = np.where(np.isnan(ports["bandwidth_hz"]), ports["freq_hz"], batch.band_edges_hz)
     freq_hz = np.vstack([edges_hz, np.array((1, *HARMONICS))[:, None] * ports["freq_hz"]])
-    ends = {end: job.impedance(end, freq_hz) for end in ENDS}
+    ends = {end: batch.impedance(end, freq_hz) for end in ENDS}
     for at, index in enumerate(rows.tolist()):
         for end, circuit in circuits[index].items():
             ends[end][:, at] = [circuit.at(hz) or 1e-9 for hz in freq_hz[:, at].tolist()]
     source, load = (np.where(ports["topology"] == PI, 1 / ends[end], ends[end]) for end in ENDS)
-    first, middle, last = job.elements(outcome.networks[rows], freq_hz)
+    first, middle, last = batch.elements(outcome.networks[rows], freq_hz)
     gain, reflection = respond(source, load, first, middle, last)
     built_db = np.vstack([return_loss_db(reflection[:2].max(axis=0)), to_db(gain[2]) - to_db(gain[3:])]).T
     is_short = built_db < np.column_stack([ports["return_loss_db"], ports["rejection_db"]]) - 1e-6

@@ -6,20 +6,20 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from tbatch.arrays import Entry
 from tbatch.bom.lines import describe
-from tbatch.errors import TbatchError
+from tbatch.model.arrays import Entry
+from tbatch.model.errors import TbatchError
+from tbatch.model.units import UNIT, listed, ohms, quantity
 from tbatch.parts.model import NO_ITEM
-from tbatch.record import Record
-from tbatch.solver import chung
+from tbatch.rounds.design import Design
 from tbatch.solver.assess import assess
-from tbatch.solver.choose import Chooser
-from tbatch.solver.ideal import Q0_SLACK
-from tbatch.solver.job import AUTO, HARMONICS, NO_SWEEP, PI, POSITIONS, SLOTS, TOPOLOGIES
+from tbatch.solver.batch import AUTO, HARMONICS, NO_SWEEP, PI, POSITIONS, SLOTS, TOPOLOGIES
 from tbatch.solver.solve import runners_up
+from tbatch.solver.three_part import chung
+from tbatch.solver.three_part.choose import Chooser
+from tbatch.solver.three_part.ideal import Q0_SLACK
 from tbatch.solver.yields import yield_pct
-from tbatch.units import UNIT, listed, ohms, quantity
-from tbatch.validator.columns import ENDS, Q0_MEANING
+from tbatch.validator.spec.columns import ENDS, Q0_MEANING
 from tbatch.verdict.misses import shortfalls
 from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, identify, values_text
 from tbatch.verdict.rejections import floor_setter
@@ -38,25 +38,25 @@ def find_port(names: list[str], wanted: str) -> int:
     raise TbatchError(f"No port is named '{wanted}'. {hint}")
 
 
-def explanation(record: Record, index: int) -> Iterator[str]:
-    outcome = record.outcome
+def explanation(design: Design, index: int) -> Iterator[str]:
+    outcome = design.outcome
     status = outcome.status[index]
     yield f"{outcome.spec.names[index]} (row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
-    steps = _steps(record, index) if outcome.spec.solvable[index] else iter(())
+    steps = _steps(design, index) if outcome.spec.solvable[index] else iter(())
     number = 0
     for number, (title, lines) in enumerate(steps, 1):
         yield from ("", f"{number}. {title}", *(f"   {line}" for line in lines))
     if status not in (OK, MISS):
         yield from ("", "The method stops here." if number else "The method cannot start: the row is unreadable.")
-    for problem in record.faults_by_row.get(index, []):
+    for problem in design.faults_by_row.get(index, []):
         yield from ("", f"{problem.severity} ({problem.reason}): {problem.message}")
 
 
-def _steps(record: Record, index: int) -> Iterator[tuple[str, list[str]]]:
-    outcome = record.outcome
-    port, ideal = outcome.job.ports[index], outcome.ideal[index]
-    job = outcome.job.take(np.array([index]))
-    source, load = (end[0] for end in job.terminations(job.ports["freq_hz"]))
+def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
+    outcome = design.outcome
+    port, ideal = outcome.batch.ports[index], outcome.ideal[index]
+    batch = outcome.batch.take(np.array([index]))
+    source, load = (end[0] for end in batch.terminations(batch.ports["freq_hz"]))
     yield "Terminations", list(_terminations(outcome, index, source, load))
     yield f"The floor on Q0, the {Q0_MEANING}", list(_floor(outcome, index, source.real / load.real))
     if np.fmin(port["q0"], port["q0_max"]) < ideal["q0_min"] - Q0_SLACK:
@@ -67,11 +67,11 @@ def _steps(record: Record, index: int) -> Iterator[tuple[str, list[str]]]:
     yield "The ideal network", list(_ideal_network(port, ideal, source, load))
     if outcome.status[index] in (OK, MISS):
         yield "Parts", list(_parts(outcome, index))
-        yield "As built" if outcome.status[index] == OK else "The near set", list(_built(record, index))
+        yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
 
 
 def _terminations(outcome: Outcome, index: int, source: complex, load: complex) -> Iterator[str]:
-    port = outcome.job.ports[index]
+    port = outcome.batch.ports[index]
     yield f"At {quantity(port['freq_hz'], 'Hz')}:"
     for end in ENDS:
         z = port[f"z_{end}"]
@@ -79,7 +79,7 @@ def _terminations(outcome: Outcome, index: int, source: complex, load: complex) 
         if outcome.spec.column_of(index, end).endswith("_opt"):
             model += f" (the conjugate of z_{end}_opt)"
         yield f"{end:6} {ohms(z)}{model if port[f'sweep_{end}'] == NO_SWEEP else ', from its Touchstone file'}"
-    if outcome.spec.job.ports["topology"][index] == AUTO:
+    if outcome.spec.batch.ports["topology"][index] == AUTO:
         yield f"Both topologies were tried, and the {TOPOLOGIES[port['topology']]} is the better."
     if port["topology"] == PI:
         yield f"A Pi is the T's dual, so it works on admittances: {source * 1e3:.5g} mS and {load * 1e3:.5g} mS."
@@ -119,26 +119,26 @@ def _ideal_network(port: Entry, ideal: Entry, source: complex, load: complex) ->
 
 
 def _parts(outcome: Outcome, index: int) -> Iterator[str]:
-    job, chosen = outcome.job.take(np.array([index])), outcome.networks[[index]]
+    batch, chosen = outcome.batch.take(np.array([index])), outcome.networks[[index]]
     is_ok = outcome.status[index] == OK
-    others = runners_up(job, chosen, _RUNNERS_UP) if is_ok and chosen["value"].any() else chosen[:0]
-    networks = np.concatenate([Chooser(job, outcome.ideal["values"][[index]]).rounded(), chosen, others])
-    trials = job.take(np.zeros(len(networks), int))
+    others = runners_up(batch, chosen, _RUNNERS_UP) if is_ok and chosen["value"].any() else chosen[:0]
+    networks = np.concatenate([Chooser(batch, outcome.ideal["values"][[index]]).rounded(), chosen, others])
+    trials = batch.take(np.zeros(len(networks), int))
     figures, yields = assess(trials, networks), yield_pct(trials, networks)
     titles = ["plain rounding", "chosen" if is_ok else "near set", *["next"] * len(others)]
-    rows = [["", ", ".join(SLOTS[job.ports["topology"][0]]), "margin", "corner margin", "corner loss", "yield"]]
+    rows = [["", ", ".join(SLOTS[batch.ports["topology"][0]]), "margin", "corner margin", "corner loss", "yield"]]
     for title, parts, each, pct in zip(titles, identify(trials, networks), figures, yields, strict=True):
         levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
         rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
     yield from aligned(rows)
-    if short := shortfalls(job.ports[0], networks[0], figures[0]):
+    if short := shortfalls(batch.ports[0], networks[0], figures[0]):
         yield f"Plain rounding fails: it gives {' and '.join(each.text for each in short)}."
     yield "The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss."
 
 
-def _built(record: Record, index: int) -> Iterator[str]:
-    outcome = record.outcome
-    port, figures, catalog = outcome.job.ports[index], outcome.figures[index], outcome.job.stock.catalog
+def _built(design: Design, index: int) -> Iterator[str]:
+    outcome = design.outcome
+    port, figures, catalog = outcome.batch.ports[index], outcome.figures[index], outcome.batch.stock.catalog
     yield from aligned(
         [
             slot,
@@ -146,7 +146,7 @@ def _built(record: Record, index: int) -> Iterator[str]:
             describe(part) if part else "left out",
             catalog[part.item].mpn if part and part.item != NO_ITEM else "",
         ]
-        for slot, ref, part in zip(SLOTS[port["topology"]], record.refs[index], outcome.parts[index], strict=True)
+        for slot, ref, part in zip(SLOTS[port["topology"]], design.refs[index], outcome.parts[index], strict=True)
     )
     band = "" if math.isnan(port["bandwidth_hz"]) else " in the band"
     levels = [(f"return loss{band}", figures["band_return_loss_db"], port["return_loss_db"])]

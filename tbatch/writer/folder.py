@@ -24,8 +24,8 @@ from typing import BinaryIO, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from tbatch import progress
-from tbatch.errors import TbatchError, WouldLoseWork
+from tbatch.model import progress
+from tbatch.model.errors import TbatchError, WouldLoseWork
 
 Writer = Callable[[BinaryIO], object]
 

@@ -6,40 +6,40 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from tbatch.formats import SUPPLIERS
-from tbatch.record import Record
-from tbatch.rounds.state import STATE_FILE, dump
-from tbatch.writer import tables
-from tbatch.writer.csv_files import write_csv
-from tbatch.writer.fields import OutputTable
-from tbatch.writer.file_names import file_stems
+from tbatch.model.formats import SUPPLIERS
+from tbatch.rounds.design import Design
+from tbatch.rounds.saved.state import STATE_FILE, dump
+from tbatch.writer.exports.file_names import file_stems
+from tbatch.writer.exports.spice import netlist
+from tbatch.writer.exports.suppliers import supplier_problems, supplier_table
+from tbatch.writer.exports.touchstone import touchstone_text
 from tbatch.writer.folder import Folder, Writer
-from tbatch.writer.ports_table import ports_table
-from tbatch.writer.spice import netlist
-from tbatch.writer.suppliers import supplier_problems, supplier_table
-from tbatch.writer.touchstone import touchstone_text
+from tbatch.writer.tables import lists as tables
+from tbatch.writer.tables.csv_files import write_csv
+from tbatch.writer.tables.fields import OutputTable
+from tbatch.writer.tables.ports import ports_table
 
 
-def as_written(record: Record, formats: list[str]) -> Record:
+def as_written(design: Design, formats: list[str]) -> Design:
     """With the problems that only these formats have."""
-    extra = supplier_problems(record, formats)
-    return replace(record, other_problems=record.other_problems + extra) if extra else record
+    extra = supplier_problems(design, formats)
+    return replace(design, other_problems=design.other_problems + extra) if extra else design
 
 
-def write_outputs(record: Record, directory: Path, formats: list[str], *, force: bool) -> list[Path]:
-    files = dict(_files(as_written(record, formats), formats))
-    Folder(directory).replace(files, record.round, record.inputs, force=force)
+def write_outputs(design: Design, directory: Path, formats: list[str], *, force: bool) -> list[Path]:
+    files = dict(_files(as_written(design, formats), formats))
+    Folder(directory).replace(files, design.round, design.inputs, force=force)
     return [directory / name for name in files]
 
 
-def _tables(record: Record) -> list[OutputTable]:
-    elements = tables.elements_table(record)
+def _tables(design: Design) -> list[OutputTable]:
+    elements = tables.elements_table(design)
     return [
-        ports_table(record),
-        tables.bom_table(record),
+        ports_table(design),
+        tables.bom_table(design),
         *([elements] if len(elements) else []),
-        tables.problems_table(record),
-        *([tables.changes_table(record), tables.retired_table(record)] if record.round > 1 else []),
+        tables.problems_table(design),
+        *([tables.changes_table(design), tables.retired_table(design)] if design.round > 1 else []),
     ]
 
 
@@ -47,30 +47,30 @@ def _text(make: Callable[[], str]) -> Writer:
     return lambda stream: stream.write(make().encode(errors="replace"))
 
 
-def _files(record: Record, formats: list[str]) -> Iterator[tuple[str, Writer]]:
-    shown = _tables(record)
-    state = dump(record) if {"xlsx", "csv"} & {*formats} else b""
+def _files(design: Design, formats: list[str]) -> Iterator[tuple[str, Writer]]:
+    shown = _tables(design)
+    state = dump(design) if {"xlsx", "csv"} & {*formats} else b""
     if "xlsx" in formats:
-        yield "design.xlsx", partial(_workbook, record, shown, state)
+        yield "design.xlsx", partial(_workbook, design, shown, state)
     if "html" in formats:
         from tbatch.writer.report.page import report_html
 
-        yield "report.html", _text(partial(report_html, record))
+        yield "report.html", _text(partial(report_html, design))
     if "csv" in formats:
         yield from ((f"{table.name.lower()}.csv", partial(write_csv, table)) for table in shown)
         yield STATE_FILE, lambda stream: stream.write(state)
     for supplier in (name for name in SUPPLIERS if name in formats):
-        yield f"bom_{supplier}.csv", partial(write_csv, supplier_table(record, supplier))
-    outcome = record.outcome
+        yield f"bom_{supplier}.csv", partial(write_csv, supplier_table(design, supplier))
+    outcome = design.outcome
     rows = outcome.built.tolist() if {"spice", "touchstone"} & {*formats} else []
     for index, stem in zip(rows, file_stems([outcome.spec.names[index] for index in rows]), strict=True):
         if "spice" in formats:
-            yield f"spice/{stem}.cir", _text(partial(netlist, outcome, record.refs[index], index))
+            yield f"spice/{stem}.cir", _text(partial(netlist, outcome, design.refs[index], index))
         if "touchstone" in formats:
             yield f"touchstone/{stem}.s2p", _text(partial(touchstone_text, outcome, index))
 
 
-def _workbook(record: Record, shown: list[OutputTable], state: bytes, stream: BinaryIO) -> None:
-    from tbatch.writer.workbook import write_workbook
+def _workbook(design: Design, shown: list[OutputTable], state: bytes, stream: BinaryIO) -> None:
+    from tbatch.writer.workbook.design_file import write_workbook
 
-    write_workbook(record, [*shown, tables.spec_table(record)], state, stream)
+    write_workbook(design, [*shown, tables.spec_table(design)], state, stream)

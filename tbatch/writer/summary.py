@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from tbatch import __version__
+from tbatch.model.units import counted, listed
 from tbatch.parts.stock import CATALOG, EXACT, MMIC
-from tbatch.reader.grid import column_letters, is_blank
-from tbatch.record import Record
-from tbatch.units import counted, listed
-from tbatch.validator.columns import Q0_MEANING, SPEC_COLUMNS, forms
-from tbatch.validator.spec import parse_defaults
-from tbatch.validator.table import Table
+from tbatch.reader.tables.grid import column_letters, is_blank
+from tbatch.rounds.design import Design
+from tbatch.validator.spec.columns import Q0_MEANING, SPEC_COLUMNS, forms
+from tbatch.validator.spec.validation import parse_defaults
+from tbatch.validator.tables.table import Table
 from tbatch.verdict.outcome import OK, STATUSES
 
 Facts = list[tuple[str, str | int]]
@@ -30,12 +30,12 @@ def clipped(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
-def is_all_ok(record: Record) -> bool:
-    return bool((record.outcome.status == OK).all())
+def is_all_ok(design: Design) -> bool:
+    return bool((design.outcome.status == OK).all())
 
 
-def verdict(record: Record) -> str:
-    outcome = record.outcome
+def verdict(design: Design) -> str:
+    outcome = design.outcome
     total, left_out = len(outcome.spec), np.flatnonzero(outcome.status != OK)
     if not left_out.size:
         return f"All {total:,} ports are ok." if total > 1 else "The port is ok."
@@ -46,10 +46,10 @@ def verdict(record: Record) -> str:
     )
 
 
-def notices(record: Record) -> list[str]:
-    outcome = record.outcome
-    sources, said = outcome.job.source_of_parts[outcome.status == OK], list(outcome.notices)
-    if unheeded := sum(problem.severity == "error" for problem in record.other_problems):
+def notices(design: Design) -> list[str]:
+    outcome = design.outcome
+    sources, said = outcome.batch.source_of_parts[outcome.status == OK], list(outcome.notices)
+    if unheeded := sum(problem.severity == "error" for problem in design.other_problems):
         said.append(f"Nothing was done about {counted(unheeded, 'edit')} from purchasing. See the errors.")
     if on_chip := np.count_nonzero(sources == MMIC):
         said.append(f"On-chip elements ({counted(on_chip, 'port')}) are not bought. They are listed under Elements.")
@@ -58,25 +58,25 @@ def notices(record: Record) -> list[str]:
     return said
 
 
-def counts(record: Record) -> Facts:
-    outcome, lines = record.outcome, record.ledger.active
-    errors = sum(problem.severity == "error" for problem in record.problems)
+def counts(design: Design) -> Facts:
+    outcome, lines = design.outcome, design.bom.active
+    errors = sum(problem.severity == "error" for problem in design.problems)
     return [
         ("Ports", len(outcome.spec)),
         *((status, len(outcome.rows(code))) for code, status in enumerate(STATUSES)),
         ("Errors", errors),
-        ("Warnings", len(record.problems) - errors),
+        ("Warnings", len(design.problems) - errors),
         ("BOM lines", len(lines)),
         ("Parts per board", sum(len(line.refs) for line in lines)),
-        ("Boards", record.settings.boards),
+        ("Boards", design.settings.boards),
     ]
 
 
-def settings(record: Record) -> Facts:
-    given, sheet = record.settings, record.outcome.spec.table.sheet
+def settings(design: Design) -> Facts:
+    given, sheet = design.settings, design.outcome.spec.table.sheet
     facts: Facts = [
         ("Spec", given.spec_name + (f", sheet {sheet}" if sheet else "")),
-        ("Round", record.round),
+        ("Round", design.round),
         *(("Catalog", name) for name in given.catalog_names),
         *(("--set", f"{name}={value}") for name, value in given.defaults.items()),
         *(("--column", f"{header}={name}") for header, name in given.columns.items()),
@@ -84,17 +84,17 @@ def settings(record: Record) -> Facts:
     return [*facts, *([("--consolidate", "yes")] if given.consolidate else []), ("tbatch", __version__)]
 
 
-def assumes_source(record: Record) -> bool:
-    headings = record.outcome.spec.table.headings
-    given = {*parse_defaults(record.settings.defaults), *(heading.column for heading in headings)}
+def assumes_source(design: Design) -> bool:
+    headings = design.outcome.spec.table.headings
+    given = {*parse_defaults(design.settings.defaults), *(heading.column for heading in headings)}
     return given.isdisjoint((*forms("source"), "x_source"))
 
 
-def defaults_used(record: Record) -> Iterator[tuple[str, str]]:
+def defaults_used(design: Design) -> Iterator[tuple[str, str]]:
     """The built-in defaults that some row fell back on."""
-    job, table = record.outcome.job, record.outcome.spec.table
-    given = parse_defaults(record.settings.defaults).keys()
-    if assumes_source(record):
+    batch, table = design.outcome.batch, design.outcome.spec.table
+    given = parse_defaults(design.settings.defaults).keys()
+    if assumes_source(design):
         yield "z_source", "50 Ω, for every port: the spec has no source column"
     for name in _DEFAULTS_SHOWN:
         names = (name, "vswr") if name == "return_loss_db" else (name,)
@@ -102,11 +102,11 @@ def defaults_used(record: Record) -> Iterator[tuple[str, str]]:
         for place in (place for each in names if (place := table.place(each)) is not None):
             is_default &= [is_blank(cell) for cell in table.cells[place]]
         if name == "package":
-            is_default &= ~np.isin(job.source_of_parts, (CATALOG, MMIC))
+            is_default &= ~np.isin(batch.source_of_parts, (CATALOG, MMIC))
         default = SPEC_COLUMNS[name].default
         if name == "parts":
-            default = "catalog" if job.stock.catalog else "E24"
-        elif name.startswith("tol_") and not job.stock.catalog:
+            default = "catalog" if batch.stock.catalog else "E24"
+        elif name.startswith("tol_") and not batch.stock.catalog:
             default = default.partition(",")[0]
         if count := np.count_nonzero(is_default):
             yield name, f"{default}, for {'every port' if count == len(table) else counted(count, 'port')}"

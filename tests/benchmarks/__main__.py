@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import tbatch
-from tbatch import progress
-from tbatch.solver.choose import choose, chunk_size
-from tbatch.solver.search import CHOICE
+from tbatch.model import progress
 from tbatch.solver.solve import ideal_designs
+from tbatch.solver.three_part.choose import choose, chunk_size
+from tbatch.solver.three_part.search import CHOICE
 from tests.benchmarks.ports import generated_ports
 from tests.reference import Port, series
 
@@ -94,21 +94,21 @@ def against_pandas(bench):
 
 def search_alone(bench):
     ports = generated_ports(5000)
-    job = tbatch.design(ports)._record.outcome.job
-    ideal = ideal_designs(job)
-    job, ideal = job.take(np.flatnonzero(ideal["feasible"])), ideal[ideal["feasible"]]
+    batch = tbatch.design(ports)._design.outcome.batch
+    ideal = ideal_designs(batch)
+    batch, ideal = batch.take(np.flatnonzero(ideal["feasible"])), ideal[ideal["feasible"]]
 
     def search():
-        choices = np.zeros(len(job), CHOICE)
-        for members in job.chunks(chunk_size):
-            choices[members] = choose(job.take(members), ideal[members])
+        choices = np.zeros(len(batch), CHOICE)
+        for members in batch.chunks(chunk_size):
+            choices[members] = choose(batch.take(members), ideal[members])
 
     shelves = series("E24", 1e-9, 1e-3), series("E24", 1e-13, 1e-6)
     sample = [
         Port(p.freq_mhz * 1e6, complex(p.r_source, p.x_source), complex(p.r_load, p.x_load), {2: p.h2_db, 3: p.h3_db})
         for p in ports.head(8).itertuples()
     ]
-    search_s = bench.timed(search) / len(job)
+    search_s = bench.timed(search) / len(batch)
     every_s = bench.timed(lambda: [port.best(*shelves) for port in sample]) / len(sample)
     print(f"  a port on one core: the search {search_s * 1e6:.0f} us, every set {every_s * 1e3:.0f} ms")
     bench.target("the E24 search, times faster than trying every set", every_s / search_s, least=50)

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tbatch.units import ohms, quantity
+from tbatch.model.units import ohms, quantity
 from tbatch.validator.catalog import CATALOG_COLUMNS
-from tbatch.validator.columns import SPEC_COLUMNS
-from tbatch.validator.numbers import CellError
-from tbatch.validator.quantities import Context
+from tbatch.validator.cells.numbers import CellError
+from tbatch.validator.cells.quantities import Context
+from tbatch.validator.spec.columns import SPEC_COLUMNS
 from tests.helpers import PLAIN, design, one, tbatch, text_file
 
 

@@ -4,7 +4,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tbatch.writer import workbook
+from tbatch.writer.workbook import design_file as workbook
 from tests.benchmarks.ports import generated_ports
 from tests.helpers import PLAIN, SPECS, cell_of, csv_rows, design, editing, sheet_rows, tbatch, xlsx_file
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbatch.arrays import Array, to_db
+from tbatch.model.arrays import Array, to_db
 from tbatch.parts.model import unspecified
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.solver.assess import CORNERS, response, return_loss_db
-from tbatch.solver.job import PI, Job
+from tbatch.solver.batch import PI, Batch
 from tbatch.verdict.outcome import Outcome
-from tbatch.writer.touchstone import highest_harmonic
+from tbatch.writer.exports.touchstone import highest_harmonic
 
 SMITH_OHM = 50.0
 _ARC_SAMPLES, _ARC_POINTS = 600, 20
@@ -38,10 +38,10 @@ def _reflection(z: Array) -> Array:
     return np.asarray((z - SMITH_OHM) / (z + SMITH_OHM))
 
 
-def _arcs(job: Job, networks: Array) -> Array:
-    freq_hz, is_pi = job.ports["freq_hz"], job.ports["topology"] == PI
-    first, middle, last = job.elements(networks, freq_hz)
-    share, load = np.linspace(0, 1, _ARC_SAMPLES)[:, None], job.terminations(freq_hz)[1]
+def _arcs(batch: Batch, networks: Array) -> Array:
+    freq_hz, is_pi = batch.ports["freq_hz"], batch.ports["topology"] == PI
+    first, middle, last = batch.elements(networks, freq_hz)
+    share, load = np.linspace(0, 1, _ARC_SAMPLES)[:, None], batch.terminations(freq_hz)[1]
     outer = load + share * last
     shunted = 1 / (1 / outer[-1] + share * middle)
     dual = np.stack([outer, shunted, shunted[-1] + share * first])
@@ -53,26 +53,26 @@ def _arcs(job: Job, networks: Array) -> Array:
 
 
 def curves(outcome: Outcome, rows: Array) -> Curves:
-    job, networks = outcome.job.take(rows), outcome.networks[rows]
-    freq_hz, q0 = job.ports["freq_hz"], np.maximum(outcome.figures["q0"][rows], 1)
-    top = np.array([highest_harmonic(port) for port in job.ports]) + 0.5
+    batch, networks = outcome.batch.take(rows), outcome.networks[rows]
+    freq_hz, q0 = batch.ports["freq_hz"], np.maximum(outcome.figures["q0"][rows], 1)
+    top = np.array([highest_harmonic(port) for port in batch.ports]) + 0.5
     peak = 1 + np.linspace(-0.9, 0.9, 31)[:, None] / q0
     harmonics = np.minimum(np.arange(1, 10)[:, None], top)
     wide_hz = np.sort(np.vstack([np.linspace(0.02, top, 130), peak, harmonics]), axis=0) * freq_hz
-    lossless = job.changed(q=np.nan, package=NO_PACKAGE)
+    lossless = batch.changed(q=np.nan, package=NO_PACKAGE)
     ideal = lossless.completed(unspecified(outcome.ideal["values"][rows]))
 
-    half_span = np.minimum(np.fmax(0.3 / q0, 0.75 * job.ports["bandwidth_hz"] / freq_hz), 0.98)
+    half_span = np.minimum(np.fmax(0.3 / q0, 0.75 * batch.ports["bandwidth_hz"] / freq_hz), 0.98)
     near_hz = (1 + np.linspace(-1, 1, 81)[:, None] * half_span) * freq_hz
     deviations = [np.zeros(3), *CORNERS.T]
-    each_db = np.array([return_loss_db(response(job, networks, near_hz, each)[1]) for each in deviations])
+    each_db = np.array([return_loss_db(response(batch, networks, near_hz, each)[1]) for each in deviations])
     return Curves(
         wide_hz,
         to_db(response(lossless, ideal, wide_hz)[0]),
-        to_db(response(job, networks, wide_hz)[0]),
+        to_db(response(batch, networks, wide_hz)[0]),
         near_hz,
         each_db[0],
         np.array([each_db.min(axis=0), each_db.max(axis=0)]),
-        _arcs(job, networks),
-        _reflection(job.ports["z_source"].conj()),
+        _arcs(batch, networks),
+        _reflection(batch.ports["z_source"].conj()),
     )

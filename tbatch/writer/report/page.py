@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tbatch.arrays import Array, Entry
-from tbatch.record import Record
-from tbatch.solver.job import HARMONICS, TOPOLOGIES
-from tbatch.units import quantity
+from tbatch.model.arrays import Array, Entry
+from tbatch.model.units import quantity
+from tbatch.rounds.design import Design
+from tbatch.solver.batch import HARMONICS, TOPOLOGIES
 from tbatch.verdict.outcome import OK, REJECTED, STATUSES, values_text
 from tbatch.writer import summary
-from tbatch.writer.fields import OutputTable
 from tbatch.writer.report import plots
 from tbatch.writer.report.curves import curves
 from tbatch.writer.report.schematic import schematic
-from tbatch.writer.tables import bom_table, changes_table, elements_table, problems_table
+from tbatch.writer.tables.fields import OutputTable
+from tbatch.writer.tables.lists import bom_table, changes_table, elements_table, problems_table
 
 MOST_PLOTTED, MOST_LISTED, MOST_TABLE_ROWS = 200, 2000, 500
 _MOST_BYTES = 9_500_000
@@ -31,17 +31,17 @@ _TABLE_COLUMNS = {
 }  # fmt: skip
 
 
-def _trouble_first(record: Record) -> Array:
-    outcome = record.outcome
+def _trouble_first(design: Design) -> Array:
+    outcome = design.outcome
     is_warned = np.zeros(len(outcome.spec), bool)
-    is_warned[list(record.faults_by_row)] = True
+    is_warned[list(design.faults_by_row)] = True
     corner_db, yield_pct = np.nan_to_num(outcome.figures["corner_margin_db"]), np.nan_to_num(outcome.yield_pct)
     return np.lexsort((corner_db, yield_pct, ~is_warned, -outcome.status))
 
 
-def _listed(record: Record, index: int) -> dict[str, Any]:
-    outcome, problems = record.outcome, record.faults_by_row.get(index, [])
-    port, figures = outcome.job.ports[index], outcome.figures[index]
+def _listed(design: Design, index: int) -> dict[str, Any]:
+    outcome, problems = design.outcome, design.faults_by_row.get(index, [])
+    port, figures = outcome.batch.ports[index], outcome.figures[index]
     is_built = outcome.status[index] != REJECTED
     return {
         "row": outcome.spec.table.row_numbers[index],
@@ -75,16 +75,16 @@ def _specs(port: Entry, figures: Entry) -> Iterator[tuple[str, float, float, flo
     yield "Insertion loss", asked_db, built_db, asked_db - built_db
 
 
-def _plotted(record: Record, rows: Array) -> Iterator[dict[str, Any]]:
-    outcome = record.outcome
+def _plotted(design: Design, rows: Array) -> Iterator[dict[str, Any]]:
+    outcome = design.outcome
     every = curves(outcome, rows) if rows.size else None
     for at, index in enumerate(rows.tolist()):
         assert every
-        port, figures, own = outcome.job.ports[index], outcome.figures[index], every.of(at)
-        yield _listed(record, index) | {
+        port, figures, own = outcome.batch.ports[index], outcome.figures[index], every.of(at)
+        yield _listed(design, index) | {
             "q0": figures["q0"],
             "specs": list(_specs(port, figures)),
-            "schematic": schematic(outcome, record.refs[index], index),
+            "schematic": schematic(outcome, design.refs[index], index),
             "response": plots.response_plot(port, figures, own),
             "return_loss": plots.return_loss_plot(port, own),
             "smith": plots.smith_chart(port, own),
@@ -97,30 +97,30 @@ def _shown(table: OutputTable) -> dict[str, Any]:
     return {"name": table.name, "headers": [field.name for field in fields], "rows": rows, "total": len(table)}
 
 
-def report_html(record: Record) -> str:
+def report_html(design: Design) -> str:
     environment = Environment(
         loader=PackageLoader("tbatch.writer.report", "assets"), autoescape=True, undefined=StrictUndefined,
         trim_blocks=True, lstrip_blocks=True,
     )  # fmt: skip
     environment.filters["fixed"] = lambda value, digits=2: "" if math.isnan(value) else f"{value:.{digits}f}"
-    order = _trouble_first(record)
-    built = order[record.outcome.status[order] != REJECTED]
-    plotted = list(_plotted(record, built[:MOST_PLOTTED]))
-    tables = [changes_table(record), problems_table(record), bom_table(record), elements_table(record)]
+    order = _trouble_first(design)
+    built = order[design.outcome.status[order] != REJECTED]
+    plotted = list(_plotted(design, built[:MOST_PLOTTED]))
+    tables = [changes_table(design), problems_table(design), bom_table(design), elements_table(design)]
     content = {
-        "title": record.settings.spec_name,
-        "is_all_ok": summary.is_all_ok(record),
-        "verdict": summary.verdict(record),
-        "notices": summary.notices(record),
-        "counts": summary.counts(record),
+        "title": design.settings.spec_name,
+        "is_all_ok": summary.is_all_ok(design),
+        "verdict": summary.verdict(design),
+        "notices": summary.notices(design),
+        "counts": summary.counts(design),
         "facts": [
-            *summary.settings(record),
-            *((f"Default {name}", text) for name, text in summary.defaults_used(record)),
+            *summary.settings(design),
+            *((f"Default {name}", text) for name, text in summary.defaults_used(design)),
             *summary.DEFINITIONS,
         ],
         "port_count": len(order),
         "built_count": len(built),
-        "listed": [_listed(record, index) for index in order[:MOST_LISTED].tolist()],
+        "listed": [_listed(design, index) for index in order[:MOST_LISTED].tolist()],
         "plotted": plotted,
         "plotted_rows": {port["row"] for port in plotted},
         "tables": [_shown(table) for table in tables if len(table)],

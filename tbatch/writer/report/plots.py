@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from tbatch.arrays import Array, Entry
-from tbatch.solver.job import HARMONICS, SLOTS
-from tbatch.units import quantity
+from tbatch.model.arrays import Array, Entry
+from tbatch.model.units import quantity
+from tbatch.solver.batch import HARMONICS, SLOTS
 from tbatch.writer.report.curves import Curves
 
 _WIDTH, _HEIGHT = 380, 250

@@ -3,8 +3,8 @@
 from markupsafe import Markup, escape
 
 from tbatch.bom.lines import tolerance_text
-from tbatch.solver.job import POSITIONS, SLOTS
-from tbatch.units import ohms
+from tbatch.model.units import ohms
+from tbatch.solver.batch import POSITIONS, SLOTS
 from tbatch.verdict.outcome import Outcome, value_text
 from tbatch.writer.report.plots import svg
 from tbatch.writer.summary import clipped
@@ -23,7 +23,7 @@ def _label(x: int, y: int, first: str, second: str, kind: str = "") -> str:
 
 
 def schematic(outcome: Outcome, refs: tuple[str, ...], index: int) -> Markup:
-    port = outcome.job.ports[index]
+    port = outcome.batch.ports[index]
     rail, branches = f"M{_START_X} {_RAIL_Y}", ""
     body = [
         _label(_START_X - 10, _RAIL_Y - 3, "Source", ohms(port["z_source"]), "end"),

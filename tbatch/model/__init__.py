@@ -1,0 +1,1 @@
+"""The words that all stages share. Nothing here imports a stage."""

@@ -1,0 +1,42 @@
+"""A measured one-port: the form in which Touchstone data reaches the solver."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tbatch.model.arrays import Array
+
+# Files round their frequencies, and an end point typed in full must still be inside.
+_EDGE_SLACK = 1e-9
+
+
+def covers(sweep_hz: Array, freq_hz: Array) -> Array:
+    return np.asarray((freq_hz >= sweep_hz[0] * (1 - _EDGE_SLACK)) & (freq_hz <= sweep_hz[-1] * (1 + _EDGE_SLACK)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    freq_hz: Array
+    """Strictly rising."""
+    gamma: Array
+    """Reflection coefficient against ``reference_ohm``."""
+    reference_ohm: float = 50.0
+
+    def gamma_at(self, freq_hz: Array) -> Array:
+        """Linear in the real and imaginary parts; NaN beyond the sweep."""
+        gamma = np.interp(freq_hz, self.freq_hz, self.gamma)
+        return np.where(covers(self.freq_hz, freq_hz), gamma, np.nan)
+
+    def impedance_at(self, freq_hz: Array) -> Array:
+        """NaN beyond the sweep, and where the data is not passive."""
+        gamma = self.gamma_at(freq_hz)
+        usable = np.abs(gamma) < 1
+        gamma = np.where(usable, gamma, 0)
+        return np.where(usable, self.reference_ohm * (1 + gamma) / (1 - gamma), np.nan)
+
+    @cached_property
+    def digest(self) -> str:
+        data = self.freq_hz.tobytes() + self.gamma.tobytes() + repr(self.reference_ohm).encode()
+        return hashlib.sha256(data).hexdigest()

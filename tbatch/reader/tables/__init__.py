@@ -1,0 +1,1 @@
+"""Workbooks, text files and DataFrames to cells."""

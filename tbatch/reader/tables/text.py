@@ -1,0 +1,114 @@
+"""CSV and TSV files, in any common encoding and with any common delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import cast
+
+from tbatch.model.errors import TbatchError
+from tbatch.model.limits import MOST_SHEET_ROWS, MOST_TEXT_BYTES
+from tbatch.reader.tables.grid import Cell, Grid, check_extent
+
+Rank = Callable[[list[list[Cell]]], int]
+"""How much of the expected header some first rows hold. It settles the delimiter."""
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_DELIMITERS = ",;\t|"
+_SAMPLE_ROWS = 200
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_FORMULA_LIKE = re.compile(r"'*[=+\-@\t\r]")
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+
+
+def defuse(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. Reading a CSV file undoes this."""
+    return f"'{text}" if _FORMULA_LIKE.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def _restore(text: str) -> str:
+    if text.startswith("'") and _FORMULA_LIKE.match(text):
+        return text[1:]
+    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text  # how exporters protect leading zeros
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """The text, and the code page if it had to be inferred."""
+    for bom, encoding in _BOMS:
+        if data.startswith(bom):
+            return data.decode(encoding, errors="replace").lstrip("\ufeff"), ""
+    head = data[:2000]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 4:
+            return data.decode(encoding, errors="replace"), ""
+    try:
+        return data.decode("utf-8"), ""
+    except UnicodeDecodeError:
+        text = data.decode("utf-8", errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+            return text, "UTF-8 with a few damaged characters"
+        encoding = _code_page(data[:200_000])
+        return data.decode(encoding, errors="replace"), encoding
+
+
+def _code_page(data: bytes) -> str:
+    # Western text has accents here and there; other scripts come in runs.
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", data)]
+    if sum(length for length in runs if length > 2) * 2 > sum(runs):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(data, cp_isolation=_OTHER_CODE_PAGES).best():
+            return best.encoding
+    return "cp1252"
+
+
+def text_grid(data: bytes, file_name: str, rank: Rank) -> Grid:
+    text, guessed_encoding = decode(data)
+    text = text.rstrip("\x1a\0")
+    if declared := _SEP_LINE.match(text):
+        # Excel hides this line, so the rows are numbered without it.
+        delimiter, text = declared[1], text[declared.end() :]
+    previous_limit = csv.field_size_limit(MOST_TEXT_BYTES)
+    try:
+        if not declared:
+            head = text[:1_000_000]
+            marks = [mark for mark in _DELIMITERS if mark in head or mark == _DELIMITERS[0]]
+            delimiter = max(marks, key=lambda mark: rank(_split(head, mark, _SAMPLE_ROWS, strict=False)))
+        rows = _rows(text, delimiter, file_name)
+    finally:
+        csv.field_size_limit(previous_limit)
+    if "'" in text or '="' in text:
+        rows = [[_restore(str(cell)) for cell in row] for row in rows]
+    return Grid(rows, delimiter=delimiter, guessed_encoding=guessed_encoding)
+
+
+def _split(text: str, delimiter: str, most_rows: int, *, strict: bool) -> list[list[Cell]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return cast(list[list[Cell]], list(islice(reader, most_rows)))
+
+
+def _rows(text: str, delimiter: str, file_name: str) -> list[list[Cell]]:
+    try:
+        rows = _split(text, delimiter, MOST_SHEET_ROWS + 1, strict=True)
+    except csv.Error:
+        rows = _split(text, delimiter, MOST_SHEET_ROWS + 1, strict=False)
+        for number, row in enumerate(rows, 1):
+            if any(re.search("[\r\n]", str(cell)) and delimiter in str(cell) for cell in row):
+                raise TbatchError(
+                    f'{file_name}: a quotation mark (") in row {number} is never closed, and swallows the '
+                    "rows after it. Close it or remove it."
+                ) from None
+    if len(rows) > MOST_SHEET_ROWS:
+        raise TbatchError(f"{file_name} has more than {MOST_SHEET_ROWS:,} lines. Split it.")
+    widest = max(rows, key=len, default=[])
+    check_extent(file_name, len(rows), len(widest) if any(widest[len(widest) // 2 :]) else 0)
+    return rows

@@ -1,0 +1,60 @@
+"""A finished design: everything that the writers need."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from tbatch.bom.designators import Designators, Refs
+from tbatch.bom.lines import Bom
+from tbatch.model.problems import Problem
+from tbatch.model.settings import Settings
+from tbatch.reader.tables.grid import Cell
+from tbatch.verdict.outcome import Outcome
+
+
+class Change(NamedTuple):
+    port: str
+    line_id: str
+    change: str
+    why: str
+    before: str = ""
+    after: str = ""
+    figures: tuple[Cell, ...] = ()
+    """For a port: each of ``CHANGE_FIGURES``, before and then after."""
+
+
+CHANGE_FIGURES = ("status", "margin_db", "corner_margin_db", "yield_pct", "return_loss_db", "insertion_loss_db")
+
+
+@dataclass
+class Design:
+    settings: Settings
+    outcome: Outcome
+    refs: list[Refs]
+    designators: Designators
+    bom: Bom
+    other_problems: list[Problem]
+    """Those of no one port: of a header, a catalog or a returned BOM."""
+    inputs: list[Path]
+    """Files that must never be written over."""
+    round: int = 1
+    changes: list[Change] = field(default_factory=list)
+    port_cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
+    """Columns that someone added to the Ports sheet: by header, then by port."""
+    added_sheets: tuple[bytes, list[str]] | None = None
+    """An xlsx file, and the names of the sheets in it that someone added."""
+
+    @cached_property
+    def faults_by_row(self) -> dict[int, list[Problem]]:
+        """By the row's index, errors first."""
+        by_row: dict[int, list[Problem]] = {}
+        for index, problem in sorted(self.outcome.faults, key=lambda fault: (fault[0], fault[1].severity)):
+            by_row.setdefault(index, []).append(problem)
+        return by_row
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        """Errors, then warnings; within each, the file's own before the rows'."""
+        of_rows = [problem for problems in self.faults_by_row.values() for problem in problems]
+        return sorted([*self.other_problems, *of_rows], key=lambda problem: problem.severity)

@@ -1,0 +1,1 @@
+"""Reads what people changed in a returned design."""

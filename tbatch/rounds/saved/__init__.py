@@ -1,0 +1,1 @@
+"""The saved design: its declared format, and the way in and out."""

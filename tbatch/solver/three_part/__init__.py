@@ -1,0 +1,1 @@
+"""Chung's T and Pi: the ideal design, and the search for its three parts."""

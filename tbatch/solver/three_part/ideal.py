@@ -1,0 +1,111 @@
+"""The ideal design: the least Q0 whose exact, lossless circuit meets the rejections."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbatch.model.arrays import Array, to_db
+from tbatch.solver.batch import HARMONICS, Batch
+from tbatch.solver.circuit import respond
+from tbatch.solver.three_part import chung
+
+IDEAL = np.dtype(
+    [
+        ("q0_min", "f8"),
+        ("q0_needed", "f8"),  # the least that meets the rejections; infinite if none does
+        ("q0", "f8"),  # the fixed one, or else the needed one
+        ("values", "f8", 3),  # H or F, source to load; NaN if Q0 is below the floor
+        ("rejection_db", "f8", len(HARMONICS)),  # at q0, for the harmonics that are asked
+        ("feasible", "?"),
+    ]
+)
+
+# Rejection can rise, fall and rise again with Q0, so the first crossing is bracketed by a scan.
+_STEPS_ABOVE_FLOOR = np.concatenate([[0.0], np.geomspace(1e-3, 1e7, 241)])
+_SCAN_WIDTH = 22
+_BISECTIONS = 42
+Q0_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Family:
+    """All the exact matches of a chunk's ports. Q0 picks one."""
+
+    orders: Array
+    source: Array
+    load: Array
+    asked_db: Array
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Family":
+        asked = ~np.isnan(batch.ports["rejection_db"][0])
+        orders = np.array([1, *np.array(HARMONICS)[asked]])
+        ends = batch.terminations(orders[:, None] * batch.ports["freq_hz"])
+        return cls(orders, *ends, batch.ports["rejection_db"][:, asked].T)
+
+    def take(self, ports: Array) -> "Family":
+        return Family(self.orders, self.source[:, ports], self.load[:, ports], self.asked_db[:, ports])
+
+    def rejection_db(self, q0: Array) -> Array:
+        """Harmonics by trials by ports, for ``q0`` of trials by ports."""
+        j_order = 1j * self.orders[1:, None, None]
+        elements = (j_order * element for element in chung.elements(self.source[0], self.load[0], q0))
+        return -to_db(respond(self.source[1:, None], self.load[1:, None], *elements)[0])
+
+    def meets(self, q0: Array) -> Array:
+        return np.asarray((self.rejection_db(q0) >= self.asked_db[:, None] - 1e-10).all(axis=0))
+
+    def first_q0(self, floor: Array) -> Array:
+        below, above = floor.copy(), np.full(floor.shape, np.inf)
+        waiting = np.arange(len(floor))
+        for start in range(0, len(_STEPS_ABOVE_FLOOR), _SCAN_WIDTH):
+            met = self.take(waiting).meets(floor[waiting] + _STEPS_ABOVE_FLOOR[start : start + _SCAN_WIDTH, None])
+            found = met.any(axis=0)
+            step, ports = start + met.argmax(axis=0)[found], waiting[found]
+            below[ports] = floor[ports] + _STEPS_ABOVE_FLOOR[np.maximum(step - 1, 0)]
+            above[ports] = floor[ports] + _STEPS_ABOVE_FLOOR[step]
+            waiting = waiting[~found]
+            if not waiting.size:
+                break
+        bracketed = np.flatnonzero(np.isfinite(above) & (above > below))
+        family, low, high = self.take(bracketed), below[bracketed], above[bracketed]
+        for _ in range(_BISECTIONS if bracketed.size else 0):
+            middle = (low + high) / 2
+            met = family.meets(middle[None])[0]
+            low, high = np.where(met, low, middle), np.where(met, middle, high)
+        above[bracketed] = high
+        return above
+
+
+def ideal_values(batch: Batch, q0: Array) -> Array:
+    """H or F, ports by positions (Eq. 11, after absorption)."""
+    freq_hz = batch.ports["freq_hz"]
+    return np.asarray((np.array(chung.elements(*batch.terminations(freq_hz), q0)) / (2 * np.pi * freq_hz)).T)
+
+
+def design_ideal(batch: Batch) -> Array:
+    """One IDEAL record a port, for a chunk."""
+    ports, family = batch.ports, Family.of(batch)
+    ideal = np.zeros(len(batch), IDEAL)
+    floor = ideal["q0_min"] = chung.q0_floor(family.source[0], family.load[0])
+    ideal["q0_needed"] = family.first_q0(floor)
+    q0 = ideal["q0"] = np.where(np.isnan(ports["q0"]), ideal["q0_needed"], ports["q0"])
+    exists = np.isfinite(q0) & (q0 >= floor - Q0_SLACK)
+    usable_q0 = np.where(exists, np.maximum(q0, floor), floor)
+    ideal["values"] = np.where(exists[:, None], ideal_values(batch, usable_q0), np.nan)
+    ideal["rejection_db"] = np.nan
+    ideal["rejection_db"][:, family.orders[1:] - HARMONICS[0]] = family.rejection_db(usable_q0[None])[:, 0].T
+    ideal["feasible"] = exists & (q0 <= ports["q0_max"] + Q0_SLACK) & family.meets(usable_q0[None])[0]
+    return ideal
+
+
+def most_rejection_db(batch: Batch) -> Array:
+    """For a chunk: the rejections at the allowed Q0 that comes closest to the spec, ports by harmonics."""
+    family = Family.of(batch)
+    floor = chung.q0_floor(family.source[0], family.load[0])
+    trials = np.minimum(floor + _STEPS_ABOVE_FLOOR[:, None], np.maximum(batch.ports["q0_max"], floor))
+    rejection_db = family.rejection_db(trials)
+    best = (rejection_db - family.asked_db[:, None]).min(axis=0).argmax(axis=0)
+    most_db = np.full((len(batch), len(HARMONICS)), np.nan)
+    most_db[:, family.orders[1:] - HARMONICS[0]] = rejection_db[:, best, np.arange(len(batch))].T
+    return most_db

@@ -1,0 +1,228 @@
+"""Lists the sets of parts that could meet a goal, without trying the rest.
+
+With A = source + first and B = load + last, the middle node sees Y = middle + 1/B. For a fixed
+first part, the Y that reflect at most |Γ| form a disc. Its width leaves a window of last parts,
+and for each pair its height leaves a window of middle parts. Tolerance corners, band edges, loss
+and rejection each narrow that window further.
+
+Every step is a necessary condition, with room for rounding, so no set that passes is ever lost.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tbatch.model.arrays import Array
+from tbatch.solver.circuit import section_q, squared
+from tbatch.solver.goal import Goal
+from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates, Index, expand
+
+SLACK = 1 - 1e-9
+
+
+@dataclass
+class Threshold:
+    """What a set must reach to be of interest, for each port. The search raises it as it goes."""
+
+    nominal: Array
+    """Headroom at nominal values."""
+    corner: Array
+    """Headroom at every corner."""
+    gain: Array
+    """Gain at every corner."""
+
+
+class Sets(NamedTuple):
+    """Candidates: a port, and a position among each position's candidates."""
+
+    port: Array
+    first: Array
+    middle: Array
+    last: Array
+
+    def take(self, which: Array) -> "Sets":
+        return Sets(*(array[which] for array in self))
+
+
+class _Pairs(NamedTuple):
+    """Two arms, with the window of middle parts that is left for them."""
+
+    port: Array
+    first: Array
+    last: Array
+    start: Array
+    stop: Array
+
+    def where(self, keep: Array) -> "_Pairs":
+        kept = np.flatnonzero(keep)
+        return _Pairs(*(array[kept] for array in self))
+
+    def narrowed(self, start: Array, stop: Array) -> "_Pairs":
+        pairs = self._replace(start=np.maximum(self.start, start), stop=np.minimum(self.stop, stop))
+        return pairs.where(pairs.start < pairs.stop)
+
+
+def _disc(arm: Array, resistance: Array, reflection: Array) -> tuple[Array, Array]:
+    """Centre and radius of the Y with |1 - 2·resistance/(arm + 1/Y)|² ≤ reflection."""
+    reflection = np.clip(reflection, 0, 1) / SLACK + 1e-14
+    mirrored = arm - 2 * resistance
+    curvature = squared(mirrored) - reflection * squared(arm)
+    # An arm so lossy that it matches by itself turns the disc inside out: nothing is ruled out.
+    bounded = curvature > 1e-6 * squared(arm)
+    scale = 1 / np.where(bounded, curvature, 1.0)
+    radius = np.where(bounded, 2 * np.sqrt(reflection) * resistance * scale * (1 + 1e-7), np.inf)
+    return np.conj(reflection * arm - mirrored) * scale, radius
+
+
+@dataclass(frozen=True)
+class Screen:
+    goal: Goal
+    first: Candidates
+    middle: Candidates
+    last: Candidates
+    threshold: Threshold
+
+    def sets(self, wanted: Array) -> Iterator[Sets]:
+        """Blocks of candidates for the ports marked in ``wanted``, in rising order of port."""
+        goal = self.goal
+        harmonics = range(goal.in_band, len(goal.freq_hz))
+        for pairs in self._pairs(wanted):
+            # The order is for speed alone: large parts cap the window, then rejection lifts its floor.
+            if self.threshold.corner.any():
+                pairs = self._matching(pairs, HIGH, 0)
+                for freq in harmonics:
+                    pairs = self._rejecting(pairs, LOW, freq)
+                pairs = self._matching(pairs, LOW, 0)
+            for freq in range(min(goal.in_band, 3)):
+                pairs = self._matching(pairs, NOMINAL, freq)
+            for freq in harmonics:
+                pairs = self._rejecting(pairs, NOMINAL, freq)
+            for pair, middle in expand(pairs.start, pairs.stop):
+                yield Sets(pairs.port[pair], pairs.first[pair], middle, pairs.last[pair])
+
+    def _pairs(self, wanted: Array) -> Iterator[_Pairs]:
+        goal = self.goal
+        source, load = goal.source[0], goal.load[0]
+        port, first = np.nonzero(self._usable(self.first, source) & wanted[:, None])
+        first = first + self.first.begin[port]
+
+        # Ports by last parts, in rising order of Re(1/B).
+        conductance = (1 / (load[:, None] + self.last.by_port(NOMINAL))).real
+        conductance = np.where(self._usable(self.last, load), conductance, np.inf)
+        order = np.argsort(conductance, axis=1)
+        usable = np.isfinite(conductance).sum(axis=1)
+        order = order[:, : max(usable.max(), 1)]
+        last = order + self.last.begin[:, None]
+        start = port * last.shape[1]
+        stop = start + usable[port]
+        unusable = np.where(np.arange(last.shape[1]) < usable[:, None], 0, np.inf)
+
+        corners = ((HIGH, LOW), (LOW, HIGH)) if self.threshold.corner.any() else ()
+        for first_end, last_end in (*corners, (NOMINAL, NOMINAL)):
+            least, most, middle_stop = self._conductance_window(port, first, first_end)
+            index = Index((1 / (load[:, None] + self.last.w[last_end, 0][last])).real + unusable)
+            start, stop = (
+                np.maximum(start, index.start(port, least)),
+                np.minimum(stop, index.stop(port, most)),
+            )
+        for freq in range(goal.in_band, len(goal.freq_hz)):
+            index = Index(1 / np.abs(goal.load[freq][:, None] + self.last.w[NOMINAL, freq][last]) + unusable)
+            stop = np.minimum(stop, index.stop(port, self._most_inverse_arm(port, first, middle_stop, freq)))
+
+        first_q = section_q(source[port], self.first.w[NOMINAL, 0][first])
+        last_q = section_q(load[:, None], self.last.w[NOMINAL, 0][last]).ravel()
+        for arm, at in expand(start, stop):
+            owner, q0 = port[arm], (first_q[arm] + last_q[at]) / 2
+            pairs = _Pairs(owner, first[arm], last.ravel()[at], self.middle.begin[owner], middle_stop[arm])
+            yield pairs.where((q0 >= goal.q0_low[owner]) & (q0 <= goal.q0_high[owner]))
+
+    def _usable(self, candidates: Candidates, termination: Array) -> Array:
+        """Which parts can stand in this arm at all, ports by parts."""
+        q = section_q(termination[:, None], candidates.by_port(NOMINAL))
+        return np.asarray(candidates.allowed[candidates.table] & (q <= 2 * self.goal.q0_high[:, None]))
+
+    def _conductance_window(self, port: Array, first: Array, deviation: int) -> tuple[Array, Array, Array]:
+        """For each first part: the least and most Re(1/B) that can match, and where the middle parts stop."""
+        source, r_load = self.goal.source[0][port], self.goal.load[0].real[port]
+        reflection = self.goal.reflection / self._least_headroom(deviation)
+        reflection = np.minimum(reflection, 1 - self._least_gain(deviation))[port]
+        centre, radius = _disc(source + self.first.w[deviation, 0][first], source.real, reflection)
+        most = np.maximum(centre.real + radius, 0)
+        # The middle part adds to Re Y, but its size is bounded: (Im 1/B)² ≤ g/R - g² where g = Re(1/B).
+        g = np.minimum(most, 0.5 / r_load)
+        largest = centre.imag + radius + np.sqrt(g / r_load - g**2) / SLACK
+        bounds = self.middle.bounds(deviation, 0)
+        stop = np.minimum(bounds.reactive.stop(self.middle.table[port], largest), self.middle.end[port])
+        return centre.real - radius - bounds.most_real_up_to[stop - 1], most, stop
+
+    def _most_inverse_arm(self, port: Array, first: Array, middle_stop: Array, freq: int) -> Array:
+        """The most 1/|B| at a harmonic. Rejection needs a large A + B·(1 + A·middle), so a large B."""
+        goal, bounds = self.goal, self.middle.bounds(NOMINAL, freq)
+        source, r_load = goal.source[freq][port], goal.load[freq].real[port]
+        near = source + self.first.w[NOMINAL, freq][first]
+        rejection = (goal.rejection[freq - goal.in_band] * self._least_headroom(NOMINAL))[port]
+        wanting = np.sqrt(4 * rejection * source.real * r_load) - np.abs(near)
+        beside, upto = 1 / near, middle_stop - 1
+        furthest = np.hypot(
+            beside.real + bounds.most_real_up_to[upto],
+            np.maximum(beside.imag + bounds.most_imag_up_to[upto], -beside.imag - bounds.least_imag_up_to[upto]),
+        )
+        return np.where(wanting > 0, np.abs(near) * furthest / np.maximum(wanting, 1e-30) / SLACK, np.inf)
+
+    def _arms(self, pairs: _Pairs, deviation: int, freq: int) -> tuple[Array, Array, Array, Array]:
+        """A, B, and the two terminations' real parts."""
+        source, load = self.goal.source[freq][pairs.port], self.goal.load[freq][pairs.port]
+        first, last = self.first.w[deviation, freq][pairs.first], self.last.w[deviation, freq][pairs.last]
+        return source + first, load + last, source.real, load.real
+
+    def _least_headroom(self, deviation: int) -> Array:
+        return np.maximum(self.threshold.nominal if deviation == NOMINAL else self.threshold.corner, 1e-30) * SLACK
+
+    def _least_gain(self, deviation: int) -> Array:
+        at_corners = self.threshold.gain * SLACK * (deviation != NOMINAL)
+        return np.asarray(np.maximum(self._least_headroom(deviation) / self.goal.loss, at_corners))
+
+    def _matching(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
+        """Keep the middle parts that can give the return loss and, at the centre, the gain."""
+        near, far, r_source, r_load = self._arms(pairs, deviation, freq)
+        headroom = self._least_headroom(deviation)
+        discs = [_disc(near, r_source, (self.goal.reflection / headroom)[pairs.port])]
+        least_gain = self._least_gain(deviation)
+        possible = np.ones(len(near), bool)
+        if freq == 0 and least_gain.any():
+            # The gain is at most what the arms' own resistances pass, times the match between the arms.
+            reflection = 1 - least_gain[pairs.port] * near.real * far.real / (r_source * r_load)
+            discs.append(_disc(near, near.real, reflection))
+            possible = reflection >= 0
+
+        bounds = self.middle.bounds(deviation, freq)
+        least, most = bounds.least_real_from[pairs.start], bounds.most_real_up_to[pairs.stop - 1]
+        low, high, beyond = np.full(len(near), -np.inf), np.full(len(near), np.inf), 1 / far
+        for centre, radius in discs:
+            target = centre - beyond
+            aside = np.maximum(np.maximum(target.real - most, least - target.real), 0)
+            possible &= aside <= radius
+            half_chord = np.sqrt(np.maximum(radius**2 - aside**2, 0))
+            low, high = np.maximum(low, target.imag - half_chord), np.minimum(high, target.imag + half_chord)
+        possible &= low <= high
+        pairs = pairs.where(possible)
+        table = self.middle.table[pairs.port]
+        return pairs.narrowed(bounds.reactive.start(table, low[possible]), bounds.reactive.stop(table, high[possible]))
+
+    def _rejecting(self, pairs: _Pairs, deviation: int, freq: int) -> _Pairs:
+        """Drop the middle parts that are too small: rejection needs middle + 1/A + 1/B outside a circle."""
+        near, far, r_source, r_load = self._arms(pairs, deviation, 0)
+        most_gain = r_source * r_load / (near.real * far.real)
+        near, far, r_source, r_load = self._arms(pairs, deviation, freq)
+        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[pairs.port]
+        product = near * far
+        beside = (near + far) / product
+        bounds = self.middle.bounds(deviation, freq)
+        radius_squared = 4 * rejection * r_source * r_load / (squared(product) * most_gain)
+        aside = beside.real + bounds.most_real_up_to[pairs.stop - 1]
+        half_chord = np.sqrt(np.maximum(radius_squared - aside**2, 0)) * (1 - 1e-7)
+        only_above = beside.imag + bounds.least_imag_up_to[pairs.stop - 1] > -half_chord
+        low = np.where(only_above, half_chord - beside.imag, 0.0)
+        return pairs.narrowed(bounds.reactive.start(self.middle.table[pairs.port], low), pairs.stop)

@@ -1,0 +1,1 @@
+"""A table to ports and their problems."""

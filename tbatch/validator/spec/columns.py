@@ -1,0 +1,158 @@
+"""Every spec column, declared once. The reader, the template, header notes and docs follow from this."""
+
+from tbatch.parts.packages import PACKAGES
+from tbatch.parts.stock import SOURCES
+from tbatch.solver.batch import HARMONICS, TOPOLOGIES
+from tbatch.validator.cells import impedance, quantities
+from tbatch.validator.tables.headers import Column
+
+ENDS = ("source", "load")
+Q0_MEANING = "loaded Q, (Q1+Q2)/2"
+
+_ORDINALS = ("2nd|second", "3rd|third", "4th|fourth", "5th|fifth", "6th", "7th", "8th", "9th")
+_FLOOR = "|min|minimum|required|req|spec|target"
+_CEILING = "|max|maximum|spec|limit"
+_OHM = ("Ω",)
+
+
+def _end(end: str, names: str, default: str) -> list[Column]:
+    # A sheet with a single impedance describes a load.
+    def for_load(aliases: str) -> str:
+        return aliases if end == "load" else ""
+
+    return [
+        Column(
+            f"z_{end}", impedance.impedance, _OHM,
+            f"z+{names} {names}+z|impedance {for_load('zant zantenna antenna+z|impedance')}",
+            f"{end} {for_load('z z11 impedance')}",
+            f"The {end}'s own impedance: 35+j12, 100∠-30°, 1300Ω // 1.6pF, or a Touchstone file relative to "
+            "the spec (ant.s1p, array.s4p:3).",
+            default,
+        ),
+        Column(
+            f"r_{end}", quantities.si_value("Ω"), _OHM,
+            f"r+{names} {names}+r|resistance|re|real re|real+z+{names} z+{names}+re|real "
+            + for_load("re|real+z|z11|zt11 z+re|real rant"),
+            for_load("r resistance re real"),
+            f"The {end}'s resistance in ohms, instead of z_{end}.",
+        ),
+        Column(
+            f"x_{end}", impedance.reactance, _OHM,
+            f"x|jx+{names} {names}+x|reactance|im|imag im|imag+z+{names} z+{names}+im|imag "
+            + for_load("im|imag+z|z11|zt11 z+im|imag xant"),
+            for_load("x jx reactance im imag imaginary"),
+            f"The {end}'s series reactance in ohms: positive is inductive.",
+            "0",
+        ),
+        Column(
+            f"gamma_{end}", impedance.reflection, (), f"gamma+{names} {names}+gamma", for_load("gamma"),
+            f"The {end}'s reflection coefficient against 50 Ω, instead of z_{end}: 0.587∠12.7°.",
+        ),
+        Column(
+            f"z_{end}_opt", impedance.impedance, _OHM,
+            f"z+{names}+opt zopt+{names} " + ("zopt zoptimum" if end == "source" else ""), "",
+            f"The impedance that the device at the {end} end wants to see, as datasheets give it. Its "
+            "conjugate is the termination.",
+        ),
+    ]  # fmt: skip
+
+
+def _harmonic(order: int, ordinal: str) -> Column:
+    tail = f"|rejection|rej|suppression|attenuation+{_FLOOR}"
+    names = f"h{order}|hd{order}|{order}f|{order}f0|{order}fo|harmonic{order}|{order}h"
+    return Column(
+        f"h{order}_db", quantities.level(is_floor=True), ("dB",),
+        f"|min+{names}+{tail} {ordinal}+harmonic|harm+{tail} rejection|rej+{names}", "",
+        f"Least rejection at {order} × freq, relative to the carrier: 30, -30 and -30 dBc are the same.",
+    )  # fmt: skip
+
+
+def _part_columns(letter: str, kind: str, unit: str, limits: tuple[str, str, str]) -> list[Column]:
+    low, high, step = limits
+    value = quantities.si_value(unit)
+    return [
+        Column(
+            f"q_{letter}", quantities.number, (), f"{kind}q q+{kind}|{kind[:3]} {kind[:3]}q", "",
+            f"The {kind}s' Q at freq, as a series resistance that is the same at every frequency.",
+            "lossless, or the package's",
+        ),
+        Column(
+            f"tol_{letter}", quantities.tolerance(unit), ("%", unit),
+            f"{letter}|{kind}+tol|tolerance tolerance+{letter}", "",
+            f"The {kind}s' tolerance: 2%, or absolute (0.1 {low[-2:]}). With a catalog, the loosest allowed.",
+            "2%, or the catalog's",
+        ),
+        Column(f"{letter}_min", value, (unit,), f"min{letter}", "", f"The smallest {kind} allowed.",
+               f"E-series: {low}"),
+        Column(f"{letter}_max", value, (unit,), f"max{letter}", "", f"The largest {kind} allowed.",
+               f"E-series: {high}"),
+        Column(f"{letter}_step", value, (unit,), f"{letter}grid", "", f"The grid of mmic {kind} values.", step),
+    ]  # fmt: skip
+
+
+_COLUMNS = [
+    Column(
+        "port", None, (), "portname", "name id label port+id|no|number net netname channel",
+        "The port's name. It must be unique.", "from the row number",
+    ),
+    Column(
+        "freq", quantities.frequency, ("Hz",),
+        "f0|fo|fc |center|centre|design|operating|match+freq|frequency freq|frequency+f0 frequenz", "f",
+        "The match frequency, with a unit here or in the header. A range (2400-2483.5 MHz) also gives the "
+        "bandwidth.",
+        "required",
+    ),
+    *_end("source", "s|src|source|g|gen", "50 Ω if the sheet has no source column"),
+    *_end("load", "l|load", "required"),
+    *(_harmonic(order, ordinal) for order, ordinal in zip(HARMONICS, _ORDINALS, strict=True)),
+    Column(
+        "q0", quantities.number, (), "loadedq qloaded loadedq0", "",
+        f"Fixes the ideal design's {Q0_MEANING}. The built network stays within 15 % of it.",
+        "the least that meets the rejections",
+    ),
+    Column("q0_max", quantities.ceiling, (), "qmax maxq maxq0", "", f"Ceiling on the {Q0_MEANING}.", "50"),
+    Column(
+        "return_loss_db", quantities.level(is_floor=True), ("dB",),
+        f"|min+returnloss|rl+{_FLOOR}", "", "Least return loss, seen from the source.", "15 dB",
+    ),
+    Column(
+        "vswr", quantities.ceiling, (), f"|max+vswr|swr+{_CEILING}", "",
+        "Most VSWR, instead of return_loss_db. Where a row has both, the stricter holds.",
+    ),
+    Column(
+        "bandwidth", quantities.bandwidth, ("Hz", "%"), "bw fbw matchbandwidth", "",
+        "The match holds over freq ± half of this: 80 MHz, or 5%.",
+    ),
+    Column(
+        "insertion_loss_db", quantities.level(is_floor=False), ("dB",),
+        f"|max+insertionloss|il+{_CEILING} maxloss", "", "Most insertion loss at freq.",
+    ),
+    Column(
+        "topology", quantities.topology, (), "networktype", "",
+        "T (series L, shunt C, series L), Pi (shunt C, series L, shunt C), or auto for the better one.",
+        "T", TOPOLOGIES,
+    ),
+    Column(
+        "parts", quantities.source_of_parts, (), "eseries", "",
+        "Where values come from: an E-series, exact (no snapping), mmic (an on-chip grid) or catalog.",
+        "E24; catalog if one is given", SOURCES,
+    ),
+    Column(
+        "package", quantities.modelled_package, (), "footprint pkg casesize packagesize", "",
+        "Imperial chip size. Turns on that size's loss, self-resonance and range of values.",
+        "none: ideal parts", tuple(PACKAGES),
+    ),
+    *_part_columns("l", "inductor", "H", ("1 nH", "1 mH", "0.01 nH")),
+    *_part_columns("c", "capacitor", "F", ("0.1 pF", "1 uF", "0.005 pF")),
+    Column(
+        "refs", quantities.designators, (), "designators refdes", "",
+        "Designators, source to load: L12, C7, L13.", "numbered in row order",
+    ),
+]  # fmt: skip
+
+SPEC_COLUMNS = {column.name: column for column in _COLUMNS}
+
+
+def forms(end: str) -> tuple[str, ...]:
+    """The columns that can each give this termination. ``x`` goes with ``r``."""
+    return f"z_{end}", f"r_{end}", f"gamma_{end}", f"z_{end}_opt"

@@ -1,0 +1,102 @@
+"""Turns a row's source or load cells, in whichever form, into one impedance."""
+
+import cmath
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from tbatch.model.errors import TbatchError
+from tbatch.model.sweep import Sweep
+from tbatch.model.units import ohms, quantity
+from tbatch.reader.sweeps.touchstone import Touchstone, read_touchstone
+from tbatch.solver.batch import NO_SWEEP
+from tbatch.validator.cells.impedance import FilePort, Lumped, Termination
+from tbatch.validator.cells.numbers import CellError
+from tbatch.validator.spec.port import OHM_RANGE
+
+
+def beside(folder: Path, typed: str) -> Path:
+    """A file that a cell names, with either kind of slash, and in any case as on Windows."""
+    path = folder / typed.replace("\\", "/")
+    try:
+        if not path.exists():
+            return next((other for other in path.parent.iterdir() if other.name.lower() == path.name.lower()), path)
+    except (OSError, ValueError):
+        pass  # reading the file reports it
+    return path
+
+
+@dataclass
+class Measurements:
+    """The Touchstone terminations of a spec. Each file is read once."""
+
+    folder: Path
+    sweeps: dict[FilePort, Sweep] = field(default_factory=dict)
+    """A returned workbook brings its own, and needs no files."""
+    reads_files: bool = True
+    _files: dict[Path, Touchstone | TbatchError] = field(default_factory=dict)
+    _numbers: dict[FilePort, int] = field(default_factory=dict)
+
+    @property
+    def used(self) -> dict[FilePort, Sweep]:
+        """In the order of their numbers."""
+        return {named: self.sweeps[named] for named in self._numbers}
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._files)
+
+    def number(self, named: FilePort) -> int:
+        if named not in self.sweeps:
+            self.sweeps[named] = self._read(named)
+        return self._numbers.setdefault(named, len(self._numbers))
+
+    def _read(self, named: FilePort) -> Sweep:
+        if not self.reads_files:
+            raise CellError(
+                "could not be read when the design was made. Give the spec again with --spec.", "bad_touchstone"
+            )
+        path = beside(self.folder, named.path)
+        if path not in self._files:
+            try:
+                self._files[path] = read_touchstone(path)
+            except TbatchError as error:
+                self._files[path] = error
+        file = self._files[path]
+        if isinstance(file, TbatchError):
+            raise CellError(f"cannot be used: {str(file).replace(str(path), named.path)}", "bad_touchstone")
+        port = 1 if named.port is None else named.port
+        if not 1 <= port <= file.ports:
+            raise CellError(f"asks for port {port}, but the file's ports are 1 to {file.ports}.", "bad_touchstone")
+        return file.termination(port)
+
+
+def resolve(termination: Termination, freq_hz: float | None, measurements: Measurements) -> tuple[complex, int]:
+    """The impedance at the row's frequency, and the number of its sweep. NaN if that takes the frequency."""
+    number = measurements.number(termination) if isinstance(termination, FilePort) else NO_SWEEP
+    if isinstance(termination, complex):
+        z = termination
+    elif freq_hz is None:
+        return complex("nan"), number
+    elif isinstance(termination, Lumped):
+        z = termination.at(freq_hz)
+    else:
+        z = _measured(measurements.sweeps[termination], freq_hz)
+    if not (cmath.isfinite(z) and max(abs(z.real), abs(z.imag)) <= OHM_RANGE[1]):
+        raise CellError("is not a finite impedance of at most 1 GΩ.", "out_of_range")
+    if z.real < OHM_RANGE[0]:
+        cause = "is not passive" if z.real < 0 else "takes no power, so nothing can match it"
+        raise CellError(f"is {ohms(z)}, which {cause}. Its resistance must be above 0 Ω.", "not_passive")
+    return z, number
+
+
+def _measured(sweep: Sweep, freq_hz: float) -> complex:
+    gamma = complex(sweep.gamma_at(np.array(freq_hz)))
+    at = quantity(freq_hz, "Hz")
+    if cmath.isnan(gamma):
+        low, high = (quantity(sweep.freq_hz[end], "Hz") for end in (0, -1))
+        raise CellError(f"covers {low} to {high}, not {at}. Change freq, or sweep wider.", "outside_sweep")
+    if abs(gamma) >= 1:
+        raise CellError(f"has |S| = {abs(gamma):.4g} at {at}; a passive port has less than 1.", "not_passive")
+    return sweep.reference_ohm * (1 + gamma) / (1 - gamma)

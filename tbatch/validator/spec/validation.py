@@ -1,0 +1,225 @@
+"""A whole spec: its table, its ports as the solver takes them, and its faults."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tbatch.model.arrays import Array
+from tbatch.model.errors import TbatchError
+from tbatch.model.problems import Problem, Severity
+from tbatch.model.sweep import Sweep
+from tbatch.model.units import KINDS, LETTER
+from tbatch.parts.packages import NO_PACKAGE, package_code
+from tbatch.parts.stock import MMIC, MMIC_STEP, SOURCES, Stock
+from tbatch.reader.tables.grid import as_text, is_blank
+from tbatch.solver.batch import HARMONICS, NO_SWEEP, PORT, TOPOLOGIES, Batch
+from tbatch.validator.cells.impedance import FilePort, Lumped, file_port, looks_like_reflection
+from tbatch.validator.cells.numbers import CellError, clean
+from tbatch.validator.cells.quantities import Context
+from tbatch.validator.spec.columns import ENDS, SPEC_COLUMNS, forms
+from tbatch.validator.spec.port import Port
+from tbatch.validator.spec.row import Row, RowChecker
+from tbatch.validator.spec.terminations import Measurements
+from tbatch.validator.tables.headers import NOT_GIVEN, Vocabulary
+from tbatch.validator.tables.table import Table
+
+_FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt")
+_SOLVER_NEEDS = {"q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max"}
+_SUMMARY_NAMES = frozenset(("total", "totals", "subtotal", "grand total", "average"))
+_NO_END = (complex("nan+nanj"), NO_SWEEP)
+_BLANK_PORT = Port.model_construct(freq=np.nan, parts="E24")
+_BLOCK_ROWS = 4096
+
+
+@dataclass
+class Spec:
+    table: Table
+    names: list[str]
+    refs: list[tuple[str, ...]]
+    batch: Batch
+    """One port for every row. What a row does not give is NaN."""
+    solvable: Array
+    """Rows that say enough for the solver, even if they have a fault."""
+    faults: list[tuple[int, Problem]]
+    """With each row's index."""
+    sweeps: dict[FilePort, Sweep]
+    file_problems: list[Problem] = field(default_factory=list)
+    """Those of no one port."""
+    circuits: dict[int, dict[str, Lumped]] = field(default_factory=dict)
+    """Terminations that were typed as circuits, by row index and end."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def problem(self, index: int, column: str, reason: str, message: str, severity: Severity = "error") -> Problem:
+        return self.table.problem(index, column, reason, message, severity, self.names[index])
+
+    def column_of(self, index: int, end: str) -> str:
+        """The column in which this row gives that termination."""
+        return next((name for name in forms(end) if not is_blank(self.table.cell(index, name))), f"z_{end}")
+
+
+def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
+    """The values of ``--set``, by column."""
+    defaults: dict[str, Any] = {}
+    for name, text in typed.items():
+        column, unit, _ = Vocabulary(SPEC_COLUMNS).named(name, "--set")
+        if column in ("port", "refs") or column in defaults:
+            cause = "is set twice" if column in defaults else "must differ from row to row"
+            raise TbatchError(f"--set: {column} {cause}.")
+        try:
+            value = (column in _FILE_COLUMNS and file_port(text)) or SPEC_COLUMNS[column].read(text, Context(unit))
+        except CellError as error:
+            raise TbatchError(f"--set {name}: '{text}' {error.message}") from None
+        if value is not None and value is not NOT_GIVEN:
+            defaults[column] = value
+    return defaults
+
+
+def validate(table: Table, defaults: dict[str, Any], measurements: Measurements, stock: Stock) -> Spec:
+    columns = [heading.column for heading in table.headings if heading.column not in ("", "port")]
+    checker = RowChecker(frozenset(columns), defaults, measurements, bool(stock.catalog))
+    _check_defaults(checker)
+    names, faults = _names(table)
+    spec = Spec(table, names, [], Batch(np.zeros(len(table), PORT)), np.zeros(len(table), bool), faults, {})
+    by_column = [_values(table, column) for column in columns]
+    for start in range(0, len(table), _BLOCK_ROWS):
+        indices = range(start, min(start + _BLOCK_ROWS, len(table)))
+        rows = [
+            checker.check(
+                {name: cells[index] for name, cells in zip(columns, by_column, strict=True) if cells[index] is not None}
+            )
+            for index in indices
+        ]
+        _fill(spec.batch.ports[start : indices.stop], rows)
+        spec.refs += [row.port.refs if row.port else () for row in rows]
+        for index, row in zip(indices, rows, strict=True):
+            spec.solvable[index] = row.port is not None and len(row.ends) == 2
+            if row.circuits:
+                spec.circuits[index] = row.circuits
+            for column, error, severity in row.faults:
+                subject = table.subject(index, column)
+                if column in defaults and subject == column:
+                    subject = f"{column} (from --set)"
+                faults.append(
+                    (index, spec.problem(index, column, error.reason, f"{subject} {error.message}", severity))
+                )
+                spec.solvable[index] &= severity == "warning" or column not in _SOLVER_NEEDS
+    _check_across_rows(spec)
+    spec.sweeps = measurements.used
+    spec.batch = replace(spec.batch, sweeps=tuple(spec.sweeps.values()), stock=stock)
+    return spec
+
+
+def _values(table: Table, column: str) -> list[Any]:
+    values = table.values(SPEC_COLUMNS[column])
+    if column in _FILE_COLUMNS:
+        for index, value in enumerate(values):
+            if isinstance(value, CellError):
+                values[index] = file_port(as_text(table.cell(index, column))) or value
+    return values
+
+
+def _check_defaults(checker: RowChecker) -> None:
+    """A default that no row could use is one error, not one for each row."""
+    trial = replace(checker, measurements=Measurements(checker.measurements.folder))
+    for column, error, severity in trial.check({}).faults:
+        is_own = error.reason in ("out_of_range", "not_passive", "no_catalog")
+        if column in checker.defaults and severity == "error" and is_own:
+            raise TbatchError(f"--set: {column} {error.message}")
+
+
+def _names(table: Table) -> tuple[list[str], list[tuple[int, Problem]]]:
+    typed = table.values(SPEC_COLUMNS["port"])
+    taken = {name for name in typed if isinstance(name, str)}
+    first_row: dict[str, int] = {}
+    names, faults = [], []
+    for index, (name, number) in enumerate(zip(typed, table.row_numbers, strict=True)):
+        error = name if isinstance(name, CellError) else None
+        if not isinstance(name, str):
+            name = f"P{number}"
+            while name in taken:
+                name += "_"
+        if (earlier := first_row.setdefault(name, number)) != number:
+            error = CellError(f"is also the name in row {earlier}. Give each port its own.", "duplicate_name")
+        if error:
+            message = f"{table.subject(index, 'port')} {error.message}"
+            faults.append((index, table.problem(index, "port", error.reason, message, port=name)))
+        names.append(name)
+    return names, faults
+
+
+def _check_across_rows(spec: Spec) -> None:
+    table, owners = spec.table, dict[str, int]()
+    for index, refs in enumerate(spec.refs):
+        for ref in refs:
+            # Assemblers ignore the case of a designator.
+            if ref.upper() in owners:
+                message = f"{table.subject(index, 'refs')} repeats {ref} of row {owners[ref.upper()]}. Rename one."
+                spec.faults.append((index, spec.problem(index, "refs", "duplicate_ref", message)))
+            owners.setdefault(ref.upper(), table.row_numbers[index])
+    _warn_of_likely_slips(spec)
+    index_of = {number: index for index, number in enumerate(table.row_numbers)}
+    for problem in table.problems:
+        if problem.row in index_of:
+            index = index_of[problem.row]
+            spec.faults.append((index, problem._replace(port=spec.names[index])))
+            spec.solvable[index] &= problem.severity == "warning"
+        else:
+            spec.file_problems.append(problem)
+
+
+def _warn_of_likely_slips(spec: Spec) -> None:
+    table = spec.table
+    for index, name in enumerate(spec.names):
+        if name.lower() in _SUMMARY_NAMES:
+            message = f"{table.subject(index, 'port')} is read as a port. If the row sums up the others, delete it."
+            spec.faults.append((index, spec.problem(index, "port", "assumed_meaning", message, "warning")))
+    for column in ("tol_l", "tol_c"):
+        if (place := table.place(column)) is not None and not table.headings[place].unit:
+            for index, cell in enumerate(table.cells[place]):
+                if re.fullmatch(r"\D*0?[.,][12]\d*", clean(as_text(cell))):
+                    message = f"{table.subject(index, column)} has no unit, and is read as a share: 0.1 is 10 %."
+                    spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
+    for end in ENDS:
+        for index in np.flatnonzero(np.abs(spec.batch.ports[f"z_{end}"]) < 1).tolist():
+            column = spec.column_of(index, end)
+            if column.startswith("z_") and looks_like_reflection(clean(as_text(table.cell(index, column)))):
+                message = f"{table.subject(index, column)} is read in ohms. A reflection belongs in gamma_{end}."
+                spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
+
+
+def _fill(records: Array, rows: list[Row]) -> None:
+    ports = [row.port or _BLANK_PORT for row in rows]
+
+    given = {name for row in rows for name in row.values}
+
+    def each(name: str) -> Array:
+        if name in Port.model_fields and name not in given:
+            return np.full(len(ports), getattr(ports[0], name), float)
+        return np.array([getattr(port, name) for port in ports], float)
+
+    for end in ENDS:
+        records[f"z_{end}"], records[f"sweep_{end}"] = zip(*(row.ends.get(end, _NO_END) for row in rows), strict=True)
+    records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
+    for name in ("insertion_loss_db", "bandwidth_hz", "q0", "q0_max"):
+        records[name] = each(name)
+    for at, order in enumerate(HARMONICS):
+        records["rejection_db"][:, at] = each(f"h{order}_db")
+    records["topology"] = [TOPOLOGIES.index(port.topology) for port in ports]
+    source = np.array([SOURCES.index(port.parts) for port in ports])
+    package = np.where(source == MMIC, NO_PACKAGE, [package_code(port.package) for port in ports])
+    for kind in KINDS:
+        part_spec, letter = records[kind], LETTER[kind].lower()
+        part_spec["freq_hz"], part_spec["source"], part_spec["package"] = records["freq_hz"], source, package
+        part_spec["q"], part_spec["low"], part_spec["high"] = (
+            each(f"q_{letter}"),
+            each(f"{letter}_min"),
+            each(f"{letter}_max"),
+        )
+        part_spec["step"] = np.where(source == MMIC, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)
+        tolerances = (getattr(port, f"tol_{letter}") or (np.nan, False) for port in ports)
+        part_spec["tolerance"], part_spec["relative"] = zip(*tolerances, strict=True)

@@ -1,0 +1,1 @@
+"""A sheet's cells to a table with known columns."""

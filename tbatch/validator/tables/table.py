@@ -1,0 +1,82 @@
+"""A table that has been found on a sheet: its headings, and its rows with their positions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from tbatch.model.problems import Problem, Severity
+from tbatch.reader.tables.grid import Cell, as_text, column_letters
+from tbatch.validator.cells.numbers import CellError, Marks
+from tbatch.validator.cells.quantities import Context
+from tbatch.validator.tables.headers import Column
+
+
+class Heading(NamedTuple):
+    at: int
+    """The sheet's column, from 0."""
+    text: str
+    column: str = ""
+    """Empty if the column is only carried along."""
+    unit: str = ""
+
+
+@dataclass
+class Table:
+    name: str
+    """What Problems calls it."""
+    sheet: str
+    header_row: int
+    headings: list[Heading]
+    row_numbers: list[int]
+    cells: list[list[Cell]]
+    """One list for each heading."""
+    marks: Marks = "unknown"
+    problems: list[Problem] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, column: str) -> int | None:
+        return next((at for at, heading in enumerate(self.headings) if column and heading.column == column), None)
+
+    def cell(self, index: int, column: str) -> Cell:
+        place = self.place(column)
+        return "" if place is None else self.cells[place][index]
+
+    def address(self, index: int, column: str) -> str:
+        place = self.place(column)
+        return "" if place is None else f"{column_letters(self.headings[place].at)}{self.row_numbers[index]}"
+
+    def carried(self) -> Iterator[tuple[Heading, list[Cell]]]:
+        return (pair for pair in zip(self.headings, self.cells, strict=True) if not pair[0].column)
+
+    def values(self, column: Column) -> list[Any]:
+        """Each row's value as ``Column.read`` gives it, or the ``CellError``. Equal cells are read once."""
+        place = self.place(column.name)
+        if place is None:
+            return [None] * len(self)
+        context = Context(self.headings[place].unit, self.marks)
+        known: dict[tuple[type, Cell], Any] = {}
+        values = []
+        for cell in self.cells[place]:
+            identity = (type(cell), cell)
+            if identity not in known:
+                try:
+                    known[identity] = column.read(cell, context)
+                except CellError as error:
+                    known[identity] = error.with_traceback(None)
+            values.append(known[identity])
+        return values
+
+    def problem(
+        self, index: int, column: str, reason: str, message: str, severity: Severity = "error", port: str = ""
+    ) -> Problem:
+        cell, value = self.address(index, column), as_text(self.cell(index, column))
+        return Problem(reason, message, severity, self.row_numbers[index], port, column, cell, value, self.name)
+
+    def subject(self, index: int, column: str) -> str:
+        """``z_load '-5+j20' in D7``: the opening of a message about one cell."""
+        typed = " ".join(as_text(self.cell(index, column)).split())
+        if not typed:
+            return column
+        return f"{column} '{typed if len(typed) <= 60 else typed[:57] + '...'}' in {self.address(index, column)}"

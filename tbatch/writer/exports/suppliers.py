@@ -1,0 +1,71 @@
+"""The BOM in the forms that assemblers and distributors take."""
+
+import re
+from collections.abc import Iterator
+
+from tbatch.bom.lines import Line, tolerance_text
+from tbatch.model.problems import Problem
+from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.rounds.design import Design
+from tbatch.verdict.outcome import value_text
+from tbatch.writer.tables.fields import Field, OutputTable
+
+_MOST_JLCPCB_DESIGNATORS = 200
+_HEADERS = {
+    "jlcpcb": ("Comment", "Designator", "Footprint", "LCSC Part #"),
+    "pcbway": ("Item #", "Designator", "Qty", "Manufacturer", "Mfg Part #", "Description / Value",
+               "Package/Footprint", "Type"),
+    "digikey": ("Quantity", "Part Number", "Customer Reference"),
+    "mouser": ("Quantity", "Part Number", "Customer Reference"),
+}  # fmt: skip
+
+
+def _cell(line: Line, name: str) -> str:
+    return as_text(line.cells.get(name, "")).strip()
+
+
+def part_number(line: Line, supplier: str) -> str:
+    """One supplier's order number means nothing to another, so it is used only where it surely belongs."""
+    seller, number = re.sub(r"[^a-z]", "", _cell(line, "supplier").lower()), _cell(line, "supplier_pn")
+    if supplier == "jlcpcb":
+        is_theirs = not seller or seller.startswith(("lcsc", "jlc"))
+        return number if is_theirs and re.fullmatch(r"C\d+", number) else ""
+    return number if number and supplier != "pcbway" and seller.startswith(supplier) else _cell(line, "mpn")
+
+
+def _rows(design: Design, supplier: str) -> Iterator[tuple[Cell, ...]]:
+    for item, line in enumerate(design.bom.active, 1):
+        part, number = line.part, part_number(line, supplier)
+        assert part
+        value = f"{value_text(part)} {tolerance_text(part)} {part.kind}"
+        if supplier == "jlcpcb":
+            for start in range(0, len(line.refs), _MOST_JLCPCB_DESIGNATORS):
+                refs = ",".join(line.refs[start : start + _MOST_JLCPCB_DESIGNATORS])
+                yield f"{value} {_cell(line, 'mpn')}".strip(), refs, part.package, number
+        elif supplier == "pcbway":
+            mounting = "SMD" if re.fullmatch(r"\d{4,5}", part.package) else ""
+            maker = _cell(line, "manufacturer")
+            yield item, ",".join(line.refs), len(line.refs), maker, number, value, part.package, mounting
+        else:
+            yield len(line.refs) * design.settings.boards, number, ",".join(line.refs)
+
+
+def supplier_table(design: Design, supplier: str) -> OutputTable:
+    rows = list(_rows(design, supplier))
+    return OutputTable(supplier, [Field(name, [row[at] for row in rows]) for at, name in enumerate(_HEADERS[supplier])])
+
+
+def supplier_problems(design: Design, formats: list[str]) -> list[Problem]:
+    """A line with no part number stays in the supplier's file, so that its gap shows there too."""
+    problems = []
+    for number, line in enumerate(design.bom.active, 2):
+        lacking = [name for name in formats if name in _HEADERS and not part_number(line, name)]
+        if lacking:
+            column = "supplier_pn" if lacking == ["jlcpcb"] else "mpn"
+            wanted = " and ".join(dict.fromkeys("supplier_pn" if name == "jlcpcb" else "mpn" for name in lacking))
+            message = (
+                f"Line {line.line_id} has no part number for {', '.join(lacking)}. Fill in "
+                f"{wanted} on the BOM and run tbatch update, or design with a --catalog."
+            )
+            problems.append(Problem("no_part_number", message, "warning", number, column=column, table="BOM"))
+    return problems

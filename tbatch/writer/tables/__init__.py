@@ -1,0 +1,1 @@
+"""The output tables, which every format starts from."""

@@ -1,0 +1,158 @@
+"""The tables other than Ports."""
+
+import numpy as np
+
+from tbatch.bom.columns import BOM_COLUMNS
+from tbatch.bom.lines import PURCHASING_CELLS, Line
+from tbatch.parts.stock import MMIC
+from tbatch.reader.tables.grid import Cell, column_letters
+from tbatch.rounds.design import CHANGE_FIGURES, Design
+from tbatch.rounds.edits.spec_sheet import spec_sheet
+from tbatch.solver.batch import SLOTS, TOPOLOGIES
+from tbatch.validator.spec.columns import SPEC_COLUMNS
+from tbatch.validator.tables.headers import Column
+from tbatch.verdict.outcome import OK
+from tbatch.writer.tables.fields import Field, OutputTable
+
+MONEY_FORMAT = "#,##0.00##"
+_BOM_FORMATS = {"qty_per_board": "0", "qty_total": "0", "unit_price": MONEY_FORMAT, "line_total": MONEY_FORMAT}
+
+PROBLEM_HELP = {
+    "row": "The row, as the spreadsheet numbers it.",
+    "port": "The port, if the problem has one.",
+    "column": "The column, by tbatch's name for it.",
+    "cell": "The cell. Blank if the sheet has no such column.",
+    "value": "The cell as it was typed.",
+    "severity": "error or warning. An error in a port's row keeps the port off the BOM.",
+    "reason": "A stable code.",
+    "message": "What is wrong, and what to change.",
+    "table": "Where row and cell are: the spec, a catalog, or a sheet of the returned workbook.",
+}
+CHANGE_HELP = {
+    "port": "The port that changed.",
+    "line_id": "The BOM line that changed.",
+    "change": "What happened.",
+    "why": "The cause.",
+    "before": "The parts, designators or cell in the last round.",
+    "after": "The same, now.",
+    **{
+        f"{figure}_{when}": f"The port's {figure} {words}."
+        for figure in CHANGE_FIGURES
+        for when, words in (("before", "in the last round"), ("after", "now"))
+    },
+}
+ELEMENT_HELP = {
+    "port": "The port.",
+    "topology": "T or Pi.",
+    "element": "The position; the rows run from source to load.",
+    "ref": "The designator, if the spec gives one.",
+    "connection": "series or shunt.",
+    "value": "The value on the grid.",
+    "unit": "nH or pF.",
+    "q": "The Q at freq that the design counts on. Blank is lossless.",
+    "freq_hz": "The match frequency.",
+}
+
+
+def line_total(line: Line, boards: int) -> Cell:
+    if line.unit_price is None or line.retired_because:
+        return ""
+    return float(f"{line.unit_price * len(line.refs) * boards:.12g}")
+
+
+def _lines_table(name: str, design: Design, lines: list[Line], columns: list[str]) -> OutputTable:
+    boards = design.settings.boards
+    rows = [
+        line.cells
+        | line.own_cells(boards)
+        | {"line_total": line_total(line, boards), "mpn_check": line.mpn_check, "retired_because": line.retired_because}
+        for line in lines
+    ]
+    fields = []
+    for column in dict.fromkeys([*columns, *(added for line in lines for added in line.cells)]):
+        known = BOM_COLUMNS.get(column) or Column(column, help="Added to this sheet. It stays with its line.")
+        is_theirs = column in PURCHASING_CELLS or column not in BOM_COLUMNS
+        fields.append(
+            Field(
+                column,
+                [row.get(column, "") for row in rows],
+                f"Purchasing's. {known.help}" if is_theirs else known.help,
+                _BOM_FORMATS.get(column, "@" if column in BOM_COLUMNS else "General"),
+                is_editable=is_theirs,
+                choices=known.choices,
+                comments={at: line.comments[column] for at, line in enumerate(lines) if column in line.comments},
+            )
+        )
+    return OutputTable(name, fields, frozen_columns=1)
+
+
+def bom_table(design: Design) -> OutputTable:
+    columns = design.bom.columns + [name for name in BOM_COLUMNS if name != "retired_because"]
+    table = _lines_table("BOM", design, design.bom.active, columns)
+    price, count = (f"{column_letters(table.names.index(name))}{{row}}" for name in ("unit_price", "qty_total"))
+    table["line_total"].formula = f'IF(ISNUMBER({price}),{price}*{count},"")'
+    return table
+
+
+def retired_table(design: Design) -> OutputTable:
+    first = ["line_id", "retired_because", "availability"]
+    return _lines_table("Retired", design, design.bom.retired, first + [n for n in BOM_COLUMNS if n != "line_total"])
+
+
+def problems_table(design: Design) -> OutputTable:
+    problems = design.problems
+    rows: list[Cell] = ["" if problem.row is None else float(problem.row) for problem in problems]
+    texts = (
+        Field(name, [getattr(problem, name) for problem in problems], help, "@")
+        for name, help in PROBLEM_HELP.items()
+        if name != "row"
+    )
+    return OutputTable("Problems", [Field("row", rows, PROBLEM_HELP["row"], "0"), *texts], frozen_columns=2)
+
+
+def changes_table(design: Design) -> OutputTable:
+    rows: list[tuple[Cell, ...]] = [
+        (*change[:6], *(change.figures or [""] * 2 * len(CHANGE_FIGURES))) for change in design.changes
+    ]
+    fields = [
+        Field(name, [row[at] for row in rows], help, "0.00" if "_db_" in name else "0.0" if "_pct_" in name else "@")
+        for at, (name, help) in enumerate(CHANGE_HELP.items())
+    ]
+    return OutputTable("Changes", fields, frozen_columns=2)
+
+
+def elements_table(design: Design) -> OutputTable:
+    """On-chip elements, for layout."""
+    outcome = design.outcome
+    rows: list[tuple[Cell, ...]] = []
+    for index in np.flatnonzero((outcome.status == OK) & (outcome.batch.source_of_parts == MMIC)).tolist():
+        port = outcome.batch.ports[index]
+        for part, slot, ref in zip(outcome.parts[index], SLOTS[port["topology"]], design.refs[index], strict=True):
+            if part:
+                connection, unit, scale = ("series", "nH", 1e9) if part.kind == "inductor" else ("shunt", "pF", 1e12)
+                q = float(port[part.kind]["q"])
+                rows.append(
+                    (outcome.spec.names[index], TOPOLOGIES[port["topology"]], slot, ref, connection,
+                     round(part.value * scale, 9), unit, q if q == q else "", float(port["freq_hz"]))
+                )  # fmt: skip
+    formats = {"value": "General", "q": "General", "freq_hz": "#,##0"}
+    fields = [
+        Field(name, [row[at] for row in rows], help, formats.get(name, "@"))
+        for at, (name, help) in enumerate(ELEMENT_HELP.items())
+    ]
+    return OutputTable("Elements", fields, frozen_columns=1)
+
+
+def spec_field(header: str, column: str, cells: list[Cell]) -> Field:
+    known = SPEC_COLUMNS.get(column)
+    if known is None:
+        return Field(header, cells, "Not read. It is carried over to Ports.", is_editable=True)
+    # In a cell of text, a spreadsheet leaves 0402, -5+j3 and 1-2 alone.
+    is_text = column in ("port", "package", "refs") or column.startswith(("z_", "gamma_"))
+    help = f"{column}: {known.help}" + (f" Default: {known.default}." if known.default else "")
+    return Field(header, cells, help, "@" if is_text else "General", is_editable=True, choices=known.choices)
+
+
+def spec_table(design: Design) -> OutputTable:
+    columns = spec_sheet(design.outcome.spec)
+    return OutputTable("Spec", [spec_field(heading.text, heading.column, cells) for heading, cells in columns], 1)

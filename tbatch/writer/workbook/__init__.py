@@ -1,0 +1,1 @@
+"""Tables as styled xlsx files."""
