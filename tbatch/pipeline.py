@@ -1,7 +1,6 @@
 """The order of the stages: read, validate, solve, judge, list the parts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,18 +16,13 @@ from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
 from tbatch.result import Result
 from tbatch.rounds.changes import port_changes, settle_lines
+from tbatch.rounds.decision import decide
 from tbatch.rounds.design import Design
-from tbatch.rounds.edits.ports_sheet import read_ports_sheet
-from tbatch.rounds.edits.requests import read_requests
-from tbatch.rounds.edits.returned import open_returned
-from tbatch.rounds.edits.spec_sheet import next_spec
-from tbatch.rounds.redesign import Redesign, earlier_outcome
+from tbatch.rounds.edits.reading import read_edits
+from tbatch.rounds.redesign import redesign
 from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.loading import load_spec, source_name
-from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.verdict.judge import judge, solve_rows
-from tbatch.writer.tables.ports import PORT_HELP, echoed_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,25 +74,16 @@ def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, b
     ``spec`` replaces the workbook's Spec sheet, and ``boards`` its number of boards.
     """
     progress.report("Reading")
-    returned = open_returned(Path(edited))
-    state = returned.state
-    saved = Measurements(Path(edited).parent, dict(state.sweeps), reads_files=False)
-    sent = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
-    before = earlier_outcome(sent, state)
-    checked, settings, inputs = next_spec(returned, sent, spec)
-    settings = replace(settings, boards=settings.boards if boards is None else boards)
-    state.designators.check_typed(checked)
-    requests = read_requests(returned)
-    port_cells, typed_over = read_ports_sheet(returned, echoed_numbers(before), PORT_HELP.keys())
-
-    redesign = Redesign(before, checked, requests)
-    outcome = judge(checked, redesign.solutions())
+    edits = read_edits(Path(edited), spec, boards)
+    decision = decide(edits)
+    checked, solutions = redesign(decision)
+    outcome = judge(checked, solutions)
 
     progress.report("Listing the parts")
-    refs = state.designators.assign(outcome)
-    changes = port_changes(redesign, outcome) + settle_lines(state.bom, redesign, outcome, refs)
-    problems = checked.file_problems + requests.problems + typed_over + returned.problems
+    sent = edits.returned.state
+    refs = sent.designators.assign(outcome)
+    changes = port_changes(decision, outcome) + settle_lines(sent.bom, decision, outcome, refs)
     return Result(
-        Design(settings, outcome, refs, state.designators, state.bom, problems, returned.paths + inputs,
-               state.round + 1, changes, port_cells, returned.added)
+        Design(edits.settings, outcome, refs, sent.designators, sent.bom, edits.problems, edits.inputs,
+               sent.round + 1, changes, edits.port_cells, edits.returned.added)
     )  # fmt: skip

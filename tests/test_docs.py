@@ -17,8 +17,8 @@ from tbatch.model.formats import FORMATS
 from tbatch.model.problems import REASONS
 from tbatch.validator.catalog import CATALOG_COLUMNS
 from tbatch.validator.spec.columns import SPEC_COLUMNS
+from tbatch.verdict.port_columns import PORT_HELP
 from tbatch.writer.tables.lists import CHANGE_HELP, ELEMENT_HELP, PROBLEM_HELP
-from tbatch.writer.tables.ports import PORT_HELP
 from tests.helpers import ROOT, SPECS
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -8,11 +8,12 @@ import numpy as np
 from tbatch.bom.options import equal_options
 from tbatch.model import progress
 from tbatch.model.arrays import Array, distinct
-from tbatch.parts.model import PartId
+from tbatch.model.ladder import AUTO
+from tbatch.model.part import PartId
 from tbatch.parts.stock import MMIC
-from tbatch.solver.batch import AUTO
 from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.judge import sound_rows
+from tbatch.verdict.outcome import batch_of
 
 TIME_LIMIT_S = 30.0
 _MOST_OPTIONS = 300_000
@@ -24,11 +25,11 @@ Needs = list[list[frozenset[int]]]
 
 def consolidate(spec: Spec, solutions: Array) -> str:
     """Changes the solutions in place, and says what was gained."""
-    rows = np.flatnonzero(sound_rows(spec) & solutions["choice"]["found"] & (spec.batch.source_of_parts != MMIC))
+    rows = np.flatnonzero(sound_rows(spec) & solutions["choice"]["found"] & (batch_of(spec).source_of_parts != MMIC))
     if not rows.size:
         return "There is nothing to consolidate."
     progress.report("Consolidating the BOM")
-    batch = spec.batch.changed(topology=solutions["topology"]).take(rows)
+    batch = batch_of(spec).changed(topology=solutions["topology"]).take(rows)
     first, inverse = distinct(batch.ports)
     most = int(np.clip(_MOST_OPTIONS // len(first), 4, _MOST_OPTIONS_EACH))
     options = equal_options(batch.take(first), solutions["choice"][rows[first]], most)
@@ -45,7 +46,7 @@ def consolidate(spec: Spec, solutions: Array) -> str:
     after = len(frozenset().union(*(sets[pick] for sets, pick in zip(needs, picks, strict=True))))
     if not is_least:
         proof = f"not proven least: the search stopped after {TIME_LIMIT_S:g} s"
-    elif not options.is_complete or (spec.batch.ports["topology"][rows] == AUTO).any():
+    elif not options.is_complete or (spec.ports["topology"][rows] == AUTO).any():
         proof = "not proven least: only each port's best sets, in its chosen topology, were weighed"
     else:
         proof = "proven least"

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
+from tbatch.model.ladder import IN_SERIES, position_names, shape_text
 from tbatch.model.units import LETTER
 from tbatch.parts.stock import MMIC
-from tbatch.solver.batch import POSITIONS, SLOTS, TOPOLOGIES
 from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.outcome import OK, Outcome
 
@@ -18,7 +18,7 @@ Refs = tuple[str, ...]
 @dataclass
 class Designators:
     issued: dict[str, list[str]] = field(default_factory=dict)
-    """By topology and port name (``T:WLAN``), for every port that ever had parts."""
+    """By the positions' connections and the port's name (``sps:WLAN``), for every port that ever had parts."""
     last_number: dict[str, int] = field(default_factory=dict)
     """By letter."""
 
@@ -38,12 +38,12 @@ class Designators:
         taken = {ref.upper() for refs in (*spec.refs, *self.issued.values()) for ref in refs}
         # A row that is turned down takes nothing from another port.
         typed = {ref.upper() for index in outcome.rows(OK).tolist() for ref in spec.refs[index]}
-        topologies, sources = outcome.batch.ports["topology"].tolist(), outcome.batch.source_of_parts.tolist()
-        assigned: list[Refs] = [("", "", "")] * len(spec)
+        sources = outcome.batch.source_of_parts.tolist()
+        assigned: list[Refs] = [("",) * len(shape) for shape in outcome.shapes]
         for index in outcome.rows(OK).tolist():
-            topology, parts = topologies[index], outcome.parts[index]
-            held = self.issued.setdefault(f"{TOPOLOGIES[topology]}:{spec.names[index]}", ["", "", ""])
-            own = _typed_by_position(outcome, index) if spec.refs[index] else ["", "", ""]
+            shape, parts = outcome.shapes[index], outcome.parts[index]
+            held = self.issued.setdefault(f"{shape_text(shape)[::3]}:{spec.names[index]}", [""] * len(shape))
+            own = _typed_by_position(outcome, index) if spec.refs[index] else [""] * len(shape)
             for at, part in enumerate(parts):
                 if own[at] or held[at].upper() in typed:
                     held[at] = own[at]
@@ -61,27 +61,24 @@ class Designators:
 
 
 def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
-    """Three designators go by position. Fewer, or three for the other topology, go by their letters."""
-    typed, parts = list(outcome.spec.refs[index]), outcome.parts[index]
-    topology = outcome.batch.ports["topology"][index]
-    letters = [LETTER[kind] for kind in POSITIONS[topology]]
-    own = ["", "", ""]
-    if len(typed) == 3 and all(
+    """One designator for each position goes by position. Any others go by their letters."""
+    typed, parts, shape = list(outcome.spec.refs[index]), outcome.parts[index], outcome.shapes[index]
+    letters, own = [LETTER[position.kind] for position in shape], [""] * len(shape)
+    if len(typed) == len(shape) and all(
         {ref[0].upper(), letter} != {"L", "C"} for ref, letter in zip(typed, letters, strict=True)
     ):
         own, typed = typed, []
     for ref in typed:
-        if free := [at for at in range(3) if letters[at] == ref[0].upper() and parts[at] and not own[at]]:
+        if free := [at for at, part in enumerate(parts) if letters[at] == ref[0].upper() and part and not own[at]]:
             own[free[0]] = ref
         else:
-            message = f"{ref} is not used: the {TOPOLOGIES[topology]} has no further part of that kind."
+            message = f"{ref} is not used: the {outcome.topologies[index]} has no further part of that kind."
             outcome.add(index, "refs", "unused_ref", message, "warning")
-    for ref, part, slot, is_series in zip(
-        own, parts, SLOTS[topology], (letter == "L" for letter in letters), strict=True
-    ):
+    for ref, part, name, position in zip(own, parts, position_names(shape), shape, strict=True):
         if ref and not part:
+            is_series = position.connection == IN_SERIES
             fitting = "Fit a 0 Ω link, which is not on the BOM" if is_series else "Leave it unfitted"
-            outcome.add(index, "refs", "unused_ref", f"{ref} ({slot}) is left out. {fitting}.", "warning")
+            outcome.add(index, "refs", "unused_ref", f"{ref} ({name}) is left out. {fitting}.", "warning")
     return own
 
 

@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import dataclass, field
 
 from tbatch.bom.designators import Refs, natural_order
+from tbatch.model.part import NO_ITEM, PartId
 from tbatch.model.units import LETTER, UNIT
 from tbatch.parts.catalog import CatalogPart
-from tbatch.parts.model import NO_ITEM, PartId
 from tbatch.reader.tables.grid import Cell, as_text
 from tbatch.verdict.outcome import Outcome, value_text
 
@@ -78,6 +78,19 @@ def tolerance_text(part: PartId) -> str:
 
 def describe(part: PartId) -> str:
     return f"{value_text(part)} {tolerance_text(part)} {part.package}".strip()
+
+
+def folded(cells: dict[str, Cell], column: str = "mpn") -> str:
+    """A cell as it is compared. Makers and distributors ignore the case of a part number."""
+    return as_text(cells.get(column, "")).casefold()
+
+
+def is_new(cells: dict[str, Cell], earlier: dict[str, Cell], column: str) -> bool:
+    return folded(cells, column) not in ("", folded(earlier, column))
+
+
+def new_numbers(cells: dict[str, Cell], earlier: dict[str, Cell]) -> list[str]:
+    return [column for column in ("mpn", "supplier_pn") if is_new(cells, earlier, column)]
 
 
 @dataclass

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.parts.model import PartId
+from tbatch.model.part import PartId
 from tbatch.parts.stock import EXACT, MMIC
 from tbatch.solver.assess import assess
 from tbatch.solver.batch import Batch
 from tbatch.solver.solve import alternatives, as_good_as
-from tbatch.verdict.outcome import identify
 
 MOST_ADDED_LOSS_DB = 0.1
 
@@ -38,8 +37,6 @@ def equal_options(batch: Batch, chosen: Array, most: int) -> Options:
     is_equal = loss_db <= figures["insertion_loss_db"][port] + MOST_ADDED_LOSS_DB
     port, choices = np.concatenate([np.arange(len(batch)), port[is_equal]]), np.concatenate([chosen, others[is_equal]])
     by_port: list[dict[frozenset[PartId], int]] = [{} for _ in range(len(batch))]
-    for at, (owner, parts) in enumerate(
-        zip(port.tolist(), identify(batch.take(port), choices["network"]), strict=True)
-    ):
+    for at, (owner, parts) in enumerate(zip(port.tolist(), batch.stock.identify(choices["network"]), strict=True)):
         by_port[owner].setdefault(frozenset(filter(None, parts)), at)
     return Options(choices, by_port, bool(is_complete))

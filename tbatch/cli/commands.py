@@ -22,11 +22,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="The list of ports: a workbook or a CSV file.")]
+SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="The list of ports: a workbook or a CSV file.")]
 Output = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="DIR", help="Where to write. [default: outputs/<spec's name>]")
 ]
-Parts = Annotated[str | None, typer.Option(metavar="P", help="E6 to E192, exact, mmic or catalog. [default: E24]")]
+PartSource = Annotated[str | None, typer.Option(metavar="P", help="E6 to E192, exact, mmic or catalog. [default: E24]")]
 Defaults = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="COLUMN=VALUE", help="A default for an absent column or a blank cell."),
@@ -80,7 +80,7 @@ def _pairs(flag: str, typed: list[str] | None) -> dict[str, str]:
 
 
 def _design(
-    spec: Path, parts: Parts, defaults: Defaults, columns: Columns, sheet: Sheet, catalogs: Catalogs, boards: int,
+    spec: Path, parts: PartSource, defaults: Defaults, columns: Columns, sheet: Sheet, catalogs: Catalogs, boards: int,
     consolidate: bool,
 ) -> "Result":  # fmt: skip
     return tbatch.design(
@@ -112,7 +112,7 @@ def _finish(result: "Result", formats: list[str], directory: Path, paths: list[P
 
 @app.command()
 def run(
-    spec: Spec, output: Output = None, parts: Parts = None, defaults: Defaults = None, columns: Columns = None,
+    spec: SpecFile, output: Output = None, parts: PartSource = None, defaults: Defaults = None, columns: Columns = None,
     sheet: Sheet = None, catalogs: Catalogs = None, boards: Boards = 1, consolidate: Consolidate = False,
     formats: Formats = DEFAULT_FORMATS, force: Force = False,
 ) -> None:  # fmt: skip
@@ -132,7 +132,7 @@ def run(
 
 @app.command()
 def check(
-    spec: Spec, parts: Parts = None, defaults: Defaults = None, columns: Columns = None, sheet: Sheet = None,
+    spec: SpecFile, parts: PartSource = None, defaults: Defaults = None, columns: Columns = None, sheet: Sheet = None,
     catalogs: Catalogs = None, boards: Boards = 1, consolidate: Consolidate = False,
 ) -> None:  # fmt: skip
     """Show how a spec is read, and list every problem. Writes nothing.
@@ -162,9 +162,9 @@ def template(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new .x
 
 @app.command()
 def explain(
-    spec: Spec, port: Annotated[str, typer.Argument(metavar="PORT", help="The port's name.")], parts: Parts = None,
-    defaults: Defaults = None, columns: Columns = None, sheet: Sheet = None, catalogs: Catalogs = None,
-    boards: Boards = 1, consolidate: Consolidate = False,
+    spec: SpecFile, port: Annotated[str, typer.Argument(metavar="PORT", help="The port's name.")],
+    parts: PartSource = None, defaults: Defaults = None, columns: Columns = None, sheet: Sheet = None,
+    catalogs: Catalogs = None, boards: Boards = 1, consolidate: Consolidate = False,
 ) -> None:  # fmt: skip
     """Walk one port through the method, with its numbers.
 

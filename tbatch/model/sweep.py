@@ -40,3 +40,9 @@ class Sweep:
     def digest(self) -> str:
         data = self.freq_hz.tobytes() + self.gamma.tobytes() + repr(self.reference_ohm).encode()
         return hashlib.sha256(data).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sweep) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)

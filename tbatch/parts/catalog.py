@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbatch.model.arrays import Array
+from tbatch.model.part import unspecified
 from tbatch.model.sweep import Sweep
 from tbatch.model.units import Amount, Kind
-from tbatch.parts.model import Curve, resonating, unspecified
+from tbatch.parts.model import Curve, resonating
 from tbatch.parts.packages import package_code
 
 TYPICAL_OVER_RATED_SRF = 1.3

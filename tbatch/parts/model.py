@@ -13,40 +13,13 @@ part's *immittance* W. One formula then serves both, and a part that is left out
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from tbatch.model.arrays import Array, groups
+from tbatch.model.part import spread
 from tbatch.model.sweep import Sweep, covers
-from tbatch.model.units import Amount, Kind
-
-PART = np.dtype(
-    [
-        ("value", "f8"),  # H or F; 0 is left out
-        ("tolerance", "f8"),  # a share of the value, or H or F
-        ("series_ohm", "f8"),
-        ("skin_ohm", "f8"),
-        ("esr_ohm", "f8"),
-        ("parasitic", "f8"),  # F across an inductor, H in series with a capacitor
-        ("rated_hz", "f8"),  # the self-resonance that can be relied on
-        ("price", "f8"),
-        ("item", "i4"),  # index in the catalog, or NO_ITEM
-        ("package", "i2"),
-        ("relative", "i2"),  # whether the tolerance is a share
-    ]
-)
-NO_ITEM = -1
-
-
-class PartId(NamedTuple):
-    """What makes a part a line of its own on the BOM."""
-
-    kind: Kind
-    value: float
-    tolerance: Amount
-    package: str
-    item: int = NO_ITEM
+from tbatch.model.units import Kind
 
 
 @dataclass(frozen=True)
@@ -78,22 +51,6 @@ class Curve:
             return None
         around = slice(turns[0], turns[0] + 2)
         return float(np.interp(0, smooth.imag[around], sweep_hz[around]))
-
-
-def unspecified(values: Array) -> Array:
-    """Parts of which only the value is known."""
-    parts = np.zeros(values.shape, PART)
-    for field in ("tolerance", "series_ohm", "skin_ohm", "esr_ohm", "parasitic", "rated_hz"):
-        parts[field] = np.nan
-    parts["value"] = values
-    parts["item"] = NO_ITEM
-    return parts
-
-
-def spread(parts: Array) -> Array:
-    """The tolerance in H or F."""
-    absolute = np.where(parts["value"] > 0, parts["tolerance"], 0.0)
-    return np.asarray(np.where(parts["relative"], parts["value"], 1.0) * absolute)
 
 
 def resonating(value: Array | float, freq_hz: Array | float) -> Array:

@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct
+from tbatch.model.ladder import ABSENT
+from tbatch.model.part import NO_ITEM, PartId, Parts, spread, unspecified
 from tbatch.model.units import KINDS, Amount, Kind
 from tbatch.parts import packages
 from tbatch.parts.catalog import CatalogPart, as_parts
 from tbatch.parts.eseries import SERIES, values_between
-from tbatch.parts.model import NO_ITEM, Curve, PartId, resonating, self_resonance_hz, spread, unspecified
+from tbatch.parts.model import Curve, resonating, self_resonance_hz
 
 SOURCES = (*SERIES, "exact", "mmic", "catalog")
 """Arrays hold a row's ``parts`` as its index here."""
@@ -23,11 +25,6 @@ SERIES_RANGE: dict[Kind, tuple[float, float]] = {"inductor": (1e-9, 1e-3), "capa
 MMIC_STEP: dict[Kind, float] = {"inductor": 0.01e-9, "capacitor": 0.005e-12}
 MMIC_MAX: dict[Kind, float] = {"inductor": 100e-9, "capacitor": 100e-12}
 
-PART_SPEC = np.dtype(
-    [("freq_hz", "f8"), ("q", "f8"), ("tolerance", "f8"), ("low", "f8"), ("high", "f8"), ("step", "f8"),
-     ("relative", "i2"), ("package", "i2"), ("source", "i4")]
-)  # fmt: skip
-"""What a row asks of one kind of part. NaN is not asked."""
 
 _SLACK = 1e-9
 
@@ -51,7 +48,7 @@ def value_range(kind: Kind, part_spec: Array) -> tuple[Array, Array]:
 def complete(kind: Kind, own: Array, part_spec: Array) -> Array:
     """Fill in each part's model: its own figures first, then the row's, then its package's."""
     parts: Array = np.broadcast_to(own, np.broadcast_shapes(own.shape, part_spec.shape)).copy()
-    placed = parts["value"] > 0
+    parts["kind"], placed = KINDS.index(kind), parts["value"] > 0
     value = np.where(placed, parts["value"], 1.0)
     code = np.where(parts["package"] == packages.NO_PACKAGE, part_spec["package"], parts["package"])
     parts["package"] = code
@@ -157,17 +154,19 @@ class Stock:
                 parts["tolerance"][index], parts["relative"][index] = part.tolerance
         return parts
 
-    def identify(self, kind: Kind, parts: Array) -> list[PartId | None]:
-        """The name of each completed part; None where it is left out."""
-        first, inverse = distinct(parts)
-        fields = (parts[name][first].tolist() for name in ("value", "tolerance", "relative", "package", "item"))
-        ids = [
-            PartId(kind, float(f"{value:.9g}"), Amount(size, bool(relative)), self._package(code, item), item)
-            if value > 0
-            else None
-            for value, size, relative, code, item in zip(*fields, strict=True)
-        ]
-        return [ids[index] for index in inverse.tolist()]
+    def identify(self, networks: Array) -> list[Parts]:
+        """The names of each network's completed parts."""
+        flat = networks.ravel()
+        first, inverse = distinct(flat)
+        fields = flat[["kind", "value", "tolerance", "relative", "package", "item"]][first].tolist()
+        ids = np.empty(len(first), object)
+        for at, (kind, value, size, relative, code, item) in enumerate(fields):
+            if value > 0:
+                tolerance, package = Amount(size, bool(relative)), self._package(code, item)
+                ids[at] = PartId(KINDS[kind], float(f"{value:.9g}"), tolerance, package, item)
+        lengths = (networks["connection"] != ABSENT).sum(axis=1).tolist()
+        rows = ids[inverse].reshape(networks.shape).tolist()
+        return [tuple(row[:length]) for row, length in zip(rows, lengths, strict=True)]
 
     def _package(self, code: int, item: int) -> str:
         return self.catalog[item].package if code == packages.OTHER_PACKAGE else packages.PACKAGE_NAMES[code]

@@ -3,33 +3,43 @@
 import math
 
 from tbatch.bom.designators import Refs
-from tbatch.bom.lines import CATALOG_CELLS, DOUBTFUL, IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Bom, Line, describe
+from tbatch.bom.lines import (
+    CATALOG_CELLS,
+    DOUBTFUL,
+    IN_CATALOG,
+    NOT_VERIFIED,
+    SUBSTITUTE_CELLS,
+    Bom,
+    Line,
+    describe,
+    is_new,
+    new_numbers,
+)
 from tbatch.model.units import listed
 from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.rounds.decision import Decision
 from tbatch.rounds.design import Change
 from tbatch.rounds.edits.requests import Requests, Swap, mark_unavailable
-from tbatch.rounds.redesign import Redesign
-from tbatch.solver.batch import TOPOLOGIES
 from tbatch.verdict.outcome import OK, STATUSES, Outcome
 
 
-def settle_lines(bom: Bom, redesign: Redesign, outcome: Outcome, refs: list[Refs]) -> list[Change]:
-    requests, earlier_cells = redesign.requests, redesign.requests.sheet.earlier_cells
+def settle_lines(bom: Bom, decision: Decision, outcome: Outcome, refs: list[Refs]) -> list[Change]:
+    requests, earlier_cells = decision.requests, decision.requests.sheet.earlier_cells
     sent = {line.line_id: list(line.refs) for line in bom.active}
     bom.regroup(outcome, refs)
     by_part = {line.part: line for line in bom.lines.values() if line.part}
-    for part in sorted(redesign.bans & by_part.keys()):
+    for part in sorted(decision.bans & by_part.keys()):
         if (line := by_part[part]).line_id in sent:
             mark_unavailable(line)
             line.retired_because = "Unavailable."
     for part, swap in requests.swaps.items():
-        if part in redesign.accepted:
+        if part in decision.accepted:
             _hand_over(swap, by_part[swap.part], requests)
         if swap.line.retired_because:
-            verb = "Replaced by" if part in redesign.accepted else "No port took its substitute,"
+            verb = "Replaced by" if part in decision.accepted else "No port took its substitute,"
             swap.line.retired_because = f"{verb} {describe(swap.part)}."
         earlier = earlier_cells[swap.line.line_id]
-        if any(swap.line.cells.get(name) not in (None, earlier.get(name)) for name in ("mpn", "supplier_pn")):
+        if new_numbers(swap.line.cells, earlier):
             swap.line.mpn_check = DOUBTFUL  # so that the number never comes back with this line
             if "mpn" in earlier:
                 swap.line.add_comment("mpn", f"Was {earlier['mpn']}")
@@ -46,9 +56,7 @@ def _hand_over(swap: Swap, successor: Line, requests: Requests) -> None:
     line, sheet = swap.line, requests.sheet
     assert line.part
     earlier, index = sheet.earlier_cells[line.line_id], sheet.rows[line.line_id]
-    typed = {
-        name: line.cells[name] for name in CATALOG_CELLS if line.cells.get(name, "") not in ("", earlier.get(name))
-    }
+    typed = {name: line.cells[name] for name in CATALOG_CELLS if is_new(line.cells, earlier, name)}
     if swap.part.value == line.part.value:
         free_text = (name for name in line.cells if name not in (*CATALOG_CELLS, *SUBSTITUTE_CELLS, "availability"))
         successor.cells = {name: line.cells[name] for name in free_text} | successor.cells
@@ -87,22 +95,22 @@ def _line_changes(line: Line, sent_refs: list[str] | None, requests: Requests) -
     return changes
 
 
-def port_changes(redesign: Redesign, after: Outcome) -> list[Change]:
-    before, changes = redesign.before, []
-    for row, earlier in enumerate(redesign.earlier_row):
-        what, why = redesign.why.get(row, ("", ""))
+def port_changes(decision: Decision, after: Outcome) -> list[Change]:
+    before, changes = decision.before, []
+    for row, earlier in enumerate(decision.earlier_row):
+        what, why = decision.why.get(row, ("", ""))
         if not what and earlier is not None and before.status[earlier] != after.status[row]:
-            what, why = "status changed", redesign.spec_change(row, earlier) or "The parts that can be had changed."
+            what, why = "status changed", decision.spec_change(row, earlier) or "The parts that can be had changed."
         if what and earlier is not None and OK == before.status[earlier] == after.status[row]:
-            then, now = before.batch.ports["topology"][earlier], after.batch.ports["topology"][row]
-            why += f" It is now a {TOPOLOGIES[now]}, so its layout changes." if then != now else ""
+            then, now = before.topologies[earlier], after.topologies[row]
+            why += f" It is now a {now}, so its layout changes." if then != now else ""
         if what:
             figures = zip(_figures(before, earlier), _figures(after, row), strict=True)
             paired = tuple(cell for pair in figures for cell in pair)
             changes.append(
                 Change(after.spec.names[row], "", what, why, _parts(before, earlier), _parts(after, row), paired)
             )
-    for earlier in redesign.removed_rows:
+    for earlier in decision.removed_rows:
         paired = tuple(cell for figure in _figures(before, earlier) for cell in (figure, ""))
         name = before.spec.names[earlier]
         changes.append(Change(name, "", "removed", "It is no longer in the spec.", _parts(before, earlier), "", paired))

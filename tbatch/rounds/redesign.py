@@ -1,221 +1,51 @@
-"""Decides each port's next parts: the same ones, a substitute, or a new design."""
+"""Solves the next round. Only the ports that need new parts are searched, and they change little."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from tbatch.bom.lines import describe
 from tbatch.bom.options import equal_options
-from tbatch.model.arrays import Array, Entry
-from tbatch.model.units import LETTER, UNIT, listed, quantity
-from tbatch.parts.model import PartId
-from tbatch.parts.packages import PACKAGE_NAMES
+from tbatch.model.arrays import Array
+from tbatch.model.part import PartId
 from tbatch.parts.stock import MMIC
-from tbatch.reader.tables.grid import as_text
-from tbatch.rounds.edits.requests import Requests, Swap
-from tbatch.rounds.saved.state import State
-from tbatch.solver.assess import assess
-from tbatch.solver.batch import NO_SWEEP, Batch
+from tbatch.rounds.decision import Decision
+from tbatch.solver.batch import Batch
 from tbatch.solver.solve import as_solutions, solve
-from tbatch.validator.spec.columns import ENDS
 from tbatch.validator.spec.validation import Spec
-from tbatch.verdict.judge import measure, solve_rows, sound_rows
-from tbatch.verdict.misses import shortfalls
-from tbatch.verdict.outcome import OK, REJECTED, Outcome, Parts
+from tbatch.verdict.judge import solve_rows
+from tbatch.verdict.outcome import batch_of
 
 _MOST_OPTIONS = 2000
 
 
-def networks_of(batch: Batch, parts: list[Parts]) -> Array:
-    return batch.completed(batch.stock.own_figures([part for each in parts for part in each]).reshape(-1, 3))
+def redesign(decision: Decision) -> tuple[Spec, Array]:
+    """The spec without the parts that cannot be had, and one SOLUTION for each of its rows."""
+    spec = replace(decision.spec, stock=replace(decision.spec.stock, bans=frozenset(decision.bans)))
+    kept, is_open = list(decision.kept), spec.solvable.copy()
+    is_open[kept] = False
+    solutions = solve_rows(spec, np.flatnonzero(is_open))
+    _keep_layouts(replace(decision.as_sent(decision.displaced), stock=spec.stock), decision.displaced, solutions)
+    solutions[kept] = as_solutions(decision.as_sent(kept), decision.networks(kept))
+    is_bought = decision.asked.source_of_parts != MMIC
+    on_bom = {part for row, parts in decision.kept.items() if is_bought[row] for part in parts if part}
+    _prefer(on_bom, batch_of(spec), np.array(decision.displaced, int), solutions)
+    return spec, solutions
 
 
-def earlier_outcome(spec: Spec, state: State) -> Outcome:
-    """The design as it was sent out, simulated again."""
-    solutions = solve_rows(spec, np.zeros(0, int))
-    solutions["topology"] = [topology for _, topology, _ in state.designs]
-    rows = np.flatnonzero(spec.solvable & np.array([status != REJECTED for status, _, _ in state.designs]))
-    batch = spec.batch.changed(topology=solutions["topology"]).take(rows)
-    solutions[rows] = as_solutions(batch, networks_of(batch, [state.designs[row][2] for row in rows]))
-    return measure(spec, solutions)
+def _keep_layouts(as_sent: Batch, displaced: list[int], solutions: Array) -> None:
+    """The board may be laid out, so a part that cannot be had changes an auto topology only if it must."""
+    turned = np.flatnonzero(solutions["topology"][displaced] != as_sent.ports["topology"])
+    if rows := [displaced[at] for at in turned]:
+        again = solve(as_sent.take(turned), with_near_sets=False)
+        solutions[rows] = np.where(again["choice"]["found"], again, solutions[rows])
 
 
-def fingerprints(spec: Spec) -> list[tuple[object, ...]]:
-    """Equal for rows that ask for the same thing."""
-    ports = spec.batch.changed(sweep_source=0, sweep_load=0).ports
-    digests = {NO_SWEEP: "", **{number: sweep.digest for number, sweep in enumerate(spec.batch.sweeps)}}
-    sweeps = zip(*(map(digests.get, spec.batch.ports[f"sweep_{end}"].tolist()) for end in ENDS), strict=True)
-    # Adding zero gives -0 and 0 the same bytes.
-    for end in ENDS:
-        ports[f"z_{end}"] += 0
-    return [(port.tobytes(), *measured) for port, measured in zip(ports, sweeps, strict=True)]
-
-
-@dataclass
-class Redesign:
-    before: Outcome
-    spec: Spec
-    requests: Requests
-    why: dict[int, tuple[str, str]] = field(default_factory=dict)
-    """For each row that was touched: what happened, and its cause."""
-    accepted: set[PartId] = field(default_factory=set)
-    """Originals whose substitute some port took."""
-
-    def __post_init__(self) -> None:
-        rows: dict[str, list[int]] = {}  # a rejected row may repeat a name
-        for index, name in reversed(list(enumerate(self.before.spec.names))):
-            rows.setdefault(name, []).append(index)
-        self.earlier_row = [rows[name].pop() if rows.get(name) else None for name in self.spec.names]
-        self.removed_rows = sorted(index for left in rows.values() for index in left)
-        ruled_out = {part for part, swap in self.requests.swaps.items() if swap.rules_out_original}
-        self.bans = self.requests.unavailable | ruled_out
-
-    def solutions(self) -> Array:
-        kept = self._unchanged_rows()
-        swaps, parts = self.requests.swaps, {row: self._sent_parts(row) for row in kept}
-        displaced = [row for row in kept if self._is_blocked(row, parts[row])]
-        is_bought = self.spec.batch.source_of_parts != MMIC
-        trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & parts[row]]
-        for row in trials:
-            parts[row] = tuple(swaps[part].part if part and part in swaps else part for part in parts[row])
-        self._report_untried(set(trials))
-        displaced += self._try_substitutes(trials, parts)
-        kept = sorted({*kept} - {*displaced})
-
-        batch = self.spec.batch
-        self.spec.batch = replace(batch, stock=replace(batch.stock, bans=frozenset(self.bans)))
-        is_open = self.spec.solvable.copy()
-        is_open[kept] = False
-        solutions = solve_rows(self.spec, np.flatnonzero(is_open))
-        self._keep_layouts(displaced, solutions)
-        batch = self._batch(kept)
-        solutions[kept] = as_solutions(batch, networks_of(batch, [parts[row] for row in kept]))
-        on_bom = {part for row in kept if is_bought[row] for part in parts[row] if part}
-        self._prefer(on_bom, np.array(sorted(displaced), int), solutions)
-        return solutions
-
-    def spec_change(self, row: int, earlier: int) -> str:
-        """The cells of a row that differ from the last round's, in words; empty if none does."""
-        then, now = self.before.spec.table, self.spec.table
-        columns = dict.fromkeys(heading.column for heading in (*now.headings, *then.headings))
-        pairs = ((name, as_text(then.cell(earlier, name)), as_text(now.cell(row, name))) for name in columns)
-        edits = [
-            f"{name} from {old or 'blank'} to {new or 'blank'}"
-            for name, old, new in pairs
-            if name != "port" and old.lstrip("0").split() != new.lstrip("0").split()
-        ]
-        return f"Its spec changed: {listed(edits, 4)}." if edits else ""
-
-    def _keep_layouts(self, displaced: list[int], solutions: Array) -> None:
-        """The board may be laid out, so a part that cannot be had changes an auto topology only if it must."""
-        as_sent = self._batch(displaced)
-        turned = np.flatnonzero(solutions["topology"][displaced] != as_sent.ports["topology"])
-        if rows := [displaced[at] for at in turned]:
-            again = solve(as_sent.take(turned), with_near_sets=False)
-            solutions[rows] = np.where(again["choice"]["found"], again, solutions[rows])
-
-    def _report(self, swap: Swap, row: int, reason: str, words: str) -> None:
-        sheet, name = self.requests.sheet, self.spec.names[row]
-        index = sheet.rows[swap.line.line_id]
-        message = f"{sheet.subject(index, swap.column)} {words}"
-        sheet.problems.append(sheet.table.problem(index, swap.column, reason, message, "warning", name))
-
-    def _report_untried(self, tried: set[int]) -> None:
-        was_bought = set(self.before.bought.tolist())
-        for row in sorted(self.why.keys() - tried):
-            if self.earlier_row[row] in was_bought:
-                for swap in self._offers(row).values():
-                    words = f"is not used, because the port is designed anew. {self.why[row][1]}"
-                    self._report(swap, row, "substitute_not_used", words)
-
-    def _sent_parts(self, row: int) -> Parts:
-        earlier = self.earlier_row[row]
-        return () if earlier is None else self.before.parts[earlier]
-
-    def _offers(self, row: int) -> dict[PartId, Swap]:
-        """The substitutes for a row's parts, by original."""
-        swaps = self.requests.swaps
-        return {part: swaps[part] for part in self._sent_parts(row) if part and part in swaps}
-
-    def _batch(self, rows: list[int]) -> Batch:
-        """These rows, in the topology that they were sent out with."""
-        topology = self.before.batch.ports["topology"][np.array([self.earlier_row[row] for row in rows], int)]
-        return self.spec.batch.take(np.array(rows, int)).changed(topology=topology)
-
-    def _unchanged_rows(self) -> list[int]:
-        """Rows that were ok and ask for the same as before."""
-        then, now, sound = fingerprints(self.before.spec), fingerprints(self.spec), sound_rows(self.spec)
-        kept = []
-        for row, earlier in enumerate(self.earlier_row):
-            if earlier is None:
-                self.why[row] = "added", "It is new in the spec."
-            elif then[earlier] != now[row]:
-                self.why[row] = "redesigned", self.spec_change(row, earlier) or "Its units or measured data changed."
-            elif self.before.status[earlier] == OK and sound[row]:
-                kept.append(row)
-        return kept
-
-    def _is_blocked(self, row: int, parts: Parts) -> bool:
-        if not self.bans or self.spec.batch.source_of_parts[row] == MMIC:
-            return False
-        lacking = [
-            part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps
-        ]
-        if lacking:
-            self.why[row] = "redesigned", f"{' and '.join(map(describe, lacking))} is unavailable."
-        return bool(lacking)
-
-    def _try_substitutes(self, rows: list[int], parts: dict[int, Parts]) -> list[int]:
-        """The rows that refuse theirs."""
-        batch = self._batch(rows)
-        networks = networks_of(batch, [parts[row] for row in rows])
-        refused = []
-        for row, port, network, figures in zip(rows, batch.ports, networks, assess(batch, networks), strict=True):
-            offers = self._offers(row)
-            swaps = list(offers.values())
-            offer = " and ".join(f"{describe(swap.part)} for {swap.line.line_id}" for swap in swaps)
-            faults = [fault for swap in swaps for fault in self._misfits(swap, port)]
-            if not figures["meets"]:
-                faults.append(f"it gives {' and '.join(each.text for each in shortfalls(port, network, figures))}")
-            if not faults:
-                self.why[row] = "substitute accepted", f"The spec holds with {offer}."
-                self.accepted.update(offers)
-                continue
-            self.why[row] = "substitute refused", f"With {offer}, {'; '.join(faults)}."
-            self.bans.update(offers)
-            refused.append(row)
-            for swap in swaps:
-                words = f"is refused for {self.spec.names[row]}. {self.why[row][1]}"
-                if len(swaps) > 1 and self._holds_alone(swap, row):
-                    words += " This one would hold by itself."
-                self._report(swap, row, "substitute_refused", words)
-        return refused
-
-    def _holds_alone(self, swap: Swap, row: int) -> bool:
-        batch = self._batch([row])
-        parts = tuple(swap.part if part == swap.line.part else part for part in self._sent_parts(row))
-        return bool(assess(batch, networks_of(batch, [parts]))["meets"][0]) and not self._misfits(swap, batch.ports[0])
-
-    def _misfits(self, swap: Swap, port: Entry) -> list[str]:
-        """The limits, other than electrical ones, that a substitute breaks."""
-        part, part_spec = swap.part, port[swap.part.kind]
-        letter, faults = LETTER[part.kind].lower(), []
-        if part in self.bans:
-            faults.append(f"{describe(part)} is itself unavailable, or has a substitute of its own")
-        if part_spec["package"] and part.package != PACKAGE_NAMES[part_spec["package"]]:
-            faults.append(f"the package is not {PACKAGE_NAMES[part_spec['package']]}")
-        if part.value < part_spec["low"] * (1 - 1e-9):
-            faults.append(f"the value is below {letter}_min, {quantity(part_spec['low'], UNIT[part.kind])}")
-        if part.value > part_spec["high"] * (1 + 1e-9):
-            faults.append(f"the value is above {letter}_max, {quantity(part_spec['high'], UNIT[part.kind])}")
-        return faults
-
-    def _prefer(self, on_bom: set[PartId], rows: Array, solutions: Array) -> None:
-        """Among sets that are as good as the best, take the one that adds the fewest lines."""
-        rows = rows[solutions["choice"]["found"][rows]]
-        batch = self.spec.batch.changed(topology=solutions["topology"]).take(rows)
-        options = equal_options(batch, solutions["choice"][rows], _MOST_OPTIONS)
-        for row, sets in zip(rows, options.by_port, strict=True):
-            parts = min(sets, key=lambda parts: len(parts - on_bom))
-            solutions["choice"][row] = options.choices[sets[parts]]
-            on_bom |= parts
+def _prefer(on_bom: set[PartId], batch: Batch, rows: Array, solutions: Array) -> None:
+    """Among sets that are as good as the best, take the one that adds the fewest lines."""
+    rows = rows[solutions["choice"]["found"][rows]]
+    batch = batch.changed(topology=solutions["topology"]).take(rows)
+    options = equal_options(batch, solutions["choice"][rows], _MOST_OPTIONS)
+    for row, sets in zip(rows, options.by_port, strict=True):
+        parts = min(sets, key=lambda parts: len(parts - on_bom))
+        solutions["choice"][row] = options.choices[sets[parts]]
+        on_bom |= parts

@@ -1,6 +1,6 @@
-"""The solver's input: an array of ports, with the measured data and the stock that they refer to."""
+"""The solver's input: an array of ports, with the terminations and the stock that they refer to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from os import cpu_count
@@ -8,41 +8,13 @@ from os import cpu_count
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct, groups
-from tbatch.model.sweep import Sweep
-from tbatch.model.units import Kind
-from tbatch.parts.model import immittance
-from tbatch.parts.stock import PART_SPEC, Stock, complete
-
-HARMONICS = tuple(range(2, 10))
-TOPOLOGIES = ("T", "Pi", "auto")
-T, PI, AUTO = range(3)
-POSITIONS: tuple[tuple[Kind, Kind, Kind], ...] = (
-    ("inductor", "capacitor", "inductor"),
-    ("capacitor", "inductor", "capacitor"),
-)
-"""The kinds of part, source to load, by topology."""
-SLOTS = (("l1", "c1", "l2"), ("c1", "l1", "c2"))
-"""The names of the positions, likewise."""
-NO_SWEEP = -1
-
-PORT = np.dtype(
-    [
-        ("freq_hz", "f8"),
-        ("z_source", "c16"),
-        ("z_load", "c16"),
-        ("sweep_source", "i4"),  # index in Batch.sweeps, or NO_SWEEP
-        ("sweep_load", "i4"),
-        ("rejection_db", "f8", len(HARMONICS)),  # here and below, NaN is not asked
-        ("return_loss_db", "f8"),
-        ("insertion_loss_db", "f8"),
-        ("bandwidth_hz", "f8"),
-        ("q0", "f8"),
-        ("q0_max", "f8"),
-        ("topology", "i8"),
-        ("inductor", PART_SPEC),
-        ("capacitor", PART_SPEC),
-    ]
-)
+from tbatch.model.ladder import ABSENT, Ladder
+from tbatch.model.part import PART, Parts, networks_from, trimmed, widened
+from tbatch.model.port import ENDS, PORT, TYPED
+from tbatch.model.termination import Termination, extended
+from tbatch.model.units import KINDS
+from tbatch.parts.stock import Stock, complete
+from tbatch.solver.circuit import Circuit
 
 _MOST_THREADS = 4
 
@@ -50,8 +22,10 @@ _MOST_THREADS = 4
 @dataclass(frozen=True)
 class Batch:
     ports: Array
-    sweeps: tuple[Sweep, ...] = ()
+    terminations: tuple[Termination, ...] = ()
     stock: Stock = field(default_factory=Stock)
+    width: int = 3
+    """The positions in an array of these ports' networks: enough for the longest."""
 
     def __len__(self) -> int:
         return len(self.ports)
@@ -76,56 +50,51 @@ class Batch:
         """Lower and upper, by ports. NaN where there is no band."""
         return np.asarray(self.ports["freq_hz"] + np.array([[-0.5], [0.5]]) * self.ports["bandwidth_hz"])
 
-    @property
-    def kinds(self) -> tuple[Kind, Kind, Kind]:
-        """For a batch of one topology."""
-        return POSITIONS[self.ports["topology"][0]]
-
-    def measured(self, end: str, freq_hz: Array) -> Array:
-        """One end's impedance from its Touchstone data, or NaN. Ports run along the last axis."""
-        z = np.full(freq_hz.shape, np.nan, complex)
-        which = self.ports[f"sweep_{end}"]
-        for members in groups(which):
-            if which[members[0]] != NO_SWEEP:
-                z[..., members] = self.sweeps[which[members[0]]].impedance_at(freq_hz[..., members])
-        return z
+    def sharing(self, end: str) -> Iterator[tuple[Termination, Array]]:
+        """Each termination that is more than one typed impedance, with the ports that have it at this end."""
+        for members in groups(self.ports[f"termination_{end}"]) if self.terminations else ():
+            if (index := self.ports[f"termination_{end}"][members[0]]) != TYPED:
+                yield self.terminations[index], members
 
     def impedance(self, end: str, freq_hz: Array) -> Array:
-        """Measured where there is data. Elsewhere R holds, and X is a series inductor or capacitor."""
-        z, ratio = self.ports[f"z_{end}"], freq_hz / self.ports["freq_hz"]
-        modelled = z.real + 1j * z.imag * np.where(z.imag > 0, ratio, 1 / ratio)
-        if not self.sweeps:
-            return np.asarray(modelled)
-        measured = self.measured(end, freq_hz)
-        return np.where(np.isnan(measured), modelled, measured)
+        """Ports run along the last axis."""
+        centre_hz = self.ports["freq_hz"]
+        z = extended(self.ports[f"z_{end}"], freq_hz / centre_hz)
+        for termination, members in self.sharing(end):
+            z[..., members] = termination.at(freq_hz[..., members], centre_hz[members])
+        return z
 
-    def terminations(self, freq_hz: Array) -> tuple[Array, Array]:
-        """Source and load as the ladder's formulas take them: admittances for a Pi."""
-        is_pi = self.ports["topology"] == PI
-        source, load = self.impedance("source", freq_hz), self.impedance("load", freq_hz)
-        return np.where(is_pi, 1 / source, source), np.where(is_pi, 1 / load, load)
+    def ends(self, freq_hz: Array) -> tuple[Array, Array]:
+        return self.impedance("source", freq_hz), self.impedance("load", freq_hz)
 
     def completed(self, own: Array) -> Array:
         """Networks, ports by positions, with each part's model filled in from its row."""
         networks = own.copy()
-        for members in groups(self.ports["topology"]):
-            group = self.take(members)
-            for position, kind in enumerate(group.kinds):
-                networks[members, position] = complete(kind, own[members, position], group.ports[kind])
+        for code, kind in enumerate(KINDS):
+            port, at = np.nonzero((own["kind"] == code) & (own["connection"] != ABSENT))
+            networks[port, at] = complete(kind, own[port, at], self.ports[kind][port])
         return networks
 
-    def elements(self, networks: Array, freq_hz: Array, deviation: Array | None = None) -> list[Array]:
-        """The immittance at each position. ``deviation`` has the positions along its first axis."""
-        return [
-            immittance(networks[..., at], freq_hz, 0.0 if deviation is None else deviation[at], self.stock.curves)
-            for at in range(3)
-        ]
+    def fitted(self, shapes: Sequence[Ladder], parts: Sequence[Parts]) -> Array:
+        """Each port's network, from the names of its parts."""
+        own = widened(np.zeros((len(self), 0), PART), self.width)
+        numbers: dict[Ladder, int] = {}
+        for members in groups(np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes])):
+            shape = shapes[members[0]]
+            figures = self.stock.own_figures([part for port in members.tolist() for part in parts[port]])
+            own[members, : len(shape)] = networks_from(shape, figures.reshape(len(members), len(shape)))
+        return self.completed(own)
+
+    def circuit(self, networks: Array) -> Circuit:
+        return Circuit(trimmed(networks), self.stock.curves)
 
     def chunks(self, size: Callable[["Batch"], int]) -> Iterator[Array]:
         """Sets of ports whose arrays have one shape: same topology, parts and kinds of spec."""
         ports = self.ports
         has_band = ~np.isnan(ports["bandwidth_hz"])
-        is_measured = (ports["sweep_source"] != NO_SWEEP) | (ports["sweep_load"] != NO_SWEEP)
+        is_measured = np.zeros(len(self), bool)
+        for termination, members in (pair for end in ENDS for pair in self.sharing(end)):
+            is_measured[members] |= bool(termination.sweeps)
         shape = np.column_stack(
             [ports["topology"], self.source_of_parts, has_band, has_band & is_measured,
              np.isnan(ports["rejection_db"])]

@@ -1,17 +1,24 @@
-"""The exact response of a three-element ladder between complex terminations.
+"""The exact response of any ladder between any terminations.
 
 ::
 
-    T    source o--[first]--+--[last]--o load       impedances; ``middle`` is an admittance
-                         [middle]
-    Pi   the dual: admittances; ``middle`` is an impedance
+    source o--[series]--+--[series]--+-- ... --o load
+                     [shunt]      [shunt]
 
-Gain and power-wave reflection keep their values under duality, so one formula serves both.
+A ladder is a cascade of steps. One ampere is followed back from the load, and the volts and amperes
+that arrive at the source give every figure.
 """
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbatch.model.arrays import Array
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT
+from tbatch.parts.model import Curve, immittance
 
 
 def squared(z: Array) -> Array:
@@ -19,27 +26,68 @@ def squared(z: Array) -> Array:
     return np.asarray(z.real**2 + z.imag**2)
 
 
-def respond(source: Array, load: Array, first: Array, middle: Array, last: Array) -> tuple[Array, Array]:
+class Step(NamedTuple):
+    connection: int
+    w: Array
+    """An impedance in series, or an admittance in shunt."""
+
+    def scaled(self, share: Array) -> "Step":
+        return Step(self.connection, self.w * share)
+
+
+def through(steps: Sequence[Step], volts: Any, amps: Any) -> tuple[Array, Array]:
+    """The volts and amperes at the source end of these steps, from those at their load end."""
+    for connection, w in reversed(steps):
+        if connection == IN_SERIES:
+            volts = volts + amps * w
+        else:
+            amps = amps + volts * w
+    return volts, amps
+
+
+def respond(source: Array, load: Array, steps: Sequence[Step]) -> tuple[Array, Array]:
     """Transducer power gain, and |Γ|² with Γ = (Zin - Zs*)/(Zin + Zs)."""
-    load_arm = load + last
-    shunted = 1 + load_arm * middle
-    loop = (source + first) * shunted + load_arm
-    scale = 1 / squared(loop)
-    return 4 * source.real * load.real * scale, squared(loop - 2 * source.real * shunted) * scale
+    # The source is one more series step, and joins a first one of that kind to save work.
+    joins = bool(steps) and steps[0].connection == IN_SERIES
+    volts, amps = through(steps[joins:], load, 1)
+    drive = (source + steps[0].w if joins else source) * amps + volts
+    scale = 1 / squared(drive)
+    return 4 * source.real * load.real * scale, squared(drive - 2 * source.real * amps) * scale
 
 
-def loaded_q(source: Array, load: Array, first: Array, last: Array) -> Array:
-    """(|Q1| + |Q2|)/2, each Q with its termination's reactance included."""
-    return np.asarray((section_q(source, first) + section_q(load, last)) / 2)
+def scattering(steps: Sequence[Step], z0_ohm: float = 50.0) -> tuple[Array, Array, Array]:
+    """S11, S21 and S22."""
+    (volts, amps), (back_volts, back_amps) = (through(each, z0_ohm, 1) for each in (steps, steps[::-1]))
+    drive = volts + amps * z0_ohm
+    return (volts - amps * z0_ohm) / drive, 2 * z0_ohm / drive, (back_volts - back_amps * z0_ohm) / drive
 
 
-def section_q(termination: Array, arm: Array) -> Array:
-    return np.asarray(np.abs(termination.imag + arm.imag) / termination.real)
+def corners(networks: Array) -> Array:
+    """Every mix of the ends of the tolerances: deviations, axes by corners."""
+    return np.array(list(product((-1.0, 1.0), repeat=networks.shape[-1]))).T
 
 
-def scattering(first: Array, middle: Array, last: Array, *, is_pi: bool, z0_ohm: float = 50.0) -> Array:
-    """S11, S21 and S22 of the network alone."""
-    reference, sign = (1 / z0_ohm, -1) if is_pi else (z0_ohm, 1)
-    near, far = reference + first, reference + last
-    share = 2 * reference / (near + far + near * far * middle)
-    return np.stack([sign * (1 - share * (1 + far * middle)), share, sign * (1 - share * (1 + near * middle))])
+@dataclass(frozen=True)
+class Circuit:
+    networks: Array
+    """Positions run along the last axis. The other axes broadcast with the frequencies."""
+    curves: Mapping[int, Curve]
+
+    def take(self, ports: Array) -> "Circuit":
+        return replace(self, networks=self.networks[ports])
+
+    def positions(self, freq_hz: Array, deviation: Array | None = None) -> list[list[Step]]:
+        """Each position's steps. ``deviation`` runs from -1 to 1, and has the axes of ``corners`` first."""
+        return [
+            self._position(self.networks[..., at], freq_hz, 0.0 if deviation is None else deviation[at])
+            for at in range(self.networks.shape[-1])
+        ]
+
+    def steps(self, freq_hz: Array, deviation: Array | None = None) -> list[Step]:
+        return [step for position in self.positions(freq_hz, deviation) for step in position]
+
+    def _position(self, parts: Array, freq_hz: Array, deviation: Array | float) -> list[Step]:
+        w, is_series = immittance(parts, freq_hz, deviation, self.curves), parts["connection"] == IN_SERIES
+        if is_series.all() or not is_series.any():
+            return [Step(IN_SERIES if is_series.all() else IN_SHUNT, w)]
+        return [Step(IN_SERIES, w * is_series), Step(IN_SHUNT, w * ~is_series)]

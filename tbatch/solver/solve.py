@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct, from_db
+from tbatch.model.ladder import AUTO, PI, T
 from tbatch.model.progress import Watcher
 from tbatch.solver.assess import assess, rate
-from tbatch.solver.batch import AUTO, PI, Batch, T
+from tbatch.solver.batch import Batch
+from tbatch.solver.choice import Threshold, choice_dtype, no_threshold, score
 from tbatch.solver.goal import PASS
 from tbatch.solver.three_part.choose import Chooser, choose, chunk_size, nearest
 from tbatch.solver.three_part.ideal import IDEAL, design_ideal
-from tbatch.solver.three_part.screens import Threshold
-from tbatch.solver.three_part.search import CHOICE, no_threshold, score
 
-SOLUTION = np.dtype([("topology", "i8"), ("ideal", IDEAL), ("choice", CHOICE)])
-"""Where the ideal design is feasible but no set is found, ``choice`` holds a near set."""
+
+def solution_dtype(width: int) -> np.dtype[np.void]:
+    """A SOLUTION record. Where the ideal design is feasible but no set is found, ``choice`` holds a near set."""
+    return np.dtype([("topology", "i8"), ("ideal", IDEAL), ("choice", choice_dtype(width))])
 
 
 def ideal_designs(batch: Batch) -> Array:
@@ -31,13 +33,13 @@ def solve(batch: Batch, *, with_near_sets: bool = True, progress: Watcher | None
     trials = replace(batch, ports=np.concatenate([ports, ports[either]]))
     trials.ports["topology"][either], trials.ports["topology"][as_pi] = T, PI
 
-    solutions = np.zeros(len(trials), SOLUTION)
+    solutions = np.zeros(len(trials), solution_dtype(batch.width))
     ideal, choices = solutions["ideal"], solutions["choice"]
     solutions["topology"], ideal[:] = trials.ports["topology"], ideal_designs(trials)
     feasible = np.flatnonzero(ideal["feasible"])
     choices[feasible] = trials.take(feasible).map(
         lambda chunk, members: choose(chunk, ideal[feasible[members]]),
-        CHOICE,
+        choice_dtype(batch.width),
         chunk_size,
         (lambda done, total: progress("Choosing parts", done, total)) if progress else None,
     )
@@ -50,7 +52,7 @@ def solve(batch: Batch, *, with_near_sets: bool = True, progress: Watcher | None
     if with_near_sets and (missed := np.flatnonzero(ideal["feasible"] & ~answered)).size:
         choices["network"][missed] = trials.take(missed).map(
             lambda chunk, members: rate(chunk, nearest(chunk, ideal[missed[members]])),
-            CHOICE,
+            choice_dtype(batch.width),
             chunk_size,
             (lambda done, total: progress("Finding near sets", done, total)) if progress else None,
         )["network"]
@@ -63,10 +65,9 @@ def solve(batch: Batch, *, with_near_sets: bool = True, progress: Watcher | None
 
 def alternatives(batch: Batch, networks: Array, threshold: Threshold, most: int) -> tuple[Array, Array]:
     """Each port's best sets that reach the threshold, best first: their ports and their CHOICE records."""
-    ports, choices = [np.zeros(0, int)], [np.zeros(0, CHOICE)]
+    ports, choices = [np.zeros(0, int)], [np.zeros(0, choice_dtype(batch.width))]
     for members in batch.chunks(chunk_size):
-        own_threshold = Threshold(threshold.nominal[members], threshold.corner[members], threshold.gain[members])
-        port, found = Chooser(batch.take(members), networks["value"][members]).all(own_threshold, most)
+        port, found = Chooser(batch.take(members), networks["value"][members]).all(threshold.take(members), most)
         ports.append(members[port])
         choices.append(found)
     order = np.argsort(np.concatenate(ports), kind="stable")
@@ -88,7 +89,7 @@ def as_good_as(figures: Array, added_loss_db: float) -> Threshold:
 
 def as_solutions(batch: Batch, networks: Array) -> Array:
     """Given networks as SOLUTION records, for ports whose topology is settled."""
-    solutions = np.zeros(len(batch), SOLUTION)
+    solutions = np.zeros(len(batch), solution_dtype(batch.width))
     solutions["topology"], solutions["ideal"] = batch.ports["topology"], ideal_designs(batch)
-    solutions["choice"] = batch.map(lambda chunk, members: rate(chunk, networks[members]), CHOICE)
+    solutions["choice"] = batch.map(lambda chunk, members: rate(chunk, networks[members]), choice_dtype(batch.width))
     return solutions

@@ -3,14 +3,13 @@
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.parts.model import spread
-from tbatch.solver.assess import CORNERS
+from tbatch.model.part import spread
 from tbatch.solver.batch import Batch
+from tbatch.solver.circuit import Circuit, corners
 from tbatch.solver.goal import Goal
 
 GOOD_YIELD_PCT = 90.0
 _TIGHTER_TOLERANCES = (0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
-_CELLS_AT_ONCE = 100_000
 _PASS = 1 - 1e-5  # the sampling runs in single precision
 
 
@@ -21,26 +20,22 @@ def _lattice(points: int, generator: int) -> Array:
 
 
 _BUILDS = _lattice(1021, 94)
-_FEW_BUILDS = np.hstack([_lattice(61, 13), CORNERS.astype(np.float32)])
+_FEW_BUILDS = _lattice(61, 13)
 
 
-def _share_passing(batch: Batch, goal: Goal, networks: Array, ports: Array, builds: Array) -> Array:
-    share = np.zeros(len(ports))
-    stride = max(_CELLS_AT_ONCE // (len(goal.freq_hz) * builds.shape[1]), 1)
-    for start in range(0, len(ports), stride):
-        some = ports[start : start + stride, None]
-        tall = goal.take(some)
-        headroom = tall.headroom(*batch.elements(networks[some], tall.freq_hz, builds))[0]
-        share[start : start + stride] = (headroom >= _PASS).mean(axis=1)
+def _share_passing(goal: Goal, circuit: Circuit, builds: Array) -> Array:
+    share = np.zeros(len(goal.loss))
+    for ports, headroom, _ in goal.over_builds(circuit, builds):
+        share[ports] = (headroom >= _PASS).mean(axis=1)
     return share
 
 
 def _chunk_yield_pct(batch: Batch, networks: Array) -> Array:
-    goal = Goal.of(batch).in_single_precision()
+    goal, circuit = Goal.of(batch).in_single_precision(), batch.circuit(networks)
     # Most designs pass at every corner and throughout a small sample; only the rest need the large one.
-    share = _share_passing(batch, goal, networks, np.arange(len(batch)), _FEW_BUILDS)
+    share = _share_passing(goal, circuit, np.hstack([_FEW_BUILDS, corners(circuit.networks)], dtype=np.float32))
     doubtful = np.flatnonzero(share < 1)
-    share[doubtful] = _share_passing(batch, goal, networks, doubtful, _BUILDS)
+    share[doubtful] = _share_passing(goal.take(doubtful), circuit.take(doubtful), _BUILDS)
     return np.round(100 * share, 1)
 
 

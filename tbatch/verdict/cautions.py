@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from tbatch.model.arrays import to_db
+from tbatch.model.port import HARMONICS
 from tbatch.model.units import at_most, quantity
 from tbatch.solver.assess import response
-from tbatch.solver.batch import HARMONICS
 from tbatch.solver.yields import GOOD_YIELD_PCT, mending_tolerance
 from tbatch.verdict.outcome import OK, Outcome
 from tbatch.verdict.part_limits import add_part_limits

@@ -7,23 +7,24 @@ import numpy as np
 from tbatch.model import progress
 from tbatch.model.arrays import Array
 from tbatch.solver.assess import FIGURES, assess
-from tbatch.solver.solve import SOLUTION, solve
+from tbatch.solver.solve import solution_dtype, solve
 from tbatch.solver.yields import yield_pct
 from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.cautions import add_cautions
 from tbatch.verdict.misses import explain_misses
-from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome
+from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome, batch_of
 from tbatch.verdict.rejections import explain_rejections
 
 
 def solve_rows(spec: Spec, rows: Array) -> Array:
     """One SOLUTION for every row of the spec; only these rows are filled in."""
-    solutions = np.zeros(len(spec), SOLUTION)
-    solutions["topology"] = spec.batch.ports["topology"]
+    batch = batch_of(spec)
+    solutions = np.zeros(len(spec), solution_dtype(batch.width))
+    solutions["topology"] = spec.ports["topology"]
     for name in ("q0_min", "q0_needed", "q0", "values", "rejection_db"):
         solutions["ideal"][name] = np.nan
     if rows.size:
-        solutions[rows] = solve(spec.batch.take(rows), progress=progress.report)
+        solutions[rows] = solve(batch.take(rows), progress=progress.report)
     return solutions
 
 
@@ -36,7 +37,7 @@ def sound_rows(spec: Spec) -> Array:
 
 def measure(spec: Spec, solutions: Array) -> Outcome:
     """Statuses and figures, without the words."""
-    batch, networks = spec.batch.changed(topology=solutions["topology"]), solutions["choice"]["network"]
+    batch, networks = batch_of(spec).changed(topology=solutions["topology"]), solutions["choice"]["network"]
     built = np.flatnonzero(sound_rows(spec) & solutions["ideal"]["feasible"])
     figures = np.full(len(spec), np.nan, FIGURES)
     figures[built] = assess(batch.take(built), networks[built])

@@ -7,15 +7,15 @@ import numpy as np
 
 from tbatch.model import progress
 from tbatch.model.arrays import Array, Entry
-from tbatch.model.units import UNIT, at_least, at_most, quantity
-from tbatch.parts.model import unspecified
-from tbatch.parts.packages import NO_PACKAGE, PACKAGE_NAMES
+from tbatch.model.port import HARMONICS
+from tbatch.model.units import KINDS, UNIT, at_least, at_most, quantity
+from tbatch.parts.packages import PACKAGE_NAMES
 from tbatch.parts.stock import SOURCES, value_range
 from tbatch.solver.assess import assess
-from tbatch.solver.batch import HARMONICS, POSITIONS
 from tbatch.solver.goal import Q0_LEEWAY
+from tbatch.solver.three_part.ideal import ideal_networks
 from tbatch.verdict.cautions import MOST_QUIET_LOSS_DB
-from tbatch.verdict.outcome import MISS, REJECTED, Outcome, placed_text, values_text
+from tbatch.verdict.outcome import MISS, Outcome, batch_of, placed_text, values_text
 from tbatch.verdict.remedies import FINER_SERIES, find_remedies, widest_band_hz
 
 MOST_ADVISED = 200
@@ -62,7 +62,7 @@ def explain_misses(outcome: Outcome) -> None:
     if not rows.size:
         return
     progress.report("Looking for remedies")
-    asked = outcome.spec.batch  # with "auto" still open
+    asked = batch_of(outcome.spec)
     remedies = find_remedies(asked.take(rows[:MOST_ADVISED]))
     remedies += [{}] * (len(rows) - len(remedies))
     widest_hz = np.full(len(rows), np.nan)
@@ -75,16 +75,15 @@ def explain_misses(outcome: Outcome) -> None:
             _explain_band(outcome, index, widest_hz[at], ways)
             # With no finer series to mend it either, the fault lies in the spec and not in the parts.
             if is_beyond[at] and at < MOST_ADVISED and not {FINER_SERIES, "ban"} & remedies[at].keys():
-                outcome.status[index], outcome.figures[index] = REJECTED, np.nan
+                outcome.reject(index)
         else:
             _explain_parts(outcome, index, ways)
-    vars(outcome).pop("parts", None)  # cached, and some rows may be rejected now
 
 
 def _ideal_fails(outcome: Outcome, rows: Array) -> Array:
-    lossless = outcome.batch.take(rows).changed(q=np.nan, package=NO_PACKAGE)
-    figures = assess(lossless, lossless.completed(unspecified(outcome.ideal["values"][rows])))
-    return np.asarray(figures["band_return_loss_db"] < lossless.ports["return_loss_db"])
+    batch = outcome.batch.take(rows)
+    figures = assess(batch, ideal_networks(batch, outcome.ideal[rows]))
+    return np.asarray(figures["band_return_loss_db"] < batch.ports["return_loss_db"])
 
 
 def _stock_text(outcome: Outcome, index: int) -> str:
@@ -111,17 +110,17 @@ def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
         verdict = f"Tuning found no {stock} values that meet the spec"
     if outcome.batch.stock.bans and not stock.startswith("mmic"):
         verdict += " without the unavailable parts"
-    if not ways and (beyond := _beyond_range(outcome, index)):
+    ideal = ideal_networks(outcome.batch.take(np.array([index])), outcome.ideal[[index]])[0]
+    if not ways and (beyond := _beyond_range(outcome, index, ideal)):
         near += f" {beyond}"
-    ideal = placed_text(outcome.batch.ports["topology"][index], outcome.ideal["values"][index], 3)
-    ways = ways + looser or [f"ask for less, or list low-loss parts near {ideal} in a --catalog"]
+    ways = ways + looser or [f"ask for less, or list low-loss parts near {placed_text(ideal, 3)} in a --catalog"]
     column = short[0].column if short else "parts"
     outcome.add(index, column, "no_parts_fit", f"{verdict}. {near} To mend it: {'; or '.join(ways)}.")
 
 
-def _beyond_range(outcome: Outcome, index: int) -> str:
+def _beyond_range(outcome: Outcome, index: int, ideal: Array) -> str:
     port = outcome.batch.ports[index]
-    for kind, value in zip(POSITIONS[port["topology"]], outcome.ideal["values"][index], strict=True):
+    for kind, value in ((KINDS[part["kind"]], part["value"]) for part in ideal):
         low, high = (float(limit) for limit in value_range(kind, port[kind]))
         if value and not low <= value <= high:
             word, limit = ("start", low) if value < low else ("stop", high)

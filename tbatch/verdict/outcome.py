@@ -2,22 +2,21 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from tbatch.model.arrays import Array, groups
+from tbatch.model.arrays import Array
+from tbatch.model.ladder import TOPOLOGIES, Ladder
+from tbatch.model.part import PartId, Parts, shapes_of
 from tbatch.model.problems import Problem, Severity
-from tbatch.model.units import UNIT, quantity
-from tbatch.parts.model import PartId
+from tbatch.model.units import KINDS, UNIT, quantity
 from tbatch.parts.stock import MMIC
-from tbatch.solver.batch import POSITIONS, Batch
+from tbatch.solver.batch import Batch
 from tbatch.validator.spec.validation import Spec
 
 STATUSES = ("ok", "miss", "rejected")
 OK, MISS, REJECTED = range(3)
-
-Parts = tuple[PartId | None, ...]
-"""Source to load; None is left out."""
 
 
 @dataclass
@@ -52,24 +51,29 @@ class Outcome:
     @cached_property
     def parts(self) -> list[Parts]:
         """Empty for a rejected row."""
-        parts: list[Parts] = [()] * len(self.spec)
-        built = self.built
-        for index, named in zip(built.tolist(), identify(self.batch.take(built), self.networks[built]), strict=True):
-            parts[index] = named
-        return parts
+        return self._by_row(self.batch.stock.identify(self.networks[self.built]))
+
+    @cached_property
+    def shapes(self) -> list[Ladder]:
+        """Likewise."""
+        return self._by_row(shapes_of(self.networks[self.built]))
+
+    def _by_row(self, built: list[Any]) -> list[Any]:
+        rows: list[Any] = [()] * len(self.spec)
+        for index, each in zip(self.built.tolist(), built, strict=True):
+            rows[index] = each
+        return rows
+
+    def reject(self, index: int) -> None:
+        self.status[index], self.figures[index] = REJECTED, np.nan
+        self.parts[index] = self.shapes[index] = ()
+
+    @cached_property
+    def topologies(self) -> list[str]:
+        return [TOPOLOGIES[code] for code in self.batch.ports["topology"].tolist()]
 
     def add(self, index: int, column: str, reason: str, message: str, severity: Severity = "error") -> None:
         self.faults.append((int(index), self.spec.problem(index, column, reason, message, severity)))
-
-
-def identify(batch: Batch, networks: Array) -> list[Parts]:
-    parts: list[Parts] = [()] * len(batch)
-    for members in groups(batch.ports["topology"]):
-        kinds = POSITIONS[batch.ports["topology"][members[0]]]
-        columns = (batch.stock.identify(kind, networks[members, at]) for at, kind in enumerate(kinds))
-        for index, named in zip(members.tolist(), zip(*columns, strict=True), strict=True):
-            parts[index] = named
-    return parts
 
 
 def value_text(part: PartId | None) -> str:
@@ -80,7 +84,12 @@ def values_text(parts: Parts) -> str:
     return ", ".join(map(value_text, parts))
 
 
-def placed_text(topology: int, values: Array, digits: int = 9) -> str:
+def placed_text(network: Array, digits: int = 9) -> str:
     """Bare values, source to load, without those that are left out."""
-    placed = zip(POSITIONS[topology], values, strict=True)
-    return ", ".join(quantity(value, UNIT[kind], digits) for kind, value in placed if value)
+    placed = network[["kind", "value"]].tolist()
+    return ", ".join(quantity(value, UNIT[KINDS[kind]], digits) for kind, value in placed if value)
+
+
+def batch_of(spec: Spec) -> Batch:
+    """The ports as they were asked for, with ``auto`` still open."""
+    return Batch(spec.ports, tuple(spec.terminations), spec.stock)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from tbatch.model.ladder import position_names
+from tbatch.model.part import NO_ITEM, unspecified
+from tbatch.model.port import HARMONICS
 from tbatch.model.units import KINDS, counted, quantity
-from tbatch.parts.model import NO_ITEM, self_resonance_hz, unspecified
+from tbatch.parts.model import self_resonance_hz
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
 from tbatch.parts.stock import EXACT, value_range
 from tbatch.solver.assess import assess
-from tbatch.solver.batch import HARMONICS, POSITIONS, SLOTS
 from tbatch.verdict.outcome import OK, Outcome, value_text
 
 _NEAR_RESONANCE = 0.25
@@ -32,7 +34,7 @@ def _self_resonances(outcome: Outcome) -> None:
     without_db = assess(outcome.batch.take(ok[port]), networks)["rejection_db"][trial, harmonic]
     for at in np.flatnonzero(without_db < ports["rejection_db"][port, harmonic]):
         index, order = ok[port[at]], HARMONICS[harmonic[at]]
-        slot = SLOTS[ports["topology"][port[at]]][position[at]]
+        slot = position_names(outcome.shapes[index])[position[at]]
         message = (
             f"The rejection at {order}f leans on {slot} ({value_text(outcome.parts[index][position[at]])}) "
             f"resonating near {quantity(srf_hz[port[at], position[at]], 'Hz', 3)}; without that it is "
@@ -67,13 +69,13 @@ def _ideal_parts_notice(outcome: Outcome) -> None:
         (outcome.status == OK) & (part_spec["package"] == NO_PACKAGE) & (part_spec["source"] <= EXACT)
     )
     chips = outcome.batch.take(rows).changed(package=package_code(_USUAL_PACKAGE))
-    values = outcome.networks["value"][rows]
-    kinds = np.array(POSITIONS)[chips.ports["topology"]]
+    networks = unspecified(outcome.networks["value"][rows])
+    networks[["kind", "connection"]] = outcome.networks[["kind", "connection"]][rows]
     # Values beyond the chip's range would be bought in a larger size, for which there is no model.
-    largest = np.where(kinds == KINDS[0], *(value_range(kind, chips.ports[kind])[1][:, None] for kind in KINDS))
-    fitting = np.flatnonzero((values <= largest).all(axis=1))
+    largest = np.choose(networks["kind"], tuple(value_range(kind, chips.ports[kind])[1][:, None] for kind in KINDS))
+    fitting = np.flatnonzero((networks["value"] <= largest).all(axis=1))
     chips = chips.take(fitting)
-    if broken := np.count_nonzero(~assess(chips, chips.completed(unspecified(values[fitting])))["meets"]):
+    if broken := np.count_nonzero(~assess(chips, chips.completed(networks[fitting]))["meets"]):
         outcome.notices.append(
             f"Parts are treated as ideal, and {counted(broken, 'ok design')} would miss the spec with real "
             f"{_USUAL_PACKAGE} parts. Before ordering, add --set package={_USUAL_PACKAGE} (or your size), or a "

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from tbatch.model.arrays import Array
+from tbatch.model.ladder import PI
+from tbatch.model.port import HARMONICS
 from tbatch.model.units import at_least, at_most, ohms
-from tbatch.solver.batch import HARMONICS, PI, Batch
+from tbatch.solver.batch import Batch
 from tbatch.solver.solve import ideal_designs
 from tbatch.solver.three_part import chung
 from tbatch.solver.three_part.ideal import Q0_SLACK, most_rejection_db

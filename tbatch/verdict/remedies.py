@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.model.arrays import Array
+from tbatch.model.ladder import AUTO, TOPOLOGIES
 from tbatch.model.units import KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
 from tbatch.parts.stock import CATALOG, EXACT, MMIC, SOURCES, value_range
-from tbatch.solver.batch import AUTO, POSITIONS, TOPOLOGIES, Batch
+from tbatch.solver.batch import Batch
 from tbatch.solver.solve import solve
 from tbatch.verdict.outcome import placed_text
 
@@ -99,15 +100,15 @@ def _better_parts(batch: Batch) -> Iterator[Remedy]:
 
 
 def _parts_to_find(port: int, solution: Array) -> str:
-    values = placed_text(int(solution["topology"]), solution["choice"]["network"]["value"])
+    values = placed_text(solution["choice"]["network"])
     return f"find low-loss parts near {values} and list them in a --catalog"
 
 
 def _wider_limits(batch: Batch, port: int, solution: Array) -> str:
     changes = []
-    values = solution["choice"]["network"]["value"]
-    for kind in KINDS:
-        own = values[(np.array(POSITIONS[solution["topology"]]) == kind) & (values > 0)]
+    network = solution["choice"]["network"]
+    for code, kind in enumerate(KINDS):
+        own = network["value"][(network["kind"] == code) & (network["value"] > 0)]
         low, high = value_range(kind, batch.ports[kind][port])
         if own.size and own.min() < low * (1 - 1e-9):
             changes.append(f"{LETTER[kind].lower()}_min to {quantity(own.min(), UNIT[kind])}")

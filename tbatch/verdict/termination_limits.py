@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tbatch.model.arrays import to_db
+from tbatch.model.arrays import Array, to_db
+from tbatch.model.port import ENDS, HARMONICS
+from tbatch.model.sweep import Sweep
 from tbatch.model.units import at_most, quantity
 from tbatch.solver.assess import return_loss_db
-from tbatch.solver.batch import HARMONICS, NO_SWEEP, PI
 from tbatch.solver.circuit import respond
-from tbatch.validator.spec.columns import ENDS
 from tbatch.verdict.outcome import OK, Outcome
 
 _MOST_QUIET_GAMMA_STEP = 0.3
@@ -15,22 +15,25 @@ _MOST_QUIET_GAMMA_STEP = 0.3
 
 
 def add_termination_limits(outcome: Outcome) -> None:
+    rows = np.flatnonzero(outcome.spec.solvable)
+    batch = outcome.batch.take(rows)
     for end in ENDS:
-        _gaps_in_sweep(outcome, end)
-        _coarse_sweeps(outcome, end)
+        for warn in (_gaps_in_sweep, _coarse_sweep):
+            for termination, members in batch.sharing(end):
+                for sweep in termination.sweeps:
+                    warn(outcome, rows[members], end, sweep)
     _typed_circuits(outcome)
 
 
-def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
-    rows = np.flatnonzero(outcome.spec.solvable & (outcome.batch.ports[f"sweep_{end}"] != NO_SWEEP))
+def _gaps_in_sweep(outcome: Outcome, rows: Array, end: str, sweep: Sweep) -> None:
     batch = outcome.batch.take(rows)
     ports = batch.ports
     harmonics_hz = np.where(np.isnan(ports["rejection_db"]), np.nan, np.array(HARMONICS) * ports["freq_hz"][:, None])
     asked_hz = np.vstack([batch.band_edges_hz, harmonics_hz.T])
-    is_gap = ~np.isnan(asked_hz) & np.isnan(batch.measured(end, asked_hz))
+    is_gap = ~np.isnan(asked_hz) & np.isnan(sweep.impedance_at(asked_hz))
     names = np.array(["the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)])
     for at in np.flatnonzero(is_gap.any(axis=0)):
-        sweep_hz = batch.sweeps[ports[f"sweep_{end}"][at]].freq_hz
+        sweep_hz = sweep.freq_hz
         message = (
             f"The {end}'s sweep ({quantity(sweep_hz[0], 'Hz', 4)} to {quantity(sweep_hz[-1], 'Hz', 4)}) has no "
             f"passive data at {', '.join(names[is_gap[:, at]])}. There it is modelled from its impedance at freq."
@@ -38,10 +41,8 @@ def _gaps_in_sweep(outcome: Outcome, end: str) -> None:
         outcome.add(rows[at], f"z_{end}", "beyond_sweep", message, "warning")
 
 
-def _coarse_sweeps(outcome: Outcome, end: str) -> None:
-    ports = outcome.batch.ports
-    for index in np.flatnonzero(outcome.spec.solvable & (ports[f"sweep_{end}"] != NO_SWEEP)).tolist():
-        sweep, freq_hz = outcome.batch.sweeps[ports[f"sweep_{end}"][index]], ports["freq_hz"][index]
+def _coarse_sweep(outcome: Outcome, rows: Array, end: str, sweep: Sweep) -> None:
+    for index, freq_hz in zip(rows.tolist(), outcome.batch.ports["freq_hz"][rows].tolist(), strict=True):
         above = int(sweep.freq_hz.searchsorted(freq_hz))
         around_hz = sweep.freq_hz[max(above - 1, 0) : above + 1]
         if len(around_hz) < 2 or np.abs(around_hz - freq_hz).min() < 0.01 * np.ptp(around_hz):
@@ -66,9 +67,7 @@ def _typed_circuits(outcome: Outcome) -> None:
     for at, index in enumerate(rows.tolist()):
         for end, circuit in circuits[index].items():
             ends[end][:, at] = [circuit.at(hz) or 1e-9 for hz in freq_hz[:, at].tolist()]
-    source, load = (np.where(ports["topology"] == PI, 1 / ends[end], ends[end]) for end in ENDS)
-    first, middle, last = batch.elements(outcome.networks[rows], freq_hz)
-    gain, reflection = respond(source, load, first, middle, last)
+    gain, reflection = respond(ends["source"], ends["load"], batch.circuit(outcome.networks[rows]).steps(freq_hz))
     built_db = np.vstack([return_loss_db(reflection[:2].max(axis=0)), to_db(gain[2]) - to_db(gain[3:])]).T
     is_short = built_db < np.column_stack([ports["return_loss_db"], ports["rejection_db"]]) - 1e-6
     names = ["of return loss at a band edge", *(f"at {order}f" for order in HARMONICS)]

@@ -9,20 +9,23 @@ import numpy as np
 from tbatch.bom.lines import describe
 from tbatch.model.arrays import Entry
 from tbatch.model.errors import TbatchError
+from tbatch.model.ladder import AUTO, CHUNG_LADDERS, PI, TOPOLOGIES, position_names
+from tbatch.model.part import NO_ITEM
+from tbatch.model.port import ENDS, HARMONICS, TYPED
 from tbatch.model.units import UNIT, listed, ohms, quantity
-from tbatch.parts.model import NO_ITEM
 from tbatch.rounds.design import Design
 from tbatch.solver.assess import assess
-from tbatch.solver.batch import AUTO, HARMONICS, NO_SWEEP, PI, POSITIONS, SLOTS, TOPOLOGIES
 from tbatch.solver.solve import runners_up
 from tbatch.solver.three_part import chung
 from tbatch.solver.three_part.choose import Chooser
+from tbatch.solver.three_part.duality import as_t
 from tbatch.solver.three_part.ideal import Q0_SLACK
 from tbatch.solver.yields import yield_pct
-from tbatch.validator.spec.columns import ENDS, Q0_MEANING
+from tbatch.validator.spec.columns import Q0_MEANING
 from tbatch.verdict.misses import shortfalls
-from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, identify, values_text
+from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, values_text
 from tbatch.verdict.rejections import floor_setter
+from tbatch.writer.figures import spec_figures
 from tbatch.writer.summary import aligned
 
 _RUNNERS_UP = 4
@@ -56,7 +59,7 @@ def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
     outcome = design.outcome
     port, ideal = outcome.batch.ports[index], outcome.ideal[index]
     batch = outcome.batch.take(np.array([index]))
-    source, load = (end[0] for end in batch.terminations(batch.ports["freq_hz"]))
+    source, load = (end[0] for end in as_t(batch, batch.ends(batch.ports["freq_hz"])))
     yield "Terminations", list(_terminations(outcome, index, source, load))
     yield f"The floor on Q0, the {Q0_MEANING}", list(_floor(outcome, index, source.real / load.real))
     if np.fmin(port["q0"], port["q0_max"]) < ideal["q0_min"] - Q0_SLACK:
@@ -78,8 +81,9 @@ def _terminations(outcome: Outcome, index: int, source: complex, load: complex) 
         model = "" if not z.imag else f", its reactance a series {'inductor' if z.imag > 0 else 'capacitor'}"
         if outcome.spec.column_of(index, end).endswith("_opt"):
             model += f" (the conjugate of z_{end}_opt)"
-        yield f"{end:6} {ohms(z)}{model if port[f'sweep_{end}'] == NO_SWEEP else ', from its Touchstone file'}"
-    if outcome.spec.batch.ports["topology"][index] == AUTO:
+        origin = model if port[f"termination_{end}"] == TYPED else ", from its Touchstone file"
+        yield f"{end:6} {ohms(z)}{origin}"
+    if outcome.spec.ports["topology"][index] == AUTO:
         yield f"Both topologies were tried, and the {TOPOLOGIES[port['topology']]} is the better."
     if port["topology"] == PI:
         yield f"A Pi is the T's dual, so it works on admittances: {source * 1e3:.5g} mS and {load * 1e3:.5g} mS."
@@ -108,13 +112,13 @@ def _q0(port: Entry, ideal: Entry) -> Iterator[str]:
 
 
 def _ideal_network(port: Entry, ideal: Entry, source: complex, load: complex) -> Iterator[str]:
-    q0, topology = np.maximum(ideal["q0"], ideal["q0_min"]), port["topology"]
+    q0, shape = np.maximum(ideal["q0"], ideal["q0_min"]), CHUNG_LADDERS[port["topology"]]
     q1, q2 = chung.section_qs(np.array(source.real / load.real), q0)
     yield f"Q0 = {q0:.4g}, Q1 = {abs(q1):.4g}, Q2 = {abs(q2):.4g} (Eq. 10)"
     before = np.array(chung.elements(np.array(source.real), np.array(load.real), q0)) / (2 * np.pi * port["freq_hz"])
-    rows = [["", *SLOTS[topology]]]
+    rows = [["", *position_names(shape)]]
     for title, values in (("before absorption (Eq. 11)", before), ("after absorption", ideal["values"])):
-        rows.append([title, *(quantity(v, UNIT[kind], 4) for v, kind in zip(values, POSITIONS[topology], strict=True))])
+        rows.append([title, *(quantity(v, UNIT[each.kind], 4) for v, each in zip(values, shape, strict=True))])
     yield from aligned(rows)
 
 
@@ -126,8 +130,8 @@ def _parts(outcome: Outcome, index: int) -> Iterator[str]:
     trials = batch.take(np.zeros(len(networks), int))
     figures, yields = assess(trials, networks), yield_pct(trials, networks)
     titles = ["plain rounding", "chosen" if is_ok else "near set", *["next"] * len(others)]
-    rows = [["", ", ".join(SLOTS[batch.ports["topology"][0]]), "margin", "corner margin", "corner loss", "yield"]]
-    for title, parts, each, pct in zip(titles, identify(trials, networks), figures, yields, strict=True):
+    rows = [["", ", ".join(position_names(outcome.shapes[index])), "margin", "corner margin", "corner loss", "yield"]]
+    for title, parts, each, pct in zip(titles, batch.stock.identify(networks), figures, yields, strict=True):
         levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
         rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
     yield from aligned(rows)
@@ -146,15 +150,12 @@ def _built(design: Design, index: int) -> Iterator[str]:
             describe(part) if part else "left out",
             catalog[part.item].mpn if part and part.item != NO_ITEM else "",
         ]
-        for slot, ref, part in zip(SLOTS[port["topology"]], design.refs[index], outcome.parts[index], strict=True)
+        for slot, ref, part in zip(
+            position_names(outcome.shapes[index]), design.refs[index], outcome.parts[index], strict=True
+        )
     )
-    band = "" if math.isnan(port["bandwidth_hz"]) else " in the band"
-    levels = [(f"return loss{band}", figures["band_return_loss_db"], port["return_loss_db"])]
-    for order, built_db, asked_db in zip(HARMONICS, figures["rejection_db"], port["rejection_db"], strict=True):
-        if order <= 3 or not math.isnan(asked_db):
-            levels.append((f"rejection at {order}f", built_db, asked_db))
-    levels.append(("insertion loss", figures["insertion_loss_db"], port["insertion_loss_db"]))
     rows = [
-        [name, f"{built:.2f} dB", "" if math.isnan(asked) else f"asked {asked:.4g}"] for name, built, asked in levels
+        [name[0].lower() + name[1:], f"{built:.2f} dB", "" if math.isnan(asked) else f"asked {asked:.4g}"]
+        for name, asked, built, _ in spec_figures(port, figures)
     ]
     yield from aligned([*rows, ["Q0", f"{figures['q0']:.4g}", ""]])

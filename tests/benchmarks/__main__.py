@@ -15,9 +15,9 @@ import pandas as pd
 
 import tbatch
 from tbatch.model import progress
+from tbatch.solver.choice import choice_dtype
 from tbatch.solver.solve import ideal_designs
 from tbatch.solver.three_part.choose import choose, chunk_size
-from tbatch.solver.three_part.search import CHOICE
 from tests.benchmarks.ports import generated_ports
 from tests.reference import Port, series
 
@@ -99,7 +99,7 @@ def search_alone(bench):
     batch, ideal = batch.take(np.flatnonzero(ideal["feasible"])), ideal[ideal["feasible"]]
 
     def search():
-        choices = np.zeros(len(batch), CHOICE)
+        choices = np.zeros(len(batch), choice_dtype(3))
         for members in batch.chunks(chunk_size):
             choices[members] = choose(batch.take(members), ideal[members])
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 
 import numpy as np
@@ -6,6 +7,7 @@ import openpyxl
 import pytest
 from openpyxl.comments import Comment
 
+from tbatch.rounds.saved.schema import SavedDesign
 from tests.helpers import ROOT, SPECS, cell_of, csv_rows, editing, faults, load_file, sheet_rows, tbatch, text_file
 from tests.reference import Port, values_of
 from tests.rounds.trip import SPEC, Trip
@@ -284,3 +286,15 @@ def test_a_workbook_of_format_version_1_opens_whole(tmp_path):
         for saved, row in zip(sheet_rows(path, name), sheet_rows(written, name), strict=True):
             assert saved.items() <= row.items()
     assert openpyxl.load_workbook(written)["Quotes"]["B1"].value == 12.5
+
+
+def test_a_design_from_a_newer_tbatch_is_refused(trip):
+    saved = trip.path.with_name("design.json")
+    saved.write_text(json.dumps({"format_version": 99, "ports": "in a form yet to come"}))
+    with pytest.raises(tbatch.TbatchError, match=r"format version 99.*Upgrade tbatch"):
+        tbatch.update(saved.with_name("bom.csv"))
+
+
+def test_the_saved_design_is_the_declared_format(trip):
+    document = json.loads(trip.path.with_name("design.json").read_text())
+    assert SavedDesign.model_validate(document).model_dump(mode="json") == document

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from tbatch.bom.columns import BOM_COLUMNS
-from tbatch.bom.lines import CATALOG_CELLS, PURCHASING_CELLS, Bom, Line
+from tbatch.bom.lines import CATALOG_CELLS, PURCHASING_CELLS, Bom, Line, is_new, new_numbers
 from tbatch.model.problems import Problem, Severity
 from tbatch.model.units import UNIT
 from tbatch.reader.tables.annotations import Annotations
@@ -57,6 +57,9 @@ class BomSheet:
 
     def subject(self, index: int, column: str) -> str:
         return f"{self.table.name}: {self.table.subject(index, column)}"
+
+    def is_new(self, line: Line, column: str) -> bool:
+        return is_new(line.cells, self.earlier_cells[line.line_id], column)
 
     def take(self, lines: list[Line]) -> None:
         """``lines`` are those that tbatch wrote on this sheet."""
@@ -173,7 +176,7 @@ class BomSheet:
                     self.report(index, name, "assumed_meaning", message)
 
     def _withhold_number(self, index: int, earlier: dict[str, Cell], cells: dict[str, Cell]) -> None:
-        if changed := [name for name in ("mpn", "supplier_pn") if cells.get(name) not in (None, earlier.get(name))]:
+        if changed := new_numbers(cells, earlier):
             message = f"{self.subject(index, changed[0])} may belong to the typed-over part, so it is only on Retired."
             self.report(index, changed[0], "mpn_not_carried", message)
             for name in CATALOG_CELLS:

@@ -2,24 +2,15 @@
 
 from collections.abc import Container
 
-from tbatch.bom.lines import Line
-from tbatch.parts.model import PartId
-from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.bom.lines import Line, folded
+from tbatch.model.part import PartId
 from tbatch.rounds.edits.bom_sheet import BomSheet
-
-
-def _number(cells: dict[str, Cell], column: str = "mpn") -> str:
-    return as_text(cells.get(column, "")).casefold()
-
-
-def is_new(sheet: BomSheet, line: Line, column: str) -> bool:
-    return _number(line.cells, column) not in ("", _number(sheet.earlier_cells[line.line_id], column))
 
 
 def drop_stale_order_number(sheet: BomSheet, line: Line) -> bool:
     """A supplier file orders by supplier_pn, so after a change of mpn the old one would bring the old part."""
-    is_changed = is_new(sheet, line, "mpn") and "mpn" in sheet.earlier_cells[line.line_id]
-    if not is_changed or "supplier_pn" not in line.cells or is_new(sheet, line, "supplier_pn"):
+    is_changed = sheet.is_new(line, "mpn") and "mpn" in sheet.earlier_cells[line.line_id]
+    if not is_changed or "supplier_pn" not in line.cells or sheet.is_new(line, "supplier_pn"):
         return False
     index = sheet.rows[line.line_id]
     message = f"{sheet.subject(index, 'supplier_pn')} orders the earlier mpn, and moves to the cell's comment."
@@ -34,11 +25,11 @@ def report_shared_numbers(sheet: BomSheet, lines: list[Line], substituted: Conta
     for line in lines:
         for cells in (sheet.earlier_cells[line.line_id], line.cells):
             assert line.part
-            owners.setdefault(_number(cells), []).append((line.line_id, line.part))
+            owners.setdefault(folded(cells), []).append((line.line_id, line.part))
     for line in lines:
-        if line.part and line.part not in substituted and is_new(sheet, line, "mpn"):
+        if line.part and line.part not in substituted and sheet.is_new(line, "mpn"):
             own = line.part.kind, line.part.value
-            if others := [name for name, part in owners[_number(line.cells)] if (part.kind, part.value) != own]:
+            if others := [name for name, part in owners[folded(line.cells)] if (part.kind, part.value) != own]:
                 index = sheet.rows[line.line_id]
                 message = (
                     f"{sheet.subject(index, 'mpn')} is, or was, also on {others[0]}. Check that no columns were "

@@ -2,20 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 
 from tbatch.model.errors import TbatchError
 from tbatch.model.problems import Problem
 from tbatch.reader.tables.grid import Cell, as_text, column_letters, is_blank
 from tbatch.rounds.edits.returned import Returned
 from tbatch.validator.tables.table import Table
+from tbatch.verdict.port_columns import PORT_HELP
 
 _ROWS_SEARCHED = 20
 
 
-def carried_names(table: Table, own_names: Iterable[str]) -> list[str]:
+def carried_names(table: Table) -> list[str]:
     """The headers under which a spec's own columns stand on Ports. None may hide a result."""
-    taken, names = set(own_names), []
+    taken, names = set(PORT_HELP), []
     for heading, _ in table.carried():
         name = heading.text
         while name in taken:
@@ -26,7 +26,7 @@ def carried_names(table: Table, own_names: Iterable[str]) -> list[str]:
 
 
 def read_ports_sheet(
-    returned: Returned, written: dict[str, list[Cell]], own_names: Iterable[str]
+    returned: Returned, written: dict[str, list[Cell]]
 ) -> tuple[dict[str, dict[str, Cell]], list[Problem]]:
     """Added columns by header and port, and the problems.
 
@@ -40,7 +40,7 @@ def read_ports_sheet(
     top = next((at for at, row in enumerate(rows[:_ROWS_SEARCHED]) if "port" in row), None)
     if top is None:
         return earlier, []
-    own_headers = {*own_names, *carried_names(returned.state.table, own_names)}
+    own_headers = {*PORT_HELP, *carried_names(returned.state.table)}
     headers = [as_text(cell) or f"column_{column_letters(at)}" for at, cell in enumerate(rows[top])]
     names = [as_text(name) for name in written["port"]]
     counts = Counter(names)

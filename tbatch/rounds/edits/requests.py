@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from tbatch.bom.columns import BOM_COLUMNS
-from tbatch.bom.lines import IN_CATALOG, NOT_VERIFIED, Line, describe
+from tbatch.bom.lines import IN_CATALOG, NOT_VERIFIED, Line, describe, folded
+from tbatch.model.part import NO_ITEM, PartId
 from tbatch.model.problems import Problem
 from tbatch.model.units import UNIT, Amount
 from tbatch.parts.catalog import CatalogPart
-from tbatch.parts.model import NO_ITEM, PartId
 from tbatch.reader.tables.grid import as_text
 from tbatch.rounds.edits.bom_sheet import BomSheet
-from tbatch.rounds.edits.part_numbers import drop_stale_order_number, is_new, report_shared_numbers
+from tbatch.rounds.edits.part_numbers import drop_stale_order_number, report_shared_numbers
 from tbatch.rounds.edits.returned import Returned
 from tbatch.validator.cells import quantities
 from tbatch.validator.cells.numbers import CellError
@@ -58,7 +58,7 @@ class Requests:
             self.unavailable.add(part)
         offered, column = self._substitute(line, part)
         listed = self._listed_part(line, offered or part, is_substitute=bool(offered))
-        if offered and part.item != NO_ITEM and not is_new(self.sheet, line, "mpn"):
+        if offered and part.item != NO_ITEM and not self.sheet.is_new(line, "mpn"):
             listed = self._listed_like(offered, any_tolerance="substitute_tolerance" not in line.cells)
         if (wanted := listed or offered or part) != part:
             self.swaps[part] = Swap(line, wanted, column or "mpn", bool(offered) or part in self.unavailable)
@@ -93,9 +93,9 @@ class Requests:
         """The catalog part that a newly typed mpn names."""
         sheet, index = self.sheet, self.sheet.rows[line.line_id]
         mpn = as_text(line.cells.get("mpn", ""))
-        if mpn == sheet.earlier_cells[line.line_id].get("mpn", ""):
+        if folded(line.cells) == folded(sheet.earlier_cells[line.line_id]):
             return None
-        item = self._items.get(mpn.casefold())
+        item = self._items.get(folded(line.cells))
         line.mpn_check = NOT_VERIFIED if mpn else ""
         if item is None:
             if mpn and self.catalog:
@@ -127,8 +127,8 @@ class Requests:
             line.cells.pop(name, None)
             if name in earlier:
                 line.cells[name] = earlier[name]
-        mpn = as_text(line.cells.get("mpn", ""))
-        is_listed = line.part and line.part.item != NO_ITEM and self.catalog[line.part.item].mpn == mpn
+        mpn = folded(line.cells)
+        is_listed = line.part and line.part.item != NO_ITEM and self.catalog[line.part.item].mpn.casefold() == mpn
         line.mpn_check = IN_CATALOG if is_listed else NOT_VERIFIED if mpn else ""
 
 

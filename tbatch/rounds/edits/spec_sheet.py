@@ -77,7 +77,7 @@ def _returned_spec(returned: Returned, sent: Spec) -> Table | None:
 
 def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Settings, list[Path]]:
     """The spec of the next round: the one given, or else the Spec sheet. With its settings and files."""
-    state, stock = returned.state, sent.batch.stock
+    state, stock = returned.state, sent.stock
     if given is not None:
         settings = replace(state.settings, spec_name=source_name(given))
         spec, paths = load_spec(given, settings, stock, is_first=False)

@@ -1,14 +1,10 @@
-"""What a design saves of itself, so that ``update`` needs no other file.
-
-This is a released file format. A change to it takes a new FORMAT_VERSION, and a step in ``load`` that
-brings older data up to date.
-"""
+"""What a design saves of itself, so that ``update`` needs no other file: to and from the declared format."""
 
 import base64
 import json
 import zlib
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,26 +12,35 @@ from tbatch import __version__
 from tbatch.bom.designators import Designators
 from tbatch.bom.lines import Bom, Line
 from tbatch.model.errors import TbatchError
+from tbatch.model.ladder import Ladder, shape_from_text, shape_text
 from tbatch.model.limits import MOST_UNPACKED_BYTES
+from tbatch.model.part import NO_ITEM, PartId, Parts
 from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
 from tbatch.model.sweep import Sweep
 from tbatch.model.units import Amount
 from tbatch.parts.catalog import CatalogPart
-from tbatch.parts.model import PartId
 from tbatch.reader.tables.grid import Broken, Cell, Formatted, NotANumber
 from tbatch.rounds.design import Design
-from tbatch.solver.batch import TOPOLOGIES
+from tbatch.rounds.saved import schema
+from tbatch.rounds.saved.migrations import migrated
+from tbatch.rounds.saved.schema import FORMAT_VERSION
 from tbatch.validator.cells.impedance import FilePort
 from tbatch.validator.tables.table import Heading, Table
-from tbatch.verdict.outcome import STATUSES, Parts
+from tbatch.verdict.outcome import STATUSES
 
-FORMAT_VERSION = 1
 STATE_SHEET, STATE_FILE = "_tbatch", "design.json"
 
 _CELL_KINDS: dict[str, type[str]] = {"formatted": Formatted, "not_a_number": NotANumber, "broken": Broken}
 _KIND_NAMES: dict[type, str] = {kind: name for name, kind in _CELL_KINDS.items()}
 _PIECE_CHARACTERS = 30_000
+
+
+class SentPort(NamedTuple):
+    status: int
+    topology: str
+    shape: Ladder
+    parts: Parts
 
 
 @dataclass
@@ -45,38 +50,60 @@ class State:
     table: Table
     sweeps: dict[FilePort, Sweep]
     catalog: tuple[CatalogPart, ...]
-    designs: list[tuple[int, int, Parts]]
-    """Status, topology and parts, for each row of the table."""
+    ports: list[SentPort]
+    """One for each row of the table."""
     designators: Designators
     bom: Bom
     port_cells: dict[str, dict[str, Cell]]
 
 
+def _declared(model: Any, source: object, **fields: object) -> dict[str, Any]:
+    """A saved model's fields. Each is the working object's attribute of that name, unless it is given."""
+    return {name: fields[name] if name in fields else getattr(source, name) for name in model.model_fields}
+
+
+def _fields(saved: Any, **rebuilt: object) -> dict[str, Any]:
+    return dict(saved) | rebuilt
+
+
 def dump(design: Design) -> bytes:
     outcome, table = design.outcome, design.outcome.spec.table
-    numbers: dict[PartId | None, int] = {None: 0}
-    networks = [[numbers.setdefault(part, len(numbers)) for part in parts] for parts in outcome.parts]
+    numbers: dict[PartId, int] = {}
+    ports = _declared(
+        schema.SavedPorts,
+        None,
+        statuses=[STATUSES[status] for status in outcome.status.tolist()],
+        topologies=outcome.topologies,
+        shapes=list(map(shape_text, outcome.shapes)),
+        parts=[[part and numbers.setdefault(part, len(numbers)) for part in parts] for parts in outcome.parts],
+    )
     lines = [
-        vars(line) | {"part": numbers.setdefault(line.part, len(numbers)), "cells": _dump_cells(line.cells)}
+        _declared(schema.SavedLine, line, part=line.part and numbers.setdefault(line.part, len(numbers)),
+                  cells=_dump_cells(line.cells))
         for line in design.bom.lines.values()
-    ]
-    document = {
-        "format_version": FORMAT_VERSION,
-        "written_by": f"tbatch {__version__}",
-        "round": design.round,
-        "settings": asdict(design.settings),
-        "table": vars(table) | {"cells": [[_dump_cell(cell) for cell in column] for column in table.cells]},
-        "sweeps": [[*named, _dump_sweep(sweep)] for named, sweep in outcome.spec.sweeps.items()],
-        "catalog": [vars(part) | {"s2p": part.s2p and _dump_sweep(part.s2p)} for part in outcome.batch.stock.catalog],
-        "parts": list(numbers),
-        "statuses": [STATUSES[status] for status in outcome.status.tolist()],
-        "topologies": [TOPOLOGIES[topology] for topology in outcome.batch.ports["topology"].tolist()],
-        "networks": networks,
-        "designators": vars(design.designators),
-        "lines": lines,
-        "bom_columns": design.bom.columns,
-        "port_cells": {header: _dump_cells(cells) for header, cells in design.port_cells.items()},
-    }
+    ]  # fmt: skip
+    document = _declared(
+        schema.SavedDesign,
+        design,
+        format_version=FORMAT_VERSION,
+        written_by=f"tbatch {__version__}",
+        settings=_declared(schema.SavedSettings, design.settings),
+        table=_declared(schema.SavedTable, table, cells=[list(map(_dump_cell, column)) for column in table.cells]),
+        measurements=[
+            _declared(schema.SavedMeasurement, named, sweep=_dump_sweep(sweep))
+            for named, sweep in outcome.spec.sweeps.items()
+        ],
+        catalog=[
+            _declared(schema.SavedCatalogPart, part, s2p=part.s2p and _dump_sweep(part.s2p))
+            for part in outcome.batch.stock.catalog
+        ],
+        parts=list(map(_dump_part, numbers)),
+        ports=ports,
+        designators=_declared(schema.SavedDesignators, design.designators),
+        lines=lines,
+        bom_columns=design.bom.columns,
+        port_cells={header: _dump_cells(cells) for header, cells in design.port_cells.items()},
+    )
     return json.dumps(document, separators=(",", ":")).encode()
 
 
@@ -88,7 +115,7 @@ def load(data: bytes, file_name: str) -> State:
                 f"{file_name} has format version {document['format_version']}, and this tbatch reads up to "
                 f"{FORMAT_VERSION}. Upgrade tbatch."
             )
-        return _state(document)
+        return _state(schema.SavedDesign.model_validate(migrated(document)))
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         raise damaged(file_name) from error
 
@@ -97,63 +124,70 @@ def damaged(file_name: str) -> TbatchError:
     return TbatchError(f"The design saved in {file_name} is damaged. Copy the edits into the file as tbatch wrote it.")
 
 
-def _state(document: dict[str, Any]) -> State:
-    parts = [part and PartId(part[0], part[1], Amount(*part[2]), *part[3:]) for part in document["parts"]]
-    table = Table(**document["table"])
-    table.headings = [Heading(*heading) for heading in table.headings]
-    table.cells = [[_load_cell(cell) for cell in column] for column in table.cells]
-    table.problems = [Problem(*problem) for problem in table.problems]
-    lines = [
-        Line(**line | {"part": parts[line["part"]], "cells": _load_cells(line["cells"])}) for line in document["lines"]
-    ]
-    rows = zip(table.row_numbers, document["statuses"], document["topologies"], document["networks"], strict=True)
+def _state(saved: schema.SavedDesign) -> State:
+    parts: dict[int | None, PartId | None] = dict(enumerate(map(_load_part, saved.parts)))
+    parts[None] = None
+    table = Table(**dict(saved.table))
+    table.headings = [Heading(*heading) for heading in saved.table.headings]
+    table.cells = [list(map(_load_cell, column)) for column in saved.table.cells]
+    table.problems = [Problem(*problem) for problem in saved.table.problems]
+    lines = [Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells))) for line in saved.lines]
+    ports = saved.ports
+    rows = zip(table.row_numbers, ports.statuses, ports.topologies, ports.shapes, ports.parts, strict=True)
     return State(
-        Settings(**document["settings"] | {"catalog_names": tuple(document["settings"]["catalog_names"])}),
-        int(document["round"]),
+        Settings(**dict(saved.settings)),
+        saved.round,
         table,
-        {FilePort(path, port): _load_sweep(sweep) for path, port, sweep in document["sweeps"]},
-        tuple(map(_load_catalog_part, document["catalog"])),
+        {FilePort(each.path, each.port): _load_sweep(each.sweep) for each in saved.measurements},
+        tuple(map(_load_catalog_part, saved.catalog)),
         [
-            (STATUSES.index(status), TOPOLOGIES.index(topology), tuple(parts[number] for number in network))
-            for _, status, topology, network in rows
+            SentPort(STATUSES.index(status), topology, shape_from_text(shape), tuple(parts[at] for at in network))
+            for _, status, topology, shape, network in rows
         ],
-        Designators(**document["designators"]),
-        Bom({line.line_id: line for line in lines}, document["bom_columns"]),
-        {header: _load_cells(cells) for header, cells in document["port_cells"].items()},
+        Designators(**dict(saved.designators)),
+        Bom({line.line_id: line for line in lines}, saved.bom_columns),
+        {header: _load_cells(cells) for header, cells in saved.port_cells.items()},
     )
 
 
-def _load_catalog_part(saved: dict[str, Any]) -> CatalogPart:
-    tolerance, sweep = saved["tolerance"], saved["s2p"]
-    rebuilt: dict[str, Any] = {"tolerance": tolerance and Amount(*tolerance), "s2p": sweep and _load_sweep(sweep)}
-    return CatalogPart(**saved | rebuilt)
+def _dump_part(part: PartId) -> dict[str, Any]:
+    return _declared(schema.SavedPart, part, catalog_index=None if part.item == NO_ITEM else part.item)
+
+
+def _load_part(saved: schema.SavedPart) -> PartId:
+    item = NO_ITEM if saved.catalog_index is None else saved.catalog_index
+    return PartId(saved.kind, saved.value, Amount(*saved.tolerance), saved.package, item)
+
+
+def _load_catalog_part(saved: schema.SavedCatalogPart) -> CatalogPart:
+    tolerance, sweep = saved.tolerance and Amount(*saved.tolerance), saved.s2p and _load_sweep(saved.s2p)
+    return CatalogPart(**_fields(saved, tolerance=tolerance, s2p=sweep))
 
 
 def _dump_cell(cell: Cell) -> Any:
     return [_KIND_NAMES[type(cell)], cell] if type(cell) in _KIND_NAMES else cell
 
 
-def _load_cell(saved: Any) -> Cell:
-    if isinstance(saved, list):
-        return _CELL_KINDS[saved[0]](saved[1])
-    return saved if isinstance(saved, str) else float(saved)
+def _load_cell(saved: schema.SavedCell) -> Cell:
+    return _CELL_KINDS[saved[0]](saved[1]) if isinstance(saved, tuple) else saved
 
 
 def _dump_cells(cells: dict[str, Cell]) -> dict[str, Any]:
     return {name: _dump_cell(cell) for name, cell in cells.items()}
 
 
-def _load_cells(saved: dict[str, Any]) -> dict[str, Cell]:
+def _load_cells(saved: dict[str, schema.SavedCell]) -> dict[str, Cell]:
     return {name: _load_cell(cell) for name, cell in saved.items()}
 
 
-def _dump_sweep(sweep: Sweep) -> list[Any]:
-    return [sweep.reference_ohm, sweep.freq_hz.tolist(), sweep.gamma.real.tolist(), sweep.gamma.imag.tolist()]
+def _dump_sweep(sweep: Sweep) -> dict[str, Any]:
+    numbers = {"freq_hz": sweep.freq_hz, "gamma_real": sweep.gamma.real, "gamma_imag": sweep.gamma.imag}
+    return _declared(schema.SavedSweep, sweep, **{name: array.tolist() for name, array in numbers.items()})
 
 
-def _load_sweep(saved: list[Any]) -> Sweep:
-    reference_ohm, freq_hz, real, imaginary = saved
-    return Sweep(np.array(freq_hz, float), np.array(real, float) + 1j * np.array(imaginary, float), reference_ohm)
+def _load_sweep(saved: schema.SavedSweep) -> Sweep:
+    gamma = np.array(saved.gamma_real, float) + 1j * np.array(saved.gamma_imag, float)
+    return Sweep(np.array(saved.freq_hz, float), gamma, saved.reference_ohm)
 
 
 def to_pieces(data: bytes) -> list[str]:

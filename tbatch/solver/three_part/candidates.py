@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT
 from tbatch.model.units import Kind
 from tbatch.parts.model import immittance
 from tbatch.parts.stock import Stock, complete
@@ -109,6 +110,7 @@ class Candidates:
             first = table = np.arange(len(part_spec))
         part_spec, freq_hz = part_spec[first, None], freq_hz[:, first, None]
         parts = complete(kind, own, part_spec)
+        parts["connection"] = IN_SERIES if kind == "inductor" else IN_SHUNT
         reactive = immittance(parts, freq_hz[0], 0.0, stock.curves).imag
         allowed = stock.allows(kind, parts, part_spec) & ((reactive > 0) | (parts["value"] == 0))
         if own.ndim == 2:

@@ -6,17 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from tbatch.model.arrays import Array, from_db, groups, round_significant
+from tbatch.model.ladder import CHUNG_LADDERS
+from tbatch.model.part import spread, unspecified
 from tbatch.model.units import Kind
-from tbatch.parts.model import spread, unspecified
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.parts.stock import EXACT, MMIC, value_range
 from tbatch.solver.assess import rate
 from tbatch.solver.batch import Batch
+from tbatch.solver.choice import Threshold, choice_dtype, no_threshold
 from tbatch.solver.goal import Goal
 from tbatch.solver.three_part.candidates import Candidates
+from tbatch.solver.three_part.duality import as_t, three_parts
 from tbatch.solver.three_part.ideal import ideal_values
-from tbatch.solver.three_part.screens import Threshold
-from tbatch.solver.three_part.search import CHOICE, Search, no_threshold
+from tbatch.solver.three_part.search import Search
 
 _COARSE_PER_DECADE = 16
 _WIDE_POINTS = 160
@@ -32,8 +34,13 @@ def chunk_size(batch: Batch) -> int:
     if batch.source_of_parts[0] in (EXACT, MMIC):
         width = 3 * _WIDE_POINTS
     else:
-        width = sum(len(batch.stock.offered(kind, batch.ports[kind])) for kind in batch.kinds[:2])
+        width = sum(len(batch.stock.offered(kind, batch.ports[kind])) for kind in _kinds(batch)[:2])
     return int(np.clip(1_000_000 // (width * max(len(Goal.of(batch).freq_hz), 3)), 1, 1024))
+
+
+def _kinds(batch: Batch) -> list[Kind]:
+    """For a batch of one topology."""
+    return [position.kind for position in CHUNG_LADDERS[batch.ports["topology"][0]]]
 
 
 def choose(batch: Batch, ideal: Array) -> Array:
@@ -79,7 +86,9 @@ class Chooser:
 
     @cached_property
     def goal(self) -> Goal:
-        return Goal.of(self.batch)
+        goal = Goal.of(self.batch)
+        source, load = as_t(self.batch, (goal.source, goal.load))
+        return replace(goal, source=source, load=load)
 
     @property
     def is_tuned(self) -> bool:
@@ -98,8 +107,7 @@ class Chooser:
             self._search(sparse, threshold).best()
         choices = search.best()
         if self.is_tuned and (found := np.flatnonzero(choices["found"])).size:
-            reached = Threshold(threshold.nominal[found], threshold.corner[found], threshold.gain[found])
-            choices[found] = self.take(found).zoomed(choices["network"]["value"][found], reached)
+            choices[found] = self.take(found).zoomed(choices["network"]["value"][found], threshold.take(found))
         return choices
 
     def all(self, threshold: Threshold, most: int) -> tuple[Array, Array]:
@@ -111,15 +119,9 @@ class Chooser:
     def rounded(self) -> Array:
         """Each value of the guess on its own, moved to the nearest allowed part."""
         columns = []
-        for at, candidates in enumerate(self._search(self._on_offer(), no_threshold(0)).positions):
-            distance = np.abs(
-                candidates.parts["value"].reshape(candidates.allowed.shape)[candidates.table] - self.guess[:, at, None]
-            )
-            columns.append(
-                candidates.parts[
-                    candidates.begin + np.where(candidates.allowed[candidates.table], distance, np.inf).argmin(1)
-                ]
-            )
+        for at, each in enumerate(self._search(self._on_offer(), no_threshold(0)).positions):
+            distance = np.abs(each.parts["value"].reshape(each.allowed.shape)[each.table] - self.guess[:, at, None])
+            columns.append(each.parts[each.begin + np.where(each.allowed[each.table], distance, np.inf).argmin(1)])
         return np.stack(columns, axis=1)
 
     def zoomed(self, values: Array, threshold: Threshold) -> Array:
@@ -133,7 +135,7 @@ class Chooser:
         return np.asarray(2 * np.pi * self.batch.ports["freq_hz"][:, None] * self.guess)
 
     def _search(self, on_offer: dict[Kind, Array], threshold: Threshold) -> Search:
-        arm, middle = (self._candidates(kind, on_offer[kind]) for kind in self.batch.kinds[:2])
+        arm, middle = (self._candidates(kind, on_offer[kind]) for kind in _kinds(self.batch)[:2])
         return Search(self.goal, (arm, middle, arm), threshold)
 
     def _candidates(self, kind: Kind, offered: Array) -> Candidates:
@@ -143,7 +145,7 @@ class Chooser:
         )
 
     def _on_offer(self) -> dict[Kind, Array]:
-        arm, middle, _ = self.batch.kinds
+        arm, middle, _ = _kinds(self.batch)
         if not self.is_tuned:
             return {kind: self.batch.stock.offered(kind, self.batch.ports[kind]) for kind in (arm, middle)}
         ends = np.array([self.goal.source[0], self.goal.load[0]])
@@ -162,7 +164,7 @@ class Chooser:
 
     def _candidates_around(self, values: Array, span: float) -> tuple[Candidates, Candidates, Candidates]:
         positions = []
-        for at, kind in enumerate(self.batch.kinds):
+        for at, kind in enumerate(_kinds(self.batch)):
             stride = np.fmax(values[:, at] * span / _ZOOM_STEPS[-1], self.batch.ports[kind]["step"])
             positions.append(
                 self._candidates(kind, self._snapped(kind, values[:, at, None] + stride[:, None] * _ZOOM_STEPS))
@@ -187,16 +189,16 @@ def _thinned(offered: Array) -> Array:
 
 def _as_designed(batch: Batch, ideal: Array) -> Array:
     """Lossless ``exact`` parts are the ideal design itself, to six digits, where that meets the spec."""
-    choices = np.zeros(len(batch), CHOICE)
+    choices = np.zeros(len(batch), choice_dtype(3))
     plain = batch.source_of_parts == EXACT
-    for kind in batch.kinds[:2]:
+    for kind in _kinds(batch)[:2]:
         plain &= np.isnan(batch.ports[kind]["q"]) & (batch.ports[kind]["package"] == NO_PACKAGE)
     # The ideal design has no margin at all, so a hair more Q0 may be needed to survive the rounding.
     for q0 in (ideal["q0"] * 1.00002, ideal["q0"]) if plain.any() else ():
         values = round_significant(ideal_values(batch, np.maximum(q0, ideal["q0_min"])), _IDEAL_DIGITS)
-        trial = rate(batch, batch.completed(unspecified(values)))
+        trial = rate(batch, three_parts(batch, values))
         usable = plain & trial["found"]
-        for at, kind in enumerate(batch.kinds):
+        for at, kind in enumerate(_kinds(batch)):
             usable &= batch.stock.allows(kind, trial["network"][:, at], batch.ports[kind])
         choices[usable] = trial[usable]
     return choices

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbatch.model.arrays import Array, to_db
-from tbatch.solver.batch import HARMONICS, Batch
+from tbatch.model.port import HARMONICS
+from tbatch.parts.packages import NO_PACKAGE
+from tbatch.solver.batch import Batch
 from tbatch.solver.circuit import respond
 from tbatch.solver.three_part import chung
+from tbatch.solver.three_part.duality import as_t, t_steps, three_parts
 
 IDEAL = np.dtype(
     [
@@ -40,7 +43,7 @@ class Family:
     def of(cls, batch: Batch) -> "Family":
         asked = ~np.isnan(batch.ports["rejection_db"][0])
         orders = np.array([1, *np.array(HARMONICS)[asked]])
-        ends = batch.terminations(orders[:, None] * batch.ports["freq_hz"])
+        ends = as_t(batch, batch.ends(orders[:, None] * batch.ports["freq_hz"]))
         return cls(orders, *ends, batch.ports["rejection_db"][:, asked].T)
 
     def take(self, ports: Array) -> "Family":
@@ -50,7 +53,7 @@ class Family:
         """Harmonics by trials by ports, for ``q0`` of trials by ports."""
         j_order = 1j * self.orders[1:, None, None]
         elements = (j_order * element for element in chung.elements(self.source[0], self.load[0], q0))
-        return -to_db(respond(self.source[1:, None], self.load[1:, None], *elements)[0])
+        return -to_db(respond(self.source[1:, None], self.load[1:, None], t_steps(*elements))[0])
 
     def meets(self, q0: Array) -> Array:
         return np.asarray((self.rejection_db(q0) >= self.asked_db[:, None] - 1e-10).all(axis=0))
@@ -80,7 +83,12 @@ class Family:
 def ideal_values(batch: Batch, q0: Array) -> Array:
     """H or F, ports by positions (Eq. 11, after absorption)."""
     freq_hz = batch.ports["freq_hz"]
-    return np.asarray((np.array(chung.elements(*batch.terminations(freq_hz), q0)) / (2 * np.pi * freq_hz)).T)
+    return np.asarray((np.array(chung.elements(*as_t(batch, batch.ends(freq_hz)), q0)) / (2 * np.pi * freq_hz)).T)
+
+
+def ideal_networks(batch: Batch, ideal: Array) -> Array:
+    """The ideal design as parts with no loss and no parasitics."""
+    return three_parts(batch.changed(q=np.nan, package=NO_PACKAGE), ideal["values"])
 
 
 def design_ideal(batch: Batch) -> Array:

@@ -15,23 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.solver.circuit import section_q, squared
+from tbatch.solver.choice import Threshold
+from tbatch.solver.circuit import squared
 from tbatch.solver.goal import Goal
 from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates, Index, expand
+from tbatch.solver.three_part.duality import section_q
 
 SLACK = 1 - 1e-9
-
-
-@dataclass
-class Threshold:
-    """What a set must reach to be of interest, for each port. The search raises it as it goes."""
-
-    nominal: Array
-    """Headroom at nominal values."""
-    corner: Array
-    """Headroom at every corner."""
-    gain: Array
-    """Gain at every corner."""
 
 
 class Sets(NamedTuple):

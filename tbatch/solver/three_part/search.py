@@ -12,14 +12,12 @@ from itertools import product
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.parts.model import PART
-from tbatch.solver.circuit import loaded_q, respond
+from tbatch.solver.choice import Threshold, choice_dtype, score
+from tbatch.solver.circuit import respond
 from tbatch.solver.goal import PASS, Goal
 from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates
-from tbatch.solver.three_part.screens import SLACK, Screen, Sets, Threshold
-
-CHOICE = np.dtype([("network", PART, 3), ("headroom", "f8"), ("gain", "f8"), ("found", "?")])
-"""A set of parts, with its headroom and gain at the worst corner."""
+from tbatch.solver.three_part.duality import loaded_q, t_steps
+from tbatch.solver.three_part.screens import SLACK, Screen, Sets
 
 _EXTREME_CORNERS = ((LOW, LOW, LOW), (HIGH, HIGH, HIGH))
 _MIXED_CORNERS = tuple(corner for corner in product((LOW, HIGH), repeat=3) if corner not in _EXTREME_CORNERS)
@@ -27,15 +25,6 @@ _SAMPLE_STRIDE = 128
 
 Rated = tuple[Sets, Array, Array]
 """Sets, with their least headroom and least gain over the corners tried."""
-
-
-def score(headroom: Array, gain: Array) -> Array:
-    """The rule as one number: below 1 the corner headroom, above 1 the corner gain. More is better."""
-    return np.round(np.where(headroom >= PASS, 1 + gain, headroom), 11)
-
-
-def no_threshold(ports: int, nominal: float = PASS) -> Threshold:
-    return Threshold(np.full(ports, nominal), np.zeros(ports), np.zeros(ports))
 
 
 @dataclass(frozen=True)
@@ -46,7 +35,7 @@ class Search:
 
     def seed(self, reactive: Array) -> None:
         """Raise the threshold with a first guess: the eight sets around these reactances, ports by positions."""
-        around = [candidates.neighbours(reactive[:, at]) for at, candidates in enumerate(self.positions)]
+        around = [each.neighbours(reactive[:, at]) for at, each in enumerate(self.positions)]
         sides = np.array(list(product((0, 1), repeat=3))).T
         port = np.repeat(np.arange(len(reactive)), sides.shape[1])
         sets = Sets(port, *(around[at][sides[at]].T.ravel() for at in range(3)))
@@ -55,9 +44,7 @@ class Search:
     def best(self) -> Array:
         """One CHOICE a port. ``found`` is false where no set reaches the threshold."""
         ports = np.arange(len(self.threshold.nominal))
-        bare = self._at_corners(
-            self._passing(Sets(ports, *(candidates.begin for candidates in self.positions))), _EXTREME_CORNERS
-        )
+        bare = self._at_corners(self._passing(Sets(ports, *(each.begin for each in self.positions))), _EXTREME_CORNERS)
         self._raise_threshold(bare)
         leaders = [bare]
         # Nothing beats a perfect match with no parts, though countless tiny parts would tie with it.
@@ -69,7 +56,7 @@ class Search:
             self._raise_threshold(rated)
             leaders.append(self._reaching(rated))
         port, ranked = self._ranked(leaders, most=1)
-        choices = np.zeros(len(ports), CHOICE)
+        choices = np.zeros(len(ports), choice_dtype(3))
         choices[port] = ranked
         return choices
 
@@ -98,22 +85,21 @@ class Search:
             return sets
         sample, hardest = sets.take(np.arange(0, len(sets.port), _SAMPLE_STRIDE)), np.zeros(len(goal.loss), int)
         ends = goal.source[:, sample.port], goal.load[:, sample.port]
-        hardest[sample.port] = respond(*ends, *self._elements(sample, (NOMINAL,) * 3))[1][: goal.in_band].argmax(axis=0)
+        hardest[sample.port] = respond(*ends, t_steps(*self._elements(sample, (NOMINAL,) * 3)))[1][
+            : goal.in_band
+        ].argmax(axis=0)
         port, freq = sets.port, hardest[sets.port]
-        elements = (candidates.w[NOMINAL][freq, at] for candidates, at in zip(self.positions, sets[1:], strict=True))
-        reflection = respond(goal.source[freq, port], goal.load[freq, port], *elements)[1]
+        elements = (each.w[NOMINAL][freq, at] for each, at in zip(self.positions, sets[1:], strict=True))
+        reflection = respond(goal.source[freq, port], goal.load[freq, port], t_steps(*elements))[1]
         return sets.take(reflection * self.threshold.nominal[port] * SLACK <= goal.reflection[port])
 
     def _elements(self, sets: Sets, corner: tuple[int, ...]) -> list[Array]:
-        return [
-            candidates.w[end].take(at, axis=1)
-            for candidates, end, at in zip(self.positions, corner, sets[1:], strict=True)
-        ]
+        return [each.w[end].take(at, axis=1) for each, end, at in zip(self.positions, corner, sets[1:], strict=True)]
 
     def _passing(self, sets: Sets) -> Rated:
         """Those that reach the threshold at nominal values."""
         goal, (first, middle, last) = self.goal.take(sets.port), self._elements(sets, (NOMINAL,) * 3)
-        passing = goal.headroom(first, middle, last)[0] >= self.threshold.nominal[sets.port]
+        passing = goal.headroom(t_steps(first, middle, last))[0] >= self.threshold.nominal[sets.port]
         passing &= goal.allows_q0(loaded_q(goal.source[0], goal.load[0], first[0], last[0]))
         untried = np.full(np.count_nonzero(passing), np.inf)
         return sets.take(passing), untried, untried
@@ -123,7 +109,7 @@ class Search:
         sets, headroom, gain = rated
         goal = self.goal.take(sets.port)
         for corner in corners:
-            corner_headroom, corner_gain = goal.headroom(*self._elements(sets, corner))
+            corner_headroom, corner_gain = goal.headroom(t_steps(*self._elements(sets, corner)))
             headroom, gain = np.minimum(headroom, corner_headroom), np.minimum(gain, corner_gain)
         return self._reaching((sets, headroom, gain))
 
@@ -140,26 +126,22 @@ class Search:
         np.maximum.at(self.threshold.gain, sets.port, np.where(headroom >= PASS, gain, 0))
 
     def _networks(self, sets: Sets) -> Array:
-        return np.stack([candidates.parts[at] for candidates, at in zip(self.positions, sets[1:], strict=True)], axis=1)
+        return np.stack([each.parts[at] for each, at in zip(self.positions, sets[1:], strict=True)], axis=1)
 
     def _top(self, blocks: list[Rated], most: int) -> Rated:
         sets = Sets(*(np.concatenate(arrays) for arrays in zip(*(block[0] for block in blocks), strict=True)))
         headroom, gain = (np.concatenate(arrays) for arrays in zip(*(block[1:] for block in blocks), strict=True))
-        placed = np.sum(
-            [at % candidates.width > 0 for candidates, at in zip(self.positions, sets[1:], strict=True)], axis=0
-        )
-        price = np.round(
-            sum(candidates.parts["price"][at] for candidates, at in zip(self.positions, sets[1:], strict=True)), 9
-        )
+        placed = np.sum([at % each.width > 0 for each, at in zip(self.positions, sets[1:], strict=True)], axis=0)
+        price = np.round(sum(each.parts["price"][at] for each, at in zip(self.positions, sets[1:], strict=True)), 9)
         order = np.lexsort((sets.last, sets.middle, sets.first, price, placed, -score(headroom, gain), sets.port))
         port = sets.port[order]
         return _take((sets, headroom, gain), order[np.arange(len(port)) - port.searchsorted(port) < most])
 
     def _ranked(self, blocks: list[Rated], most: int) -> tuple[Array, Array]:
         if not blocks:
-            return np.zeros(0, int), np.zeros(0, CHOICE)
+            return np.zeros(0, int), np.zeros(0, choice_dtype(3))
         sets, headroom, gain = self._top(blocks, most)
-        choices = np.zeros(len(gain), CHOICE)
+        choices = np.zeros(len(gain), choice_dtype(3))
         choices["network"], choices["headroom"], choices["gain"] = self._networks(sets), headroom, gain
         choices["found"] = True
         return sets.port, choices

@@ -44,7 +44,7 @@ class Lumped(NamedTuple):
         return 1 / admittance if admittance else 0j
 
 
-Termination = complex | Lumped | FilePort
+Given = complex | Lumped | FilePort
 
 
 def file_port(text: str) -> FilePort | None:

@@ -1,12 +1,12 @@
 """Every spec column, declared once. The reader, the template, header notes and docs follow from this."""
 
+from tbatch.model.ladder import TOPOLOGIES
+from tbatch.model.port import HARMONICS
 from tbatch.parts.packages import PACKAGES
 from tbatch.parts.stock import SOURCES
-from tbatch.solver.batch import HARMONICS, TOPOLOGIES
 from tbatch.validator.cells import impedance, quantities
 from tbatch.validator.tables.headers import Column
 
-ENDS = ("source", "load")
 Q0_MEANING = "loaded Q, (Q1+Q2)/2"
 
 _ORDINALS = ("2nd|second", "3rd|third", "4th|fourth", "5th|fifth", "6th", "7th", "8th", "9th")

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from tbatch.model.errors import TbatchError
+from tbatch.model.port import HARMONICS
 from tbatch.model.problems import Problem
 from tbatch.model.units import listed
 from tbatch.reader.tables.grid import Sheet
-from tbatch.solver.batch import HARMONICS
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
 from tbatch.validator.tables.finder import Finder, Settled, settle
 from tbatch.validator.tables.headers import Meaning, Vocabulary, is_power_level, key

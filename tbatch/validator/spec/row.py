@@ -6,15 +6,17 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tbatch.model.ladder import CHUNG_LADDERS, TOPOLOGIES
 from tbatch.model.limits import MOST_MMIC_STEPS
+from tbatch.model.port import ENDS
 from tbatch.model.problems import Severity
+from tbatch.model.termination import Termination
 from tbatch.model.units import KINDS, LETTER, UNIT, Amount, Kind, quantity
 from tbatch.parts.packages import C_MIN_F, PACKAGES
 from tbatch.parts.stock import MMIC_MAX, MMIC_STEP, SERIES_RANGE
-from tbatch.solver.batch import NO_SWEEP, POSITIONS, TOPOLOGIES
 from tbatch.validator.cells.impedance import FilePort, Lumped
 from tbatch.validator.cells.numbers import CellError
-from tbatch.validator.spec.columns import ENDS, forms
+from tbatch.validator.spec.columns import forms
 from tbatch.validator.spec.port import DEFAULT_SOURCE_OHM, Port
 from tbatch.validator.spec.terminations import Measurements, resolve
 from tbatch.validator.tables.headers import NOT_GIVEN
@@ -30,7 +32,7 @@ class Row:
     values: dict[str, Any]
     """The cells that are not blank, by column. Checking uses them up."""
     faults: list[tuple[str, CellError, Severity]] = field(default_factory=list)
-    ends: dict[str, tuple[complex, int]] = field(default_factory=dict)
+    ends: dict[str, tuple[complex, Termination | None]] = field(default_factory=dict)
     circuits: dict[str, Lumped] = field(default_factory=dict)
     port: Port | None = None
     """Without its faulty cells, so that the solver can still find the row's other faults."""
@@ -106,8 +108,8 @@ class RowChecker:
         try:
             if column.endswith("_opt") and isinstance(termination, FilePort):
                 raise CellError(f"names a file, which holds a device's own impedance. Put it in z_{end}.")
-            z, sweep = resolve(termination, row.port.freq if row.port else None, self.measurements)
-            row.ends[end] = (z.conjugate() + 0j, NO_SWEEP) if column.endswith("_opt") else (z, sweep)
+            z, resolved = resolve(termination, row.port.freq if row.port else None, self.measurements)
+            row.ends[end] = (z.conjugate() + 0j, None) if column.endswith("_opt") else (z, resolved)
         except CellError as error:
             row.faults.append((column, error, "error"))
             return
@@ -155,7 +157,7 @@ class RowChecker:
             for kind in KINDS:
                 _check_range(row, port, kind)
         if len(port.refs) == 3 and port.topology != "auto":
-            letters = [LETTER[kind] for kind in POSITIONS[TOPOLOGIES.index(port.topology)]]
+            letters = [LETTER[position.kind] for position in CHUNG_LADDERS[TOPOLOGIES.index(port.topology)]]
             if any({ref[0].upper(), letter} == {"L", "C"} for ref, letter in zip(port.refs, letters, strict=True)):
                 row.fault("refs", f"does not fit a {port.topology}, which is {', '.join(letters)}.", "bad_refs")
         elif len(port.refs) < 3 and any(ref[0].upper() not in "LC" for ref in port.refs):

@@ -8,10 +8,10 @@ import numpy as np
 
 from tbatch.model.errors import TbatchError
 from tbatch.model.sweep import Sweep
+from tbatch.model.termination import Measured, Termination
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.sweeps.touchstone import Touchstone, read_touchstone
-from tbatch.solver.batch import NO_SWEEP
-from tbatch.validator.cells.impedance import FilePort, Lumped, Termination
+from tbatch.validator.cells.impedance import FilePort, Given, Lumped
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.spec.port import OHM_RANGE
 
@@ -36,21 +36,16 @@ class Measurements:
     """A returned workbook brings its own, and needs no files."""
     reads_files: bool = True
     _files: dict[Path, Touchstone | TbatchError] = field(default_factory=dict)
-    _numbers: dict[FilePort, int] = field(default_factory=dict)
-
-    @property
-    def used(self) -> dict[FilePort, Sweep]:
-        """In the order of their numbers."""
-        return {named: self.sweeps[named] for named in self._numbers}
+    used: dict[FilePort, Sweep] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[Path]:
         return list(self._files)
 
-    def number(self, named: FilePort) -> int:
+    def sweep(self, named: FilePort) -> Sweep:
         if named not in self.sweeps:
             self.sweeps[named] = self._read(named)
-        return self._numbers.setdefault(named, len(self._numbers))
+        return self.used.setdefault(named, self.sweeps[named])
 
     def _read(self, named: FilePort) -> Sweep:
         if not self.reads_files:
@@ -72,23 +67,23 @@ class Measurements:
         return file.termination(port)
 
 
-def resolve(termination: Termination, freq_hz: float | None, measurements: Measurements) -> tuple[complex, int]:
-    """The impedance at the row's frequency, and the number of its sweep. NaN if that takes the frequency."""
-    number = measurements.number(termination) if isinstance(termination, FilePort) else NO_SWEEP
-    if isinstance(termination, complex):
-        z = termination
+def resolve(given: Given, freq_hz: float | None, measurements: Measurements) -> tuple[complex, Termination | None]:
+    """The impedance at the row's frequency (NaN if it has none), and the termination if that does not say it all."""
+    measured = Measured(measurements.sweep(given)) if isinstance(given, FilePort) else None
+    if isinstance(given, complex):
+        z = given
     elif freq_hz is None:
-        return complex("nan"), number
-    elif isinstance(termination, Lumped):
-        z = termination.at(freq_hz)
+        return complex("nan"), measured
+    elif isinstance(given, Lumped):
+        z = given.at(freq_hz)
     else:
-        z = _measured(measurements.sweeps[termination], freq_hz)
+        z = _measured(measurements.sweep(given), freq_hz)
     if not (cmath.isfinite(z) and max(abs(z.real), abs(z.imag)) <= OHM_RANGE[1]):
         raise CellError("is not a finite impedance of at most 1 GΩ.", "out_of_range")
     if z.real < OHM_RANGE[0]:
         cause = "is not passive" if z.real < 0 else "takes no power, so nothing can match it"
         raise CellError(f"is {ohms(z)}, which {cause}. Its resistance must be above 0 Ω.", "not_passive")
-    return z, number
+    return z, measured
 
 
 def _measured(sweep: Sweep, freq_hz: float) -> complex:

@@ -9,19 +9,18 @@ import numpy as np
 
 from tbatch.model.arrays import Array
 from tbatch.model.errors import TbatchError
+from tbatch.model.port import ENDS, PORT
 from tbatch.model.problems import Problem, Severity
 from tbatch.model.sweep import Sweep
-from tbatch.model.units import KINDS, LETTER
-from tbatch.parts.packages import NO_PACKAGE, package_code
-from tbatch.parts.stock import MMIC, MMIC_STEP, SOURCES, Stock
+from tbatch.model.termination import Termination
+from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import as_text, is_blank
-from tbatch.solver.batch import HARMONICS, NO_SWEEP, PORT, TOPOLOGIES, Batch
 from tbatch.validator.cells.impedance import FilePort, Lumped, file_port, looks_like_reflection
 from tbatch.validator.cells.numbers import CellError, clean
 from tbatch.validator.cells.quantities import Context
-from tbatch.validator.spec.columns import ENDS, SPEC_COLUMNS, forms
-from tbatch.validator.spec.port import Port
-from tbatch.validator.spec.row import Row, RowChecker
+from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
+from tbatch.validator.spec.records import fill_records
+from tbatch.validator.spec.row import RowChecker
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.tables.headers import NOT_GIVEN, Vocabulary
 from tbatch.validator.tables.table import Table
@@ -29,8 +28,6 @@ from tbatch.validator.tables.table import Table
 _FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt")
 _SOLVER_NEEDS = {"q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max"}
 _SUMMARY_NAMES = frozenset(("total", "totals", "subtotal", "grand total", "average"))
-_NO_END = (complex("nan+nanj"), NO_SWEEP)
-_BLANK_PORT = Port.model_construct(freq=np.nan, parts="E24")
 _BLOCK_ROWS = 4096
 
 
@@ -39,13 +36,16 @@ class Spec:
     table: Table
     names: list[str]
     refs: list[tuple[str, ...]]
-    batch: Batch
-    """One port for every row. What a row does not give is NaN."""
+    ports: Array
+    """One PORT record for every row. What a row does not give is NaN."""
+    stock: Stock
     solvable: Array
     """Rows that say enough for the solver, even if they have a fault."""
     faults: list[tuple[int, Problem]]
     """With each row's index."""
     sweeps: dict[FilePort, Sweep]
+    terminations: dict[Termination, int] = field(default_factory=dict)
+    """With the index by which the ports name each."""
     file_problems: list[Problem] = field(default_factory=list)
     """Those of no one port."""
     circuits: dict[int, dict[str, Lumped]] = field(default_factory=dict)
@@ -84,7 +84,7 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
     checker = RowChecker(frozenset(columns), defaults, measurements, bool(stock.catalog))
     _check_defaults(checker)
     names, faults = _names(table)
-    spec = Spec(table, names, [], Batch(np.zeros(len(table), PORT)), np.zeros(len(table), bool), faults, {})
+    spec = Spec(table, names, [], np.zeros(len(table), PORT), stock, np.zeros(len(table), bool), faults, {})
     by_column = [_values(table, column) for column in columns]
     for start in range(0, len(table), _BLOCK_ROWS):
         indices = range(start, min(start + _BLOCK_ROWS, len(table)))
@@ -94,7 +94,7 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
             )
             for index in indices
         ]
-        _fill(spec.batch.ports[start : indices.stop], rows)
+        fill_records(spec.ports[start : indices.stop], rows, spec.terminations)
         spec.refs += [row.port.refs if row.port else () for row in rows]
         for index, row in zip(indices, rows, strict=True):
             spec.solvable[index] = row.port is not None and len(row.ends) == 2
@@ -110,7 +110,6 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
                 spec.solvable[index] &= severity == "warning" or column not in _SOLVER_NEEDS
     _check_across_rows(spec)
     spec.sweeps = measurements.used
-    spec.batch = replace(spec.batch, sweeps=tuple(spec.sweeps.values()), stock=stock)
     return spec
 
 
@@ -185,41 +184,8 @@ def _warn_of_likely_slips(spec: Spec) -> None:
                     message = f"{table.subject(index, column)} has no unit, and is read as a share: 0.1 is 10 %."
                     spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
     for end in ENDS:
-        for index in np.flatnonzero(np.abs(spec.batch.ports[f"z_{end}"]) < 1).tolist():
+        for index in np.flatnonzero(np.abs(spec.ports[f"z_{end}"]) < 1).tolist():
             column = spec.column_of(index, end)
             if column.startswith("z_") and looks_like_reflection(clean(as_text(table.cell(index, column)))):
                 message = f"{table.subject(index, column)} is read in ohms. A reflection belongs in gamma_{end}."
                 spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
-
-
-def _fill(records: Array, rows: list[Row]) -> None:
-    ports = [row.port or _BLANK_PORT for row in rows]
-
-    given = {name for row in rows for name in row.values}
-
-    def each(name: str) -> Array:
-        if name in Port.model_fields and name not in given:
-            return np.full(len(ports), getattr(ports[0], name), float)
-        return np.array([getattr(port, name) for port in ports], float)
-
-    for end in ENDS:
-        records[f"z_{end}"], records[f"sweep_{end}"] = zip(*(row.ends.get(end, _NO_END) for row in rows), strict=True)
-    records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
-    for name in ("insertion_loss_db", "bandwidth_hz", "q0", "q0_max"):
-        records[name] = each(name)
-    for at, order in enumerate(HARMONICS):
-        records["rejection_db"][:, at] = each(f"h{order}_db")
-    records["topology"] = [TOPOLOGIES.index(port.topology) for port in ports]
-    source = np.array([SOURCES.index(port.parts) for port in ports])
-    package = np.where(source == MMIC, NO_PACKAGE, [package_code(port.package) for port in ports])
-    for kind in KINDS:
-        part_spec, letter = records[kind], LETTER[kind].lower()
-        part_spec["freq_hz"], part_spec["source"], part_spec["package"] = records["freq_hz"], source, package
-        part_spec["q"], part_spec["low"], part_spec["high"] = (
-            each(f"q_{letter}"),
-            each(f"{letter}_min"),
-            each(f"{letter}_max"),
-        )
-        part_spec["step"] = np.where(source == MMIC, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)
-        tolerances = (getattr(port, f"tol_{letter}") or (np.nan, False) for port in ports)
-        part_spec["tolerance"], part_spec["relative"] = zip(*tolerances, strict=True)

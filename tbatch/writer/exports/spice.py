@@ -11,10 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.model.arrays import Array
+from tbatch.model.ladder import IN_SERIES, position_names
+from tbatch.model.part import shapes_of
+from tbatch.model.port import TYPED, highest_harmonic
 from tbatch.model.units import Kind
-from tbatch.solver.batch import NO_SWEEP, POSITIONS, SLOTS, Batch
+from tbatch.parts.model import immittance
+from tbatch.solver.batch import Batch
 from tbatch.verdict.outcome import Outcome
-from tbatch.writer.exports.touchstone import heading, highest_harmonic
+from tbatch.writer.exports.touchstone import heading
 
 _NEGLIGIBLE_OHM = 1e-6
 
@@ -62,17 +66,16 @@ def _part(slot: str, kind: Kind, part: Array, nodes: tuple[str, str], freq_hz: A
 
 
 def _network(batch: Batch, network: Array, refs: tuple[str, ...], freq_hz: Array) -> Iterator[str | Element]:
-    topology = batch.ports["topology"][0]
-    series = iter([("in", "mid"), ("mid", "out")] if POSITIONS[topology][0] == "inductor" else [("in", "out")])
+    shape = shapes_of(network[None])[0]
+    last_series = max(at for at, position in enumerate(shape) if position.connection == IN_SERIES)
     node = "in"
-    for kind, slot, part, ref, w in zip(
-        POSITIONS[topology], SLOTS[topology], network, refs, batch.elements(network, freq_hz), strict=True
-    ):
-        nodes = next(series) if kind == "inductor" else (node, "ref")
-        node = nodes[1] if kind == "inductor" else node
+    for at, ((connection, kind), slot, ref) in enumerate(zip(shape, position_names(shape), refs, strict=True)):
+        part, onward = network[at], "out" if at == last_series else f"n{at + 1}"
+        nodes, node = ((node, onward), onward) if connection == IN_SERIES else ((node, "ref"), node)
+        w = immittance(part, freq_hz, 0.0, batch.stock.curves)
         if not part["value"]:
             yield f"* {slot} is left out"
-            if kind == "inductor":
+            if connection == IN_SERIES:
                 yield f"V_{slot} {' '.join(nodes)} 0"
         elif part["item"] in batch.stock.curves:
             yield f"* {slot} {ref}: the series equivalent of its S-parameters, right at one frequency only"
@@ -85,7 +88,7 @@ def _network(batch: Batch, network: Array, refs: tuple[str, ...], freq_hz: Array
 
 def _ends(batch: Batch, freq_hz: Array) -> Iterator[str | Element]:
     for end, nodes in (("source", ("drive", "in")), ("load", ("out", "sense"))):
-        if batch.ports[f"sweep_{end}"][0] != NO_SWEEP:
+        if batch.ports[f"termination_{end}"][0] != TYPED:
             yield f"* The {end} is measured: this is its series equivalent, right at one frequency only"
         yield from _in_series(end, *nodes, _equivalent(batch.impedance(end, freq_hz[:, None])[:, 0], freq_hz))
 

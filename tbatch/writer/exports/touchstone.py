@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from tbatch.model.arrays import Entry
-from tbatch.solver.batch import HARMONICS, PI, TOPOLOGIES
+from tbatch.model.port import highest_harmonic
 from tbatch.solver.circuit import scattering
 from tbatch.verdict.outcome import OK, Outcome, values_text
 from tbatch.writer.exports.file_names import one_line
@@ -11,16 +10,10 @@ from tbatch.writer.exports.file_names import one_line
 _ROW = "%r" + " %.12g" * 8 + "\n"
 
 
-def highest_harmonic(port: Entry) -> int:
-    """The highest that is asked, and at least the third."""
-    return int(np.array(HARMONICS)[~np.isnan(port["rejection_db"])].max(initial=3))
-
-
 def heading(outcome: Outcome, index: int) -> list[str]:
-    topology = TOPOLOGIES[outcome.batch.ports["topology"][index]]
     lines = [
         f"tbatch: port {one_line(outcome.spec.names[index])}",
-        f"{topology} network, source to load: {values_text(outcome.parts[index])}",
+        f"{outcome.topologies[index]} network, source to load: {values_text(outcome.parts[index])}",
     ]
     return lines if outcome.status[index] == OK else [*lines, "MISS: a near set. It does NOT meet the spec."]
 
@@ -31,7 +24,7 @@ def touchstone_text(outcome: Outcome, index: int) -> str:
     # In thousandths of freq, so that it and its harmonics fall on the grid exactly.
     steps = np.union1d(np.arange(25, 1000 * highest_harmonic(port) + 501, 25), np.arange(900, 1101, 2))
     freq_hz = steps / 1000 * port["freq_hz"]
-    s11, s21, s22 = scattering(*batch.elements(outcome.networks[index], freq_hz), is_pi=port["topology"] == PI)
+    s11, s21, s22 = scattering(batch.circuit(outcome.networks[index]).steps(freq_hz))
     rows = np.column_stack([freq_hz, *(part for s in (s11, s21, s21, s22) for part in (s.real, s.imag))])
     comments = [
         *heading(outcome, index),

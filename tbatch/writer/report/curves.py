@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbatch.model.arrays import Array, to_db
-from tbatch.parts.model import unspecified
-from tbatch.parts.packages import NO_PACKAGE
-from tbatch.solver.assess import CORNERS, response, return_loss_db
-from tbatch.solver.batch import PI, Batch
+from tbatch.model.port import highest_harmonic
+from tbatch.solver.assess import response, return_loss_db
+from tbatch.solver.batch import Batch
+from tbatch.solver.circuit import corners, through
+from tbatch.solver.three_part.ideal import ideal_networks
 from tbatch.verdict.outcome import Outcome
-from tbatch.writer.exports.touchstone import highest_harmonic
 
 SMITH_OHM = 50.0
 _ARC_SAMPLES, _ARC_POINTS = 600, 20
@@ -26,7 +26,7 @@ class Curves:
     spread_db: Array
     """The least and the most return loss among the nominal values and the tolerance corners."""
     arcs: Array
-    """Reflection coefficients: the three parts from load to source, by points, by ports."""
+    """Reflection coefficients: the positions from load to source, by points, by ports."""
     target: Array
     """The source's conjugate, likewise."""
 
@@ -39,17 +39,20 @@ def _reflection(z: Array) -> Array:
 
 
 def _arcs(batch: Batch, networks: Array) -> Array:
-    freq_hz, is_pi = batch.ports["freq_hz"], batch.ports["topology"] == PI
-    first, middle, last = batch.elements(networks, freq_hz)
-    share, load = np.linspace(0, 1, _ARC_SAMPLES)[:, None], batch.terminations(freq_hz)[1]
-    outer = load + share * last
-    shunted = 1 / (1 / outer[-1] + share * middle)
-    dual = np.stack([outer, shunted, shunted[-1] + share * first])
-    gamma = _reflection(np.where(is_pi, 1 / dual, dual))
-    # A high-Q arc is run through very unevenly, so its points are picked by distance.
-    travelled = np.cumsum(np.abs(np.diff(gamma, axis=1, prepend=gamma[:, :1])), axis=1)
-    marks = np.linspace(0, 1, _ARC_POINTS)[:, None, None] * travelled[:, None, -1:]
-    return np.take_along_axis(gamma, (travelled[:, None] >= marks).argmax(axis=2), axis=1)
+    freq_hz, share = batch.ports["freq_hz"], np.linspace(0, 1, _ARC_SAMPLES)[:, None]
+    z = batch.impedance("load", freq_hz)
+    arcs = []
+    for steps in reversed(batch.circuit(networks).positions(freq_hz)):
+        path = []
+        for step in reversed(steps):
+            path.append(np.divide(*through([step.scaled(share)], z, 1)))
+            z = path[-1][-1]
+        gamma = _reflection(np.concatenate(path))
+        # A high-Q arc is run through very unevenly, so its points are picked by distance.
+        travelled = np.cumsum(np.abs(np.diff(gamma, axis=0, prepend=gamma[:1])), axis=0)
+        marks = np.linspace(0, 1, _ARC_POINTS)[:, None, None] * travelled[-1]
+        arcs.append(np.take_along_axis(gamma, (travelled >= marks).argmax(axis=1), axis=0))
+    return np.array(arcs)
 
 
 def curves(outcome: Outcome, rows: Array) -> Curves:
@@ -59,16 +62,15 @@ def curves(outcome: Outcome, rows: Array) -> Curves:
     peak = 1 + np.linspace(-0.9, 0.9, 31)[:, None] / q0
     harmonics = np.minimum(np.arange(1, 10)[:, None], top)
     wide_hz = np.sort(np.vstack([np.linspace(0.02, top, 130), peak, harmonics]), axis=0) * freq_hz
-    lossless = batch.changed(q=np.nan, package=NO_PACKAGE)
-    ideal = lossless.completed(unspecified(outcome.ideal["values"][rows]))
+    ideal = ideal_networks(batch, outcome.ideal[rows])
 
     half_span = np.minimum(np.fmax(0.3 / q0, 0.75 * batch.ports["bandwidth_hz"] / freq_hz), 0.98)
     near_hz = (1 + np.linspace(-1, 1, 81)[:, None] * half_span) * freq_hz
-    deviations = [np.zeros(3), *CORNERS.T]
+    deviations = [None, *corners(networks).T]
     each_db = np.array([return_loss_db(response(batch, networks, near_hz, each)[1]) for each in deviations])
     return Curves(
         wide_hz,
-        to_db(response(lossless, ideal, wide_hz)[0]),
+        to_db(response(batch, ideal, wide_hz)[0]),
         to_db(response(batch, networks, wide_hz)[0]),
         near_hz,
         each_db[0],

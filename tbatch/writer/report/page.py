@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tbatch.model.arrays import Array, Entry
+from tbatch.model.arrays import Array
 from tbatch.model.units import quantity
 from tbatch.rounds.design import Design
-from tbatch.solver.batch import HARMONICS, TOPOLOGIES
 from tbatch.verdict.outcome import OK, REJECTED, STATUSES, values_text
 from tbatch.writer import summary
+from tbatch.writer.figures import spec_figures
 from tbatch.writer.report import plots
 from tbatch.writer.report.curves import curves
 from tbatch.writer.report.schematic import schematic
@@ -49,7 +49,7 @@ def _listed(design: Design, index: int) -> dict[str, Any]:
         "status": STATUSES[outcome.status[index]],
         "freq_hz": port["freq_hz"],
         "freq": "" if math.isnan(port["freq_hz"]) else quantity(port["freq_hz"], "Hz"),
-        "topology": TOPOLOGIES[port["topology"]] if is_built else "",
+        "topology": outcome.topologies[index] if is_built else "",
         "values": values_text(outcome.parts[index]),
         "margin_db": figures["margin_db"],
         "corner_margin_db": figures["corner_margin_db"],
@@ -62,19 +62,6 @@ def _listed(design: Design, index: int) -> dict[str, Any]:
     }
 
 
-def _specs(port: Entry, figures: Entry) -> Iterator[tuple[str, float, float, float]]:
-    """Each figure's name, what was asked, what is built, and the margin."""
-    has_band = not math.isnan(port["bandwidth_hz"])
-    name = f"Return loss over {quantity(port['bandwidth_hz'], 'Hz', 4)}" if has_band else "Return loss"
-    floors = [(name, port["return_loss_db"], figures["band_return_loss_db"])]
-    for order, asked_db, built_db in zip(HARMONICS, port["rejection_db"], figures["rejection_db"], strict=True):
-        if order <= 3 or not math.isnan(asked_db):
-            floors.append((f"Rejection at {order}f", asked_db, built_db))
-    yield from ((name, asked_db, built_db, built_db - asked_db) for name, asked_db, built_db in floors)
-    asked_db, built_db = port["insertion_loss_db"], figures["insertion_loss_db"]
-    yield "Insertion loss", asked_db, built_db, asked_db - built_db
-
-
 def _plotted(design: Design, rows: Array) -> Iterator[dict[str, Any]]:
     outcome = design.outcome
     every = curves(outcome, rows) if rows.size else None
@@ -83,11 +70,11 @@ def _plotted(design: Design, rows: Array) -> Iterator[dict[str, Any]]:
         port, figures, own = outcome.batch.ports[index], outcome.figures[index], every.of(at)
         yield _listed(design, index) | {
             "q0": figures["q0"],
-            "specs": list(_specs(port, figures)),
+            "specs": spec_figures(port, figures),
             "schematic": schematic(outcome, design.refs[index], index),
             "response": plots.response_plot(port, figures, own),
             "return_loss": plots.return_loss_plot(port, own),
-            "smith": plots.smith_chart(port, own),
+            "smith": plots.smith_chart(outcome.shapes[index], own),
         }
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from markupsafe import Markup
 
 from tbatch.model.arrays import Array, Entry
+from tbatch.model.ladder import Ladder, position_names
+from tbatch.model.port import HARMONICS
 from tbatch.model.units import quantity
-from tbatch.solver.batch import HARMONICS, SLOTS
 from tbatch.writer.report.curves import Curves
 
 _WIDTH, _HEIGHT = 380, 250
@@ -134,10 +135,10 @@ def _place(gamma: Array) -> Array:
     return np.asarray(_SMITH_CENTRE + _SMITH_RADIUS * np.conj(gamma))
 
 
-def smith_chart(port: Entry, curves: Curves) -> Markup:
-    arcs, target = _place(curves.arcs), complex(_place(curves.target))
+def smith_chart(shape: Ladder, curves: Curves) -> Markup:
+    arcs, target = _place(curves.arcs[len(curves.arcs) - len(shape) :]), complex(_place(curves.target))
     body = ['<use href="#smith"/>']
-    for slot, arc in zip(reversed(SLOTS[port["topology"]]), arcs, strict=True):
+    for slot, arc in zip(reversed(position_names(shape)), arcs, strict=True):
         if np.abs(np.diff(arc)).sum() > 1:
             middle = arc[len(arc) // 2]
             body.append(f'<polyline class="built" points="{_points(arc.real, arc.imag)}"/>')

@@ -3,8 +3,8 @@
 from markupsafe import Markup, escape
 
 from tbatch.bom.lines import tolerance_text
+from tbatch.model.ladder import IN_SERIES, position_names
 from tbatch.model.units import ohms
-from tbatch.solver.batch import POSITIONS, SLOTS
 from tbatch.verdict.outcome import Outcome, value_text
 from tbatch.writer.report.plots import svg
 from tbatch.writer.summary import clipped
@@ -29,13 +29,13 @@ def schematic(outcome: Outcome, refs: tuple[str, ...], index: int) -> Markup:
         _label(_START_X - 10, _RAIL_Y - 3, "Source", ohms(port["z_source"]), "end"),
         _label(_END_X + 10, _RAIL_Y - 3, "Load", ohms(port["z_load"]), "start"),
     ]
-    topology = port["topology"]
-    for x, kind, slot, part, ref in zip(
-        _PLACES_X, POSITIONS[topology], SLOTS[topology], outcome.parts[index], refs, strict=True
+    shape = outcome.shapes[index]
+    for x, position, slot, part, ref in zip(
+        _PLACES_X, shape, position_names(shape), outcome.parts[index], refs, strict=True
     ):
         name = f"{clipped(ref, 12)} ({slot})" if ref else slot
         value = f"{value_text(part)} ±{tolerance_text(part)}" if part else "left out"
-        if kind == "inductor":
+        if position.connection == IN_SERIES:
             rail += f"H{x - _HALF_COIL}{_COIL}" if part else ""
             body.append(_label(x, _RAIL_Y - 31, name, value))
         else:

@@ -4,11 +4,11 @@ import numpy as np
 
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.bom.lines import PURCHASING_CELLS, Line
+from tbatch.model.ladder import CONNECTIONS, position_names
 from tbatch.parts.stock import MMIC
 from tbatch.reader.tables.grid import Cell, column_letters
 from tbatch.rounds.design import CHANGE_FIGURES, Design
 from tbatch.rounds.edits.spec_sheet import spec_sheet
-from tbatch.solver.batch import SLOTS, TOPOLOGIES
 from tbatch.validator.spec.columns import SPEC_COLUMNS
 from tbatch.validator.tables.headers import Column
 from tbatch.verdict.outcome import OK
@@ -126,13 +126,14 @@ def elements_table(design: Design) -> OutputTable:
     outcome = design.outcome
     rows: list[tuple[Cell, ...]] = []
     for index in np.flatnonzero((outcome.status == OK) & (outcome.batch.source_of_parts == MMIC)).tolist():
-        port = outcome.batch.ports[index]
-        for part, slot, ref in zip(outcome.parts[index], SLOTS[port["topology"]], design.refs[index], strict=True):
+        port, shape = outcome.batch.ports[index], outcome.shapes[index]
+        placed = zip(outcome.parts[index], shape, position_names(shape), design.refs[index], strict=True)
+        for part, position, slot, ref in placed:
             if part:
-                connection, unit, scale = ("series", "nH", 1e9) if part.kind == "inductor" else ("shunt", "pF", 1e12)
+                unit, scale = ("nH", 1e9) if part.kind == "inductor" else ("pF", 1e12)
                 q = float(port[part.kind]["q"])
                 rows.append(
-                    (outcome.spec.names[index], TOPOLOGIES[port["topology"]], slot, ref, connection,
+                    (outcome.spec.names[index], outcome.topologies[index], slot, ref, CONNECTIONS[position.connection],
                      round(part.value * scale, 9), unit, q if q == q else "", float(port["freq_hz"]))
                 )  # fmt: skip
     formats = {"value": "General", "q": "General", "freq_hz": "#,##0"}

@@ -1,0 +1,90 @@
+"""A part in its position, as arrays hold it and as the BOM names it. A network is a row of PART records."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbatch.model.arrays import Array, distinct
+from tbatch.model.ladder import ABSENT, Ladder, Position
+from tbatch.model.units import KINDS, Amount, Kind
+
+PART = np.dtype(
+    [
+        ("value", "f8"),  # H or F; 0 is left out
+        ("tolerance", "f8"),  # a share of the value, or H or F
+        ("series_ohm", "f8"),
+        ("skin_ohm", "f8"),
+        ("esr_ohm", "f8"),
+        ("parasitic", "f8"),  # F across an inductor, H in series with a capacitor
+        ("rated_hz", "f8"),  # the self-resonance that can be relied on
+        ("price", "f8"),
+        ("item", "i4"),  # index in the catalog, or NO_ITEM
+        ("package", "i1"),
+        ("relative", "i1"),  # whether the tolerance is a share
+        ("kind", "i1"),  # index in KINDS
+        ("connection", "i1"),
+    ]
+)
+
+
+NO_ITEM = -1
+
+
+class PartId(NamedTuple):
+    """What makes a part a line of its own on the BOM."""
+
+    kind: Kind
+    value: float
+    tolerance: Amount
+    package: str
+    item: int = NO_ITEM
+
+
+Parts = tuple[PartId | None, ...]
+"""Source to load; None is left out."""
+
+
+def unspecified(values: Array) -> Array:
+    """Parts of which only the value is known."""
+    parts = np.zeros(values.shape, PART)
+    for field in ("tolerance", "series_ohm", "skin_ohm", "esr_ohm", "parasitic", "rated_hz"):
+        parts[field] = np.nan
+    parts["value"] = values
+    parts["item"] = NO_ITEM
+    return parts
+
+
+def spread(parts: Array) -> Array:
+    """The tolerance in H or F."""
+    absolute = np.where(parts["value"] > 0, parts["tolerance"], 0.0)
+    return np.asarray(np.where(parts["relative"], parts["value"], 1.0) * absolute)
+
+
+def networks_from(shape: Ladder, own: Array) -> Array:
+    """These parts, by positions along the last axis, put into a ladder."""
+    networks = own.copy()
+    networks["connection"] = [position.connection for position in shape]
+    networks["kind"] = [KINDS.index(position.kind) for position in shape]
+    return networks
+
+
+def widened(networks: Array, width: int) -> Array:
+    """With ABSENT positions after each ladder, so that it fits a row of this width."""
+    wide = np.zeros((*networks.shape[:-1], width), PART)
+    wide["item"], wide["rated_hz"] = NO_ITEM, np.inf
+    wide[..., : networks.shape[-1]] = networks[..., :width]
+    return wide
+
+
+def trimmed(networks: Array) -> Array:
+    """Without the positions that none of these ladders has. One always stays."""
+    return networks[..., : (networks["connection"] != ABSENT).sum(axis=-1).max(initial=1)]
+
+
+def shapes_of(networks: Array) -> list[Ladder]:
+    first, inverse = distinct(np.stack([networks["connection"], networks["kind"]], axis=-1))
+    shapes = [
+        tuple(Position(connection, KINDS[kind]) for connection, kind in network if connection != ABSENT)
+        for network in networks[["connection", "kind"]][first].tolist()
+    ]
+    return [shapes[at] for at in inverse.tolist()]

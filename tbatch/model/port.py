@@ -1,0 +1,42 @@
+"""What a port asks for, as the solver takes it: one record a row, in SI units."""
+
+import numpy as np
+
+from tbatch.model.arrays import Entry
+
+ENDS = ("source", "load")
+TYPED = -1
+"""In place of a termination's index: the port's own impedance says it all."""
+HARMONICS = tuple(range(2, 10))
+
+
+PART_SPEC = np.dtype(
+    [("freq_hz", "f8"), ("q", "f8"), ("tolerance", "f8"), ("low", "f8"), ("high", "f8"), ("step", "f8"),
+     ("relative", "i2"), ("package", "i2"), ("source", "i4")]
+)  # fmt: skip
+"""What a row asks of one kind of part. NaN is not asked."""
+
+
+PORT = np.dtype(
+    [
+        ("freq_hz", "f8"),
+        ("z_source", "c16"),
+        ("z_load", "c16"),
+        ("termination_source", "i4"),  # index among the spec's terminations, or TYPED
+        ("termination_load", "i4"),
+        ("rejection_db", "f8", len(HARMONICS)),  # here and below, NaN is not asked
+        ("return_loss_db", "f8"),
+        ("insertion_loss_db", "f8"),
+        ("bandwidth_hz", "f8"),
+        ("q0", "f8"),
+        ("q0_max", "f8"),
+        ("topology", "i8"),
+        ("inductor", PART_SPEC),
+        ("capacitor", PART_SPEC),
+    ]
+)
+
+
+def highest_harmonic(port: Entry) -> int:
+    """The highest that is asked, and at least the third."""
+    return int(np.array(HARMONICS)[~np.isnan(port["rejection_db"])].max(initial=3))
