@@ -10,7 +10,7 @@ from tbatch.model.problems import Problem
 from tbatch.model.sweep import Sweep
 from tbatch.model.units import UNIT, Amount, Kind, listed
 from tbatch.parts.catalog import CatalogPart
-from tbatch.reader.sweeps.touchstone import read_touchstone
+from tbatch.reader.sweeps.part_files import read_part
 from tbatch.reader.tables.grid import as_text
 from tbatch.validator.cells import quantities
 from tbatch.validator.cells.numbers import CellError
@@ -110,14 +110,14 @@ def _table_parts(
             problems.append(
                 Problem("unknown_header", message, "warning", table.header_row, value=heading.text, table=table.name)
             )
-    read_part = cache(lambda name: read_touchstone(beside(folder, name)).part())
+    read_named = cache(lambda name: read_part(beside(folder, name)))
     by_column = {name: table.values(column) for name, column in CATALOG_COLUMNS.items()}
     parts = []
     for index, number in enumerate(table.row_numbers):
         row = {name: values[index] for name, values in by_column.items() if values[index] not in (None, NOT_GIVEN, "-")}
         try:
             if number not in shifted:
-                part = _part(row, read_part)
+                part = _part(row, read_named)
                 if seen.setdefault((part.mpn, part.manufacturer), (part.kind, part.value)) != (part.kind, part.value):
                     raise _RowError("mpn", "is listed earlier with another value.")
                 parts.append(part)
@@ -135,7 +135,7 @@ class _RowError(Exception):
         self.column, self.message = column, message
 
 
-def _part(row: dict[str, Any], read_part: Callable[[str], Sweep]) -> CatalogPart:
+def _part(row: dict[str, Any], read_named: Callable[[str], Sweep]) -> CatalogPart:
     for column, value in row.items():
         if isinstance(value, CellError):
             raise _RowError(column, value.message)
@@ -154,7 +154,7 @@ def _part(row: dict[str, Any], read_part: Callable[[str], Sweep]) -> CatalogPart
     sweep: Sweep | None = None
     if name := row.pop("s2p", None):
         try:
-            sweep = read_part(as_text(name))
+            sweep = read_named(as_text(name))
         except TbatchError as error:
             raise _RowError("s2p", f"cannot be used: {error}") from None
     return CatalogPart(kind=kind, value=value, tolerance=tolerance, s2p=sweep, **row)

@@ -23,7 +23,6 @@ from tbatch.reader.tables.text import decode
 _OPTIONS = {"unit": ("hz", "khz", "mhz", "ghz"), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
 _DEFAULTS = {"unit": "ghz", "parameter": "s", "format": "ma", "r": "50"}
 _NOISE_NUMBERS = 5
-_FIXTURE_SLACK = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,17 +44,15 @@ class Touchstone:
             return Sweep(self.freq_hz, gamma.copy(), float(z0[0].real))
         return self._sweep_of((z0.conj() if self.power_waves else z0) + z0 * gamma, 1 - gamma)
 
-    def part(self) -> Sweep:
-        """The impedance of a two-terminal part, measured in series, in shunt or as a one-port."""
-        if self.ports == 1:
-            return self.termination(1)
-        s11, s21, z0 = self.s[:, 0, 0], self.s[:, 1, 0], self.z0[:, 0].real
-        series, shunt = np.median(np.abs(s11 + s21 - 1)), np.median(np.abs(s21 - s11 - 1))
-        if self.ports > 2 or min(series, shunt) > _FIXTURE_SLACK:
-            raise TbatchError("it is neither a series (S11 + S21 = 1) nor a shunt (S21 - S11 = 1) part.")
-        if series <= shunt:
-            return self._sweep_of(2 * z0 * (1 - s21), s21)
-        return self._sweep_of(z0 * s21, 2 * (1 - s21))
+    def at_50_ohm(self) -> tuple[Array, Array]:
+        """The frequencies, and the whole S matrix against 50 Ω at every port."""
+        if (self.z0 == 50).all():
+            return self.freq_hz, self.s
+        z0, unit = self.z0[:, :, None], np.eye(self.ports)
+        volts = (z0.conj() if self.power_waves else z0) * unit + z0 * self.s
+        scale = 1 / np.sqrt(z0.real if self.power_waves else z0)
+        volts, amps = scale * volts, scale * (unit - self.s)
+        return self.freq_hz, (volts - 50 * amps) @ np.linalg.inv(volts + 50 * amps)
 
     def _sweep_of(self, volts: Array, amps: Array) -> Sweep:
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -5,6 +5,7 @@ import math
 import re
 from typing import NamedTuple
 
+from tbatch.reader.sweeps.files import SWEEP_SUFFIX
 from tbatch.validator.cells.numbers import NUMBER, UNSIGNED, CellError, scaled, to_float
 from tbatch.validator.cells.quantities import Context, power_of_ten, si_value
 
@@ -15,7 +16,7 @@ _TERM = re.compile(
     rf"(?P<prefix>[kKMm](?= ?\*? ?{_J}))? ?(?:\*? ?(?P<after>{_J})(?! ?\*? ?[\d.]))? ?(?P<unit>{_OHMS})?"
 )
 _POLAR = re.compile(rf"(.+?) ?(?:[∠@<]|angle|[/,] ?(?=.*(?:°|deg|rad)$)) ?({NUMBER}) ?(°|deg(?:rees?)?|rad)?")
-_FILE = re.compile(r"(?i)(.+\.(?:[syzgh]\d+p|ts))(?: ?: ?(\d{1,4}))?")
+_FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}}))?")
 _REACTIVE = re.compile(rf"{UNSIGNED} ?[fpnum]?([HF])")
 _UNREADABLE = "is not one impedance. Write 35+j12, 100∠-30°, 1300Ω // 1.6pF or a Touchstone file's name."
 

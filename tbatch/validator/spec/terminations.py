@@ -10,7 +10,8 @@ from tbatch.model.errors import TbatchError
 from tbatch.model.sweep import Sweep
 from tbatch.model.termination import Measured, Termination
 from tbatch.model.units import ohms, quantity
-from tbatch.reader.sweeps.touchstone import Touchstone, read_touchstone
+from tbatch.reader.sweeps.files import read_sweeps
+from tbatch.reader.sweeps.touchstone import Touchstone
 from tbatch.validator.cells.impedance import FilePort, Given, Lumped
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.spec.port import OHM_RANGE
@@ -55,7 +56,7 @@ class Measurements:
         path = beside(self.folder, named.path)
         if path not in self._files:
             try:
-                self._files[path] = read_touchstone(path)
+                self._files[path] = read_sweeps(path)
             except TbatchError as error:
                 self._files[path] = error
         file = self._files[path]
