@@ -22,7 +22,9 @@ from tbatch.rounds.edits.reading import read_edits
 from tbatch.rounds.redesign import redesign
 from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.loading import load_spec, source_name
+from tbatch.verdict.bench import with_bare_loads
 from tbatch.verdict.judge import judge, solve_rows
+from tbatch.verdict.settling import settled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +57,9 @@ def design(
     progress.report("Reading")
     entries, catalog_problems = read_catalogs(catalogs)
     checked, inputs = load_spec(spec, settings, Stock(entries))
+    checked = with_bare_loads(checked)
     solutions = solve_rows(checked, np.flatnonzero(checked.solvable))
+    checked = settled(checked, solutions)
     notices = [consolidate_parts(checked, solutions)] if consolidate else []
     outcome = judge(checked, solutions)
     outcome.notices += notices

@@ -11,6 +11,7 @@ from tbatch.rounds.design import Design
 from tbatch.verdict.outcome import STATUSES
 from tbatch.writer.outputs import write_outputs
 from tbatch.writer.tables.lists import bom_table, changes_table, problems_table
+from tbatch.writer.tables.networks import networks_table
 from tbatch.writer.tables.ports import ports_table
 
 if TYPE_CHECKING:
@@ -32,6 +33,11 @@ class Result:
     def bom(self) -> "pd.DataFrame":
         """One line for each distinct part of the ok ports."""
         return bom_table(self._design).frame()
+
+    @cached_property
+    def networks(self) -> "pd.DataFrame":
+        """One line for each position of each ok network."""
+        return networks_table(self._design).frame()
 
     @cached_property
     def problems(self) -> "pd.DataFrame":

@@ -1,21 +1,21 @@
 """Chooses all ports' parts together, for the fewest BOM lines. This is a set-cover problem."""
 
 from collections import Counter, defaultdict
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
 from tbatch.bom.options import equal_options
 from tbatch.model import progress
 from tbatch.model.arrays import Array, distinct
-from tbatch.model.ladder import AUTO
+from tbatch.model.ladder import ANY, EITHER_OF, TWO_PARTS
 from tbatch.model.part import PartId
-from tbatch.parts.stock import MMIC
 from tbatch.validator.spec.validation import Spec
-from tbatch.verdict.judge import sound_rows
+from tbatch.verdict.coupling import Coupling
 from tbatch.verdict.outcome import batch_of
 
 TIME_LIMIT_S = 30.0
+_OPEN_SHAPES = (*EITHER_OF, TWO_PARTS, ANY)
 _MOST_OPTIONS = 300_000
 _MOST_OPTIONS_EACH = 5_000
 
@@ -25,14 +25,24 @@ Needs = list[list[frozenset[int]]]
 
 def consolidate(spec: Spec, solutions: Array) -> str:
     """Changes the solutions in place, and says what was gained."""
-    rows = np.flatnonzero(sound_rows(spec) & solutions["choice"]["found"] & (batch_of(spec).source_of_parts != MMIC))
+    rows = np.flatnonzero(spec.is_sound & solutions["choice"]["found"] & ~batch_of(spec).is_on_chip)
+    # A change to one coupled port would undo the match of the others.
+    is_coupled = np.isin(rows, Coupling(spec).rows)
     if not rows.size:
         return "There is nothing to consolidate."
     progress.report("Consolidating the BOM")
     batch = batch_of(spec).changed(topology=solutions["topology"]).take(rows)
+    is_open = batch.whole_networks(~is_coupled)
     first, inverse = distinct(batch.ports)
+    first, inverse = np.sort(first), np.argsort(np.argsort(first))[inverse]
     most = int(np.clip(_MOST_OPTIONS // len(first), 4, _MOST_OPTIONS_EACH))
     options = equal_options(batch.take(first), solutions["choice"][rows[first]], most)
+    leads = batch.take(first).leads
+    for port, sets in enumerate(options.by_port):
+        if not is_open[first[port]]:
+            options.by_port[port] = dict(islice(sets.items(), 1))
+        elif leads[port] != port:
+            options.by_port[port] = {frozenset(): port}
     # Numbered in a fixed order, so that the solver breaks ties the same way in every run.
     numbers: dict[PartId, int] = {
         part: at for at, part in enumerate(sorted({part for sets in options.by_port for s in sets for part in s}))
@@ -42,11 +52,13 @@ def consolidate(spec: Spec, solutions: Array) -> str:
     lines, is_least = least_lines(needs, len(numbers))
     picks = [next(at for at, s in enumerate(sets) if s <= lines) for sets in needs]
     chosen = [list(sets.values())[pick] for sets, pick in zip(options.by_port, picks, strict=True)]
-    solutions["choice"][rows] = options.choices[chosen][inverse]
+    choices = options.choices[chosen][inverse]
+    choices["network"] = batch.shared(choices["network"])
+    solutions["choice"][rows] = choices
     after = len(frozenset().union(*(sets[pick] for sets, pick in zip(needs, picks, strict=True))))
     if not is_least:
         proof = f"not proven least: the search stopped after {TIME_LIMIT_S:g} s"
-    elif not options.is_complete or (spec.ports["topology"][rows] == AUTO).any():
+    elif not options.is_complete or is_coupled.any() or np.isin(spec.ports["topology"][rows], _OPEN_SHAPES).any():
         proof = "not proven least: only each port's best sets, in its chosen topology, were weighed"
     else:
         proof = "proven least"

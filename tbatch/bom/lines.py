@@ -4,9 +4,13 @@ import hashlib
 from dataclasses import dataclass, field
 
 from tbatch.bom.designators import Refs, natural_order
-from tbatch.model.part import NO_ITEM, PartId
-from tbatch.model.units import LETTER, UNIT
-from tbatch.parts.catalog import CatalogPart
+from tbatch.model.ladder import IN_SERIES
+from tbatch.model.part import NO_ITEM, PartId, Parts
+from tbatch.model.problems import Problem
+from tbatch.model.units import LETTER, LINK, UNIT, Amount
+from tbatch.parts.library import LINKS, library, library_item
+from tbatch.parts.packages import packages_of
+from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import Cell, as_text
 from tbatch.verdict.outcome import Outcome, value_text
 
@@ -35,24 +39,32 @@ class Line:
         price = self.cells.get("unit_price")
         return price if isinstance(price, float) else None
 
+    def orderable(self, column: str) -> str:
+        """A part number as it may go to a supplier or into a schematic."""
+        return as_text(self.cells.get(column, "")).strip()
+
     def add_comment(self, column: str, text: str) -> None:
         if text not in self.comments.get(column, ""):
             self.comments[column] = f"{self.comments.get(column, '')}\n{text}".strip()
 
-    def take_catalog_cells(self, catalog: tuple[CatalogPart, ...]) -> None:
-        if self.part and self.part.item != NO_ITEM:
-            known = ((name, getattr(catalog[self.part.item], name)) for name in CATALOG_CELLS)
+    def take_catalog_cells(self, stock: Stock) -> None:
+        if self.part and self.part.kind == LINK and self.part.package in LINKS:
+            mpn, order_number = LINKS[self.part.package]
+            self.cells |= {"manufacturer": "Yageo", "mpn": mpn, "supplier": "LCSC", "supplier_pn": order_number}
+            self.mpn_check = IN_CATALOG
+        elif self.part and self.part.item != NO_ITEM:
+            known = ((name, getattr(stock.entry(self.part.item), name)) for name in CATALOG_CELLS)
             self.cells |= {name: value for name, value in known if value not in (None, "")}
             self.mpn_check = IN_CATALOG
 
-    def shelve_substitute(self, catalog: tuple[CatalogPart, ...]) -> None:
+    def shelve_substitute(self, stock: Stock) -> None:
         """For a line that is on the BOM after all: what was typed about its substitute becomes a note."""
         names = (*SUBSTITUTE_CELLS, *(CATALOG_CELLS if self.mpn_check == DOUBTFUL else ()))
         if typed := [as_text(self.cells.pop(name)) for name in names if name in self.cells]:
             self.cells["notes"] = f"{self.cells.get('notes', '')} (earlier substitute: {' '.join(typed)})".strip()
         if self.mpn_check == DOUBTFUL:
             self.mpn_check = ""
-            self.take_catalog_cells(catalog)
+            self.take_catalog_cells(stock)
 
     def own_cells(self, boards: int) -> dict[str, Cell]:
         """The cells that tbatch calculates."""
@@ -73,11 +85,22 @@ class Line:
 
 
 def tolerance_text(part: PartId) -> str:
-    return part.tolerance.text(UNIT[part.kind])
+    return "" if part.kind == LINK else part.tolerance.text(UNIT[part.kind])
 
 
 def describe(part: PartId) -> str:
-    return f"{value_text(part)} {tolerance_text(part)} {part.package}".strip()
+    return " ".join(filter(None, (value_text(part), tolerance_text(part), part.package)))
+
+
+def bought_parts(outcome: Outcome, refs: Refs, index: int) -> Parts:
+    """A row's parts, with a link for each series footprint that is left out."""
+    parts = outcome.parts[index]
+    if all(parts):
+        return parts
+    sizes = [part.package for part in parts if part] or packages_of(outcome.batch.ports["inductor"][index]) or [""]
+    link = PartId(LINK, 0.0, Amount(0.0, False), sizes[0])
+    placed = zip(parts, refs, outcome.shapes[index], strict=True)
+    return tuple(part or (link if ref and each.connection == IN_SERIES else None) for part, ref, each in placed)
 
 
 def folded(cells: dict[str, Cell], column: str = "mpn") -> str:
@@ -109,6 +132,20 @@ class Bom:
     def retired(self) -> list[Line]:
         return sorted((line for line in self.lines.values() if line.retired_because), key=_order)
 
+    def unconfirmed(self) -> list[Problem]:
+        """The lines whose library number was never seen in a listing."""
+        problems = []
+        for number, line in enumerate(self.active, 2):
+            if (
+                line.part
+                and line.part.item < NO_ITEM
+                and not (known := library()[library_item(line.part.item)]).is_seen
+            ):
+                message = f"{known.entry.mpn} follows its maker's rule, but was not seen in a listing. Confirm it."
+                if folded(line.cells) == known.entry.mpn.casefold() and "supplier_pn" not in line.cells:
+                    problems.append(Problem("mpn_unconfirmed", message, "warning", number, column="mpn", table="BOM"))
+        return problems
+
     def free_id(self, wanted: str) -> str:
         line_id, count = wanted, 1
         while line_id in self.lines:
@@ -116,13 +153,13 @@ class Bom:
             line_id = f"{wanted}~{count}"
         return line_id
 
-    def open_line(self, part: PartId, catalog: tuple[CatalogPart, ...]) -> Line:
+    def open_line(self, part: PartId, stock: Stock) -> Line:
         words = [LETTER[part.kind], value_text(part), tolerance_text(part), part.package[:12]]
         line = Line("", part)
         if part.item != NO_ITEM:
-            entry = catalog[part.item]
+            entry = stock.entry(part.item)
             words.append(hashlib.sha256(f"{entry.manufacturer} {entry.mpn}".encode()).hexdigest()[:6])
-        line.take_catalog_cells(catalog)
+        line.take_catalog_cells(stock)
         line.line_id = self.free_id("-".join(word.replace(" ", "") for word in words if word))
         self.lines[line.line_id] = line
         return line
@@ -130,18 +167,20 @@ class Bom:
     def regroup(self, outcome: Outcome, refs: list[Refs]) -> None:
         """Put the ok ports' parts on their lines, and retire the lines that are left empty."""
         uses: dict[PartId, tuple[list[str], dict[str, None]]] = {}
+        leads = outcome.leads.tolist()
         for index in outcome.bought.tolist():
-            for part, ref in zip(outcome.parts[index], refs[index], strict=True):
+            for part, ref in zip(bought_parts(outcome, refs[index], index), refs[index], strict=True):
                 if part:
                     designators, ports = uses.get(part) or uses.setdefault(part, ([], {}))
-                    designators.append(ref)
+                    if leads[index] == index:
+                        designators.append(ref)
                     ports[outcome.spec.names[index]] = None
         by_part = {line.part: line for line in self.lines.values() if line.part}
         for part, (designators, ports) in uses.items():
-            line = by_part.get(part) or self.open_line(part, outcome.batch.stock.catalog)
+            line = by_part.get(part) or self.open_line(part, outcome.batch.stock)
             if line.retired_because:
                 line.retired_because = ""
-                line.shelve_substitute(outcome.batch.stock.catalog)
+                line.shelve_substitute(outcome.batch.stock)
             line.refs, line.ports = sorted(designators, key=natural_order), list(ports)
         for part, line in by_part.items():
             if part not in uses and not line.retired_because:

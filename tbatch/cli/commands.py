@@ -26,7 +26,9 @@ SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="The list of port
 Output = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="DIR", help="Where to write. [default: outputs/<spec's name>]")
 ]
-PartSource = Annotated[str | None, typer.Option(metavar="P", help="E6 to E192, exact, mmic or catalog. [default: E24]")]
+PartSource = Annotated[
+    str | None, typer.Option(metavar="P", help="library, catalog, E6 to E192, exact, cells or mmic. [default: E24]")
+]
 Defaults = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="COLUMN=VALUE", help="A default for an absent column or a blank cell."),
@@ -54,11 +56,11 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Design T and Pi matching networks for a sheet of RF ports, and write a verified BOM.
+    """Design matching networks for a sheet of RF ports, and write a verified BOM.
 
     \b
       tbatch template ports.xlsx
-      tbatch run ports.xlsx --set package=0402
+      tbatch run ports.xlsx --parts library --set board=4-layer
       tbatch update returned.xlsx
 
     Exit status: 0 every port is ok; 1 some port is not; 2 could not run, and wrote nothing.
@@ -119,7 +121,7 @@ def run(
     """Design every port, and write the BOM workbook and the report.
 
     \b
-      tbatch run ports.xlsx --set package=0402 --boards 50
+      tbatch run ports.xlsx --parts library --set board=4-layer --boards 50
       tbatch run ports.csv --catalog approved.csv --consolidate --format xlsx,spice
     """
     names = parse_formats(formats)
@@ -158,6 +160,21 @@ def template(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new .x
 
     write_template(file)
     say(f"Wrote {file}. Replace its example rows with your ports, then: tbatch run {file}")
+
+
+@app.command()
+def parts(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A new .xlsx or .csv file.")] = None,
+) -> None:
+    """List the library's families, or write its parts as a catalog to prune and price."""
+    from tbatch.writer.library_list import family_lines, write_library
+
+    if file is None:
+        for line in family_lines():
+            say(line)
+    else:
+        write_library(file)
+        say(f"Wrote {file}. Delete what you do not buy, add prices and stock, then: tbatch run SPEC --catalog {file}")
 
 
 @app.command()

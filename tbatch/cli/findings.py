@@ -16,7 +16,10 @@ _COMMON_WARNINGS = (
     "near_self_resonance",
     "no_parts_needed",
     "beyond_sweep",
-    "band_edge_rejection",
+    "beyond_model",
+    "assumed_rating",
+    "fewer_parts_would_do",
+    "mpn_unconfirmed",
 )
 
 

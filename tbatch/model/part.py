@@ -1,11 +1,11 @@
 """A part in its position, as arrays hold it and as the BOM names it. A network is a row of PART records."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct
-from tbatch.model.ladder import ABSENT, Ladder, Position
+from tbatch.model.ladder import ABSENT, IN_SERIES, IN_SHUNT, Ladder, Position
 from tbatch.model.units import KINDS, Amount, Kind
 
 PART = np.dtype(
@@ -18,7 +18,9 @@ PART = np.dtype(
         ("parasitic", "f8"),  # F across an inductor, H in series with a capacitor
         ("rated_hz", "f8"),  # the self-resonance that can be relied on
         ("price", "f8"),
-        ("item", "i4"),  # index in the catalog, or NO_ITEM
+        ("item", "i4"),  # index in the catalog, NO_ITEM, or below that a part of the library
+        ("fit", "i4"),  # the library's model of it, counted from 1; 0 is none
+        ("shunt_f", "f4"),  # a cell's capacitance to ground at each end
         ("package", "i1"),
         ("relative", "i1"),  # whether the tolerance is a share
         ("kind", "i1"),  # index in KINDS
@@ -33,7 +35,7 @@ NO_ITEM = -1
 class PartId(NamedTuple):
     """What makes a part a line of its own on the BOM."""
 
-    kind: Kind
+    kind: Kind | Literal["link"]
     value: float
     tolerance: Amount
     package: str
@@ -64,7 +66,7 @@ def networks_from(shape: Ladder, own: Array) -> Array:
     """These parts, by positions along the last axis, put into a ladder."""
     networks = own.copy()
     networks["connection"] = [position.connection for position in shape]
-    networks["kind"] = [KINDS.index(position.kind) for position in shape]
+    networks["kind"] = [KINDS.index(position.usual_kind) for position in shape]
     return networks
 
 
@@ -88,3 +90,22 @@ def shapes_of(networks: Array) -> list[Ladder]:
         for network in networks[["connection", "kind"]][first].tolist()
     ]
     return [shapes[at] for at in inverse.tolist()]
+
+
+def is_fitted(networks: Array, connection: int, kind: Kind) -> Array:
+    is_such = (networks["connection"] == connection) & (networks["kind"] == KINDS.index(kind))
+    return np.asarray(is_such & (networks["value"] > 0))
+
+
+def blocks_dc(networks: Array) -> Array:
+    """Whether a series capacitor comes before any shunt inductor."""
+    is_shorted = np.logical_or.accumulate(is_fitted(networks, IN_SHUNT, "inductor"), axis=-1)
+    return np.asarray((is_fitted(networks, IN_SERIES, "capacitor") & ~is_shorted).any(axis=-1))
+
+
+def has_shape(networks: Array, shape: Ladder) -> Array:
+    if networks.shape[-1] < len(shape):
+        return np.zeros(networks.shape[:-1], bool)
+    own, wanted = networks[..., : len(shape)], networks_from(shape, np.zeros(len(shape), PART))
+    is_alike = ((own["connection"] == wanted["connection"]) & (own["kind"] == wanted["kind"])).all(axis=-1)
+    return np.asarray(is_alike & (networks["connection"][..., len(shape) :] == ABSENT).all(axis=-1))

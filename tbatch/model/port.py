@@ -3,17 +3,31 @@
 import numpy as np
 
 from tbatch.model.arrays import Entry
+from tbatch.model.board import BOARD
 
 ENDS = ("source", "load")
+ALONE = -1
 TYPED = -1
 """In place of a termination's index: the port's own impedance says it all."""
 HARMONICS = tuple(range(2, 10))
 
 
 PART_SPEC = np.dtype(
-    [("freq_hz", "f8"), ("q", "f8"), ("tolerance", "f8"), ("low", "f8"), ("high", "f8"), ("step", "f8"),
-     ("relative", "i2"), ("package", "i2"), ("source", "i4")]
-)  # fmt: skip
+    [
+        ("freq_hz", "f8"),
+        ("q", "f8"),
+        ("tolerance", "f8"),
+        ("low", "f8"),
+        ("high", "f8"),
+        ("step", "f8"),  # of an on-chip grid
+        ("families", "u2"),  # a bit for each of the library's; none is the default set
+        ("relative", "i1"),
+        ("package", "i1"),
+        ("more_packages", "i1"),  # a bit for each further one that will do
+        ("needs_data", "i1"),  # leaves out the catalog parts that would be simulated as ideal
+        ("source", "i2"),
+    ]
+)
 """What a row asks of one kind of part. NaN is not asked."""
 
 
@@ -30,7 +44,14 @@ PORT = np.dtype(
         ("bandwidth_hz", "f8"),
         ("q0", "f8"),
         ("q0_max", "f8"),
-        ("topology", "i8"),
+        ("power_w", "f8"),
+        ("part_penalty_db", "f8"),
+        ("network", "i4"),  # shared by the rows of one network; ALONE for any other
+        ("topology", "i4"),
+        ("max_parts", "i4"),
+        ("dc_block", "i2"),
+        ("holds_q0", "i2"),  # whether q0_max limits Chung's Q0, rather than every node's Q
+        ("board", BOARD),
         ("inductor", PART_SPEC),
         ("capacitor", PART_SPEC),
     ]

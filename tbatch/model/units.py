@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, SupportsInt
+from typing import Final, Literal, NamedTuple, SupportsInt
 
 Kind = Literal["inductor", "capacitor"]
 KINDS: tuple[Kind, Kind] = ("inductor", "capacitor")
-UNIT: dict[Kind, str] = {"inductor": "H", "capacitor": "F"}
-LETTER: dict[Kind, str] = {"inductor": "L", "capacitor": "C"}
+LINK: Final = "link"
+"""The kind of a 0 Ω part that closes an empty series footprint."""
+UNIT: dict[str, str] = {"inductor": "H", "capacitor": "F", LINK: "ohm"}
+LETTER: dict[str, str] = {"inductor": "L", "capacitor": "C", LINK: "R"}
 
 # "u", not "µ": a value must survive a CSV file that Excel opens in the wrong code page.
 _PREFIXES = {
     "H": ((1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n")),
     "F": ((1e-6, "u"), (1e-9, "n"), (1e-12, "p")),
+    "ohm": ((1.0, ""),),
+    "W": ((1.0, ""), (1e-3, "m")),
+    "A": ((1.0, ""), (1e-3, "m")),
+    "V": ((1.0, ""),),
     "Hz": ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")),
 }
 

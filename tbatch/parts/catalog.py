@@ -1,7 +1,9 @@
 """A catalog's entries, and what their datasheet figures mean in the part model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from tbatch.model.arrays import Array
 from tbatch.model.part import unspecified
 from tbatch.model.sweep import Sweep
 from tbatch.model.units import Amount, Kind
+from tbatch.parts.fits import fitted_figures
 from tbatch.parts.model import Curve, resonating
 from tbatch.parts.packages import package_code
 
@@ -35,23 +38,59 @@ class CatalogPart:
     supplier: str = ""
     supplier_pn: str = ""
     s2p: Sweep | None = None
+    """The part's impedance; of a two-port, its series arm."""
+    s2p_shunt: tuple[Sweep, Sweep] | None = None
+    """A two-port's arms to ground, at port 1 and at port 2."""
+    rated_current: float | None = None
+    rated_voltage: float | None = None
+    stock: float | None = None
+    c_shunt: float | None = None
+    area: float | None = None
+    """In µm²."""
+    library_mpn: str = ""
+    """The library's part whose model it takes."""
+
+    @cached_property
+    def curve(self) -> Curve | None:
+        return Curve(self.kind, self.s2p, self.s2p_shunt) if self.s2p else None
 
 
-def as_parts(catalog: tuple[CatalogPart, ...]) -> Array:
+def as_parts(catalog: Sequence[CatalogPart], *, as_cells: bool = False) -> Array:
     """The catalog as PART records, with NaN for whatever it does not say."""
     parts = unspecified(np.array([entry.value for entry in catalog]))
     parts["item"] = np.arange(len(catalog))
     for index, entry in enumerate(catalog):
-        for field, value in _own_figures(entry).items():
+        figures = _own_figures(entry)
+        if (as_cells or entry.c_shunt) and not entry.s2p:
+            figures |= _cell_figures(entry)
+        for field, value in figures.items():
             parts[field][index] = value
     return parts
+
+
+def _cell_figures(entry: CatalogPart) -> dict[str, float]:
+    """A cell is a pi of three arms. A spiral's Q and resonance are one-sided: those of 1/Y11, as characterised."""
+    shunt_f = entry.c_shunt or 0.0
+    if entry.kind == "capacitor":
+        return {"shunt_f": shunt_f}
+    total_f = float(resonating(entry.value, entry.srf)) if entry.srf else shunt_f
+    figures = {"shunt_f": shunt_f, "parasitic": max(total_f - shunt_f, 0.0)}
+    if entry.q and entry.q_freq:
+        x_ohm, b_s = (2 * math.pi * entry.q_freq * each for each in (entry.value, total_f))
+        # Q = -Im Y11 / Re Y11 = (X - B·(R² + X²)) / R, solved for R.
+        net_ohm = max(x_ohm * (1 - b_s * x_ohm), 0.0)
+        figures["series_ohm"] = 2 * net_ohm / (entry.q + math.sqrt(entry.q**2 + 4 * b_s * net_ohm))
+        figures["skin_ohm"] = 0.0
+    return figures
 
 
 def _own_figures(entry: CatalogPart) -> dict[str, float]:
     figures: dict[str, float] = {"package": package_code(entry.package), "price": entry.unit_price or 0.0}
     if entry.tolerance:
         figures["tolerance"], figures["relative"] = entry.tolerance
-    measured_srf_hz = Curve(entry.kind, entry.s2p).srf_hz if entry.s2p else None
+    if entry.library_mpn and not entry.s2p:
+        return figures | fitted_figures(entry.library_mpn)
+    measured_srf_hz = entry.curve.srf_hz if entry.curve else None
     if rated_hz := measured_srf_hz or entry.srf:
         typical = TYPICAL_OVER_RATED_SRF if entry.kind == "inductor" and not measured_srf_hz else 1.0
         figures["rated_hz"] = rated_hz

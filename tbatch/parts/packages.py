@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, Entry
 
 
 class Package(NamedTuple):
@@ -24,19 +24,28 @@ PACKAGES = {
     "0603": Package(64, 21.6e9, -0.42, 1e-9, 470e-9, 0.45e-9, 10e-9),
 }
 C_MIN_F = 0.1e-12
+MOST_LOSS_W = {"01005": 0.031, "0201": 0.05, "0402": 0.063, "0603": 0.1, "0805": 0.125, "1206": 0.25, "1210": 0.5}
+"""For a part with no current rating: what a thick-film resistor of its size may dissipate."""
 
-PACKAGE_NAMES = ("", *PACKAGES)
-"""Arrays hold a package as its index here."""
+PACKAGE_NAMES = ("", *PACKAGES, "01005")
+"""Arrays hold a package as its index here. The last has parts in the library, but no typical model."""
+USUAL_PACKAGE = "0402"
 NO_PACKAGE = 0
 OTHER_PACKAGE = len(PACKAGE_NAMES)
 """A catalog part of a size that has no model."""
 
 _UNKNOWN = (np.nan,) * len(Package._fields)
-_BY_CODE = np.array([_UNKNOWN, *PACKAGES.values(), _UNKNOWN])
+_BY_CODE = np.array([_UNKNOWN, *PACKAGES.values(), _UNKNOWN, _UNKNOWN])
 
 
 def package_code(name: str) -> int:
     return PACKAGE_NAMES.index(name) if name in PACKAGE_NAMES else OTHER_PACKAGE
+
+
+def packages_of(part_spec: Entry) -> list[str]:
+    """Those that a row allows; empty for any."""
+    allowed = part_spec["more_packages"] | 1 << part_spec["package"]
+    return sorted(name for code, name in enumerate(PACKAGE_NAMES) if name and allowed >> code & 1)
 
 
 def figure(code: Array, name: str) -> Array:

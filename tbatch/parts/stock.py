@@ -1,86 +1,29 @@
-"""Which parts a port may use, and their complete models."""
+"""Which parts a port may use, and what is known of each."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct
-from tbatch.model.ladder import ABSENT
+from tbatch.model.ladder import ABSENT, Position
 from tbatch.model.part import NO_ITEM, PartId, Parts, spread, unspecified
 from tbatch.model.units import KINDS, Amount, Kind
 from tbatch.parts import packages
 from tbatch.parts.catalog import CatalogPart, as_parts
-from tbatch.parts.eseries import SERIES, values_between
-from tbatch.parts.model import Curve, resonating, self_resonance_hz
+from tbatch.parts.eseries import values_between
+from tbatch.parts.fits import fits
+from tbatch.parts.library import find_in_library, library, library_facts, library_item
+from tbatch.parts.model import Curve, immittance
+from tbatch.parts.sources import CATALOG, CELLS, LIBRARY, SOURCES, complete, is_on_chip, is_tuned, value_range
 
-SOURCES = (*SERIES, "exact", "mmic", "catalog")
-"""Arrays hold a row's ``parts`` as its index here."""
-EXACT, MMIC, CATALOG = (SOURCES.index(name) for name in ("exact", "mmic", "catalog"))
-
-DEFAULT_TOLERANCE = Amount(0.02, relative=True)
-SERIES_RANGE: dict[Kind, tuple[float, float]] = {"inductor": (1e-9, 1e-3), "capacitor": (0.1e-12, 1e-6)}
-MMIC_STEP: dict[Kind, float] = {"inductor": 0.01e-9, "capacitor": 0.005e-12}
-MMIC_MAX: dict[Kind, float] = {"inductor": 100e-9, "capacitor": 100e-12}
-
+BASES = ("ideal", "estimated", "maker")
+AREA_COST_DB = 0.05
+"""The loss that the largest cell must save to be worth its area. A spiral of unknown area counts as the largest."""
 
 _SLACK = 1e-9
-
-
-def value_range(kind: Kind, part_spec: Array) -> tuple[Array, Array]:
-    """The row's limits, within the package's, with the defaults of its source of parts."""
-    code = np.where(part_spec["source"] == CATALOG, packages.NO_PACKAGE, part_spec["package"])
-    if kind == "inductor":
-        low, high = packages.figure(code, "l_min_h"), packages.figure(code, "l_max_h")
-    else:
-        high = packages.figure(code, "c_max_f")
-        low = np.where(np.isnan(high), np.nan, packages.C_MIN_F)
-    low, high = np.fmax(low, part_spec["low"]), np.fmin(high, part_spec["high"])
-    in_series = part_spec["source"] < EXACT
-    # A series has no smallest value, so a limit of 0 stops two decades below the default.
-    low = np.where(in_series & (low < SERIES_RANGE[kind][0] / 100), SERIES_RANGE[kind][0] / 100, low)
-    default_high = np.select([in_series, part_spec["source"] == MMIC], [SERIES_RANGE[kind][1], MMIC_MAX[kind]], np.inf)
-    return _first_known(low, np.where(in_series, SERIES_RANGE[kind][0], 0.0)), _first_known(high, default_high)
-
-
-def complete(kind: Kind, own: Array, part_spec: Array) -> Array:
-    """Fill in each part's model: its own figures first, then the row's, then its package's."""
-    parts: Array = np.broadcast_to(own, np.broadcast_shapes(own.shape, part_spec.shape)).copy()
-    parts["kind"], placed = KINDS.index(kind), parts["value"] > 0
-    value = np.where(placed, parts["value"], 1.0)
-    code = np.where(parts["package"] == packages.NO_PACKAGE, part_spec["package"], parts["package"])
-    parts["package"] = code
-    parts["relative"] = np.where(
-        np.isnan(parts["tolerance"]), np.isnan(part_spec["tolerance"]) | (part_spec["relative"] > 0), parts["relative"]
-    )
-    parts["tolerance"] = _first_known(parts["tolerance"], part_spec["tolerance"], DEFAULT_TOLERANCE.size)
-
-    lossless_w = 2 * np.pi * part_spec["freq_hz"] * value
-    if kind == "inductor":
-        series_ohm = _first_known(
-            parts["series_ohm"], np.where(np.isnan(parts["skin_ohm"]), lossless_w / part_spec["q"], np.nan)
-        )
-        typical_ohm = np.where(np.isnan(series_ohm), packages.inductor_skin_ohm(code, value), 0.0)
-        parts["series_ohm"], parts["skin_ohm"] = series_ohm, _first_known(parts["skin_ohm"], typical_ohm)
-        typical_parasitic = resonating(value, packages.inductor_srf_hz(code, value))
-    else:
-        asked_ohm = 1 / (lossless_w * part_spec["q"])
-        parts["esr_ohm"] = _first_known(parts["esr_ohm"], asked_ohm, packages.capacitor_esr_ohm(code, value))
-        typical_parasitic = packages.figure(code, "esl_h")
-    parts["parasitic"] = _first_known(parts["parasitic"], typical_parasitic)
-    for field in ("series_ohm", "skin_ohm", "esr_ohm", "parasitic"):
-        parts[field] = np.where(placed & ~np.isnan(parts[field]), parts[field], 0.0)
-    parts["rated_hz"] = np.fmin(parts["rated_hz"], self_resonance_hz(parts))
-    return parts
-
-
-def _first_known(*choices: Array | float) -> Array:
-    known = np.asarray(choices[-1])
-    for choice in choices[-2::-1]:
-        known = np.where(np.isnan(choice), known, choice)
-    return known
 
 
 @dataclass(frozen=True)
@@ -92,63 +35,173 @@ class Stock:
 
     @cached_property
     def curves(self) -> dict[int, Curve]:
-        return {item: Curve(entry.kind, entry.s2p) for item, entry in enumerate(self.catalog) if entry.s2p}
+        return {item: entry.curve for item, entry in enumerate(self.catalog) if entry.curve}
 
     @cached_property
-    def _catalog_parts(self) -> Array:
-        return as_parts(self.catalog)
+    def _listed(self) -> dict[tuple[Kind, int], Array]:
+        return {}
 
     @cached_property
-    def _catalog_by_kind(self) -> dict[Kind, Array]:
-        return {kind: self._cheapest_of_each(kind) for kind in KINDS}
+    def has_two_ports(self) -> bool:
+        return any(entry.s2p_shunt or entry.c_shunt for entry in self.catalog)
 
-    def _cheapest_of_each(self, kind: Kind) -> Array:
+    def entry(self, item: int) -> CatalogPart:
+        return self.catalog[item] if item > NO_ITEM else library()[library_item(item)].entry
+
+    def find(self, mpn: str) -> int | None:
+        """The item with this part number: the catalog's, or else the library's."""
+        if (item := self._items.get(mpn.casefold())) is not None:
+            return item
+        return None if (index := find_in_library(mpn)) is None else library_item(index)
+
+    @cached_property
+    def _items(self) -> dict[str, int]:
+        return {entry.mpn.casefold(): item for item, entry in reversed(list(enumerate(self.catalog)))}
+
+    def of_items(self, items: Array, fact: Callable[[CatalogPart], float | None], default: float) -> Array:
+        """One fact about each of these parts; ``default`` where it is not known."""
+        each, inverse = np.unique(items, return_inverse=True)
+        facts = [default if item == NO_ITEM else fact(self.entry(item)) or default for item in each.tolist()]
+        return np.array(facts, float)[inverse].reshape(items.shape)
+
+    def data_ends_hz(self, parts: Array) -> Array:
+        """The top of the range that each part's measured or fitted model covers."""
+        ends_hz = np.full(parts.shape, np.inf)
+        if self.curves:
+            ends_hz = self.of_items(parts["item"], lambda entry: entry.s2p.freq_hz[-1] if entry.s2p else None, np.inf)
+        return (
+            np.where(parts["fit"] > 0, fits()["f_max_ghz"][parts["fit"]] * 1e9, ends_hz)
+            if parts["fit"].any()
+            else ends_hz
+        )
+
+    def lacks(self, parts: Array) -> dict[str, Array]:
+        """Which completed parts are simulated with no loss, and which with no self-resonance."""
+        is_formula = (parts["value"] > 0) & (parts["fit"] == 0) & ~np.isin(parts["item"], list(self.curves))
+        return {
+            "loss": is_formula & (parts["series_ohm"] + parts["skin_ohm"] + parts["esr_ohm"] == 0),
+            "self-resonance": is_formula & (parts["parasitic"] == 0),
+        }
+
+    def basis(self, parts: Array) -> Array:
+        """Each part's index in BASES. One that is left out does not weaken a network."""
+        is_sure = (parts["value"] == 0) | (parts["fit"] > 0) | np.isin(parts["item"], list(self.curves))
+        return np.select([is_sure, self.lacks(parts)["loss"]], [BASES.index("maker"), BASES.index("ideal")], 1)
+
+    def cost_db(self, kind: Kind, parts: Array, source: int) -> Array:
+        """The little loss that a part must save, to be taken over one that is easier to buy or smaller."""
+        if source == LIBRARY:
+            return np.asarray(library_facts()["cost_db"][parts["fit"]])
+        if source != CELLS:
+            return np.zeros(len(parts))
+        largest = max((entry.area or 0 for entry in self.catalog), default=0) or 1.0
+        area = self.of_items(parts["item"], lambda entry: entry.area, largest * (kind == "inductor"))
+        return AREA_COST_DB * area / largest
+
+    @cached_property
+    def _catalog_parts(self) -> dict[bool, Array]:
+        """As bought parts, and as cells."""
+        return {as_cells: as_parts(self.catalog, as_cells=as_cells) for as_cells in (False, True)}
+
+    def _cheapest_of_each(self, kind: Kind, source: int) -> Array:
         """One of each set of electrically equal parts: the cheapest, then the first by part number."""
 
         def preference(item: int) -> tuple[float, str, str]:
             entry = self.catalog[item]
             return math.inf if entry.unit_price is None else entry.unit_price, entry.mpn, entry.manufacturer
 
-        banned = {ban.item for ban in self.bans}
+        banned = {ban.item for ban in self.bans} | {item for item, one in enumerate(self.catalog) if one.stock == 0}
+        if source == LIBRARY:
+            parts = _library_parts()
+            return np.asarray(parts[(parts["kind"] == KINDS.index(kind)) & ~np.isin(parts["item"], list(banned))])
         items = [item for item, entry in enumerate(self.catalog) if entry.kind == kind and item not in banned]
-        parts = self._catalog_parts[np.array(sorted(items, key=preference), int)]
+        parts = self._catalog_parts[source == CELLS][np.array(sorted(items, key=preference), int)]
         electrical = parts.copy()
         electrical["price"] = 0
-        electrical["item"] = np.where(np.isin(parts["item"], list(self.curves)), parts["item"], NO_ITEM)
+        # Parts that differ in a curve, a rating or an area are not equal.
+        facts = ((entry.s2p, entry.rated_current, entry.rated_voltage, entry.area) for entry in self.catalog)
+        numbers: dict[object, int] = {}
+        electrical["item"] = np.array([numbers.setdefault(each, len(numbers)) for each in facts], int)[parts["item"]]
         return np.asarray(parts[np.sort(distinct(electrical)[0])])
 
     def offered(self, kind: Kind, part_spec: Array) -> Array:
         """Every part that some of these rows may use, and "left out". The rows share one listed source."""
-        if part_spec["source"][0] == CATALOG:
-            parts = self._catalog_by_kind[kind]
+        if (source := int(part_spec["source"][0])) >= CATALOG:
+            if (kind, source) not in self._listed:
+                self._listed[kind, source] = self._cheapest_of_each(kind, source)
+            parts = self._listed[kind, source]
         else:
             low, high = value_range(kind, part_spec)
-            parts = unspecified(values_between(SOURCES[part_spec["source"][0]], low.min(), high.max()))
+            parts = unspecified(values_between(SOURCES[source], low.min(), high.max()))
         return np.concatenate([unspecified(np.zeros(1)), parts])
 
     def allows(self, kind: Kind, parts: Array, part_spec: Array) -> Array:
-        """Which completed parts a row may use. Leaving one out is always allowed."""
+        """Which completed parts a row may choose from. Leaving one out is always allowed."""
         low, high = value_range(kind, part_spec)
         value = parts["value"]
         allowed = (value >= low * (1 - _SLACK)) & (value <= high * (1 + _SLACK))
         allowed &= parts["rated_hz"] > part_spec["freq_hz"]
-        allowed &= (part_spec["package"] == packages.NO_PACKAGE) | (parts["package"] == part_spec["package"])
-        # A catalog part has the tolerance that it has, so the row's acts as a ceiling.
-        allowed &= ~(
-            spread(parts) > part_spec["tolerance"] * np.where(part_spec["relative"], value, 1.0) * (1 + _SLACK)
-        )
+        if part_spec["needs_data"].any():
+            allowed &= ~(np.any([*self.lacks(parts).values()], axis=0) & (part_spec["needs_data"] > 0))
+        return np.asarray(allowed & self._suits(kind, parts, part_spec) | (value == 0))
+
+    def allowed(self, kind: Kind, part_spec: Array) -> Array:
+        """The completed parts that one row may choose from, in rising order of value."""
+        parts = complete(kind, self.offered(kind, part_spec)[1:], part_spec)
+        parts = parts[self.allows(kind, parts, part_spec)]
+        return np.asarray(parts[np.lexsort((spread(parts), parts["value"]))])
+
+    def _suits(self, kind: Kind, parts: Array, part_spec: Array) -> Array:
+        """What even a part of a fixed value must be: of the row's package, family and tolerance, and to be had."""
+        suits = (part_spec["package"] == packages.NO_PACKAGE) | (parts["package"] == part_spec["package"])
+        suits |= part_spec["more_packages"] >> parts["package"] & 1 > 0
+        suits &= self.data_ends_hz(parts) * (1 + _SLACK) >= part_spec["freq_hz"]
+        # A listed part has the tolerance that it has, so the row's acts as a ceiling.
+        ceiling = part_spec["tolerance"] * np.where(part_spec["relative"], parts["value"], 1.0)
+        suits &= ~(spread(parts) > ceiling * (1 + _SLACK))
+        if part_spec["families"].any() or (part_spec["source"] == LIBRARY).any():
+            is_named = library_facts()["family_bit"][parts["fit"]] & part_spec["families"] > 0
+            is_default = library_facts()["is_usual"][parts["fit"]] | (part_spec["source"] != LIBRARY)
+            suits &= np.where(part_spec["families"] > 0, is_named, is_default)
         for ban in self.bans:
             if ban.kind == kind and ban.item == NO_ITEM:
-                allowed &= ~(_is_generic(parts, ban) & (part_spec["source"] != MMIC))
-        return np.asarray(allowed | (value == 0))
+                suits &= ~(_is_generic(parts, ban) & ~is_on_chip(part_spec["source"]))
+        return np.asarray(suits)
 
-    def own_figures(self, ids: Sequence[PartId | None]) -> Array:
+    def fixed_part(self, position: Position, part_spec: Array) -> Array:
+        """The part for a position whose value or number is given, for one row's PART_SPEC; empty if there is none.
+
+        Of several listed parts of the value, it is the tightest in tolerance, and then the least lossy.
+        """
+        kind, fixed = position.usual_kind, position.fixed
+        if isinstance(fixed, str):
+            item = self.find(fixed)
+            items = [] if item is None or any(ban.item == item for ban in self.bans) else [item]
+            return self._own(np.array(items, int), as_cells=part_spec["source"][0] == CELLS)
+        if not fixed:
+            return unspecified(np.zeros(1))
+        own = unspecified(np.array([fixed]))
+        if part_spec["source"][0] >= CATALOG and not is_tuned(part_spec)[0]:
+            own = self.offered(kind, part_spec)
+            own = own[np.isclose(own["value"], fixed, rtol=1e-6, atol=0)]
+        parts = complete(kind, own, part_spec)
+        w = immittance(parts, part_spec["freq_hz"], 0.0, self.curves)
+        order = np.lexsort((w.real / np.abs(w), spread(parts), self.lacks(parts)["loss"]))
+        return np.asarray(own[order[self._suits(kind, parts, part_spec)[order]][:1]])
+
+    def _own(self, items: Array, *, as_cells: bool) -> Array:
+        own = unspecified(np.zeros(len(items)))
+        if (is_listed := items > NO_ITEM).any():
+            own[is_listed] = self._catalog_parts[bool(as_cells)][items[is_listed]]
+        if (is_shipped := items < NO_ITEM).any():
+            own[is_shipped] = _library_parts()[NO_ITEM - 1 - items[is_shipped]]
+        return own
+
+    def own_figures(self, ids: Sequence[PartId | None], *, as_cells: bool) -> Array:
         """PART records for named parts, ready for ``complete``. None is left out."""
-        parts = unspecified(np.zeros(len(ids)))
+        parts = self._own(np.array([part.item if part else NO_ITEM for part in ids], int), as_cells=as_cells)
         for index, part in enumerate(ids):
             if part is not None:
-                if part.item != NO_ITEM:
-                    parts[index] = self._catalog_parts[part.item]
                 parts["value"][index] = part.value
                 parts["package"][index] = packages.package_code(part.package)
                 parts["tolerance"][index], parts["relative"][index] = part.tolerance
@@ -169,7 +222,7 @@ class Stock:
         return [tuple(row[:length]) for row, length in zip(rows, lengths, strict=True)]
 
     def _package(self, code: int, item: int) -> str:
-        return self.catalog[item].package if code == packages.OTHER_PACKAGE else packages.PACKAGE_NAMES[code]
+        return self.entry(item).package if code == packages.OTHER_PACKAGE else packages.PACKAGE_NAMES[code]
 
 
 def _is_generic(parts: Array, part: PartId) -> Array:
@@ -180,3 +233,12 @@ def _is_generic(parts: Array, part: PartId) -> Array:
         & (parts["package"] == packages.package_code(part.package))
         & (parts["item"] == NO_ITEM)
     )
+
+
+@cache
+def _library_parts() -> Array:
+    entries = [part.entry for part in library()]
+    parts = as_parts(entries)
+    parts["item"] = [library_item(index) for index in range(len(entries))]
+    parts["kind"] = [KINDS.index(entry.kind) for entry in entries]
+    return parts

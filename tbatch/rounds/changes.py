@@ -15,6 +15,7 @@ from tbatch.bom.lines import (
     is_new,
     new_numbers,
 )
+from tbatch.model.ladder import ladder_text, shape_text
 from tbatch.model.units import listed
 from tbatch.reader.tables.grid import Cell, as_text
 from tbatch.rounds.decision import Decision
@@ -44,7 +45,7 @@ def settle_lines(bom: Bom, decision: Decision, outcome: Outcome, refs: list[Refs
             if "mpn" in earlier:
                 swap.line.add_comment("mpn", f"Was {earlier['mpn']}")
         if not swap.line.retired_because:
-            swap.line.shelve_substitute(requests.catalog)
+            swap.line.shelve_substitute(requests.stock)
     changes = [Change("", line.line_id, "ban lifted", "It was cleared on Retired.") for line in requests.lifted]
     for line in [*bom.active, *bom.retired]:
         changes += _line_changes(line, sent.get(line.line_id), requests)
@@ -99,11 +100,14 @@ def port_changes(decision: Decision, after: Outcome) -> list[Change]:
     before, changes = decision.before, []
     for row, earlier in enumerate(decision.earlier_row):
         what, why = decision.why.get(row, ("", ""))
+        if not what and row in decision.kept and decision.kept[row] != after.parts[row]:
+            what, why = "redesigned", "A port that is coupled to it changed."
         if not what and earlier is not None and before.status[earlier] != after.status[row]:
             what, why = "status changed", decision.spec_change(row, earlier) or "The parts that can be had changed."
         if what and earlier is not None and OK == before.status[earlier] == after.status[row]:
-            then, now = before.topologies[earlier], after.topologies[row]
-            why += f" It is now a {now}, so its layout changes." if then != now else ""
+            then, now = (shape_text(shape)[::3] for shape in (before.shapes[earlier], after.shapes[row]))
+            name = f"a {after.topologies[row]}" if after.batch.has_ideal[row] else ladder_text(after.shapes[row])
+            why += f" It is now {name}, so its layout changes." if then != now else ""
         if what:
             figures = zip(_figures(before, earlier), _figures(after, row), strict=True)
             paired = tuple(cell for pair in figures for cell in pair)

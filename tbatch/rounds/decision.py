@@ -6,41 +6,50 @@ import numpy as np
 
 from tbatch.bom.lines import describe
 from tbatch.model.arrays import Array, Entry
-from tbatch.model.ladder import Ladder
-from tbatch.model.part import PartId, Parts
+from tbatch.model.ladder import CHUNG_LADDERS, EITHER_OF, TOPOLOGIES, Ladder
+from tbatch.model.part import PART, PartId, Parts, widened
 from tbatch.model.port import ENDS
 from tbatch.model.units import LETTER, UNIT, listed, quantity
-from tbatch.parts.packages import PACKAGE_NAMES
-from tbatch.parts.stock import MMIC
+from tbatch.parts.packages import packages_of
+from tbatch.parts.sources import is_on_chip
 from tbatch.reader.tables.grid import as_text
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.requests import Requests, Swap
 from tbatch.solver.assess import assess
 from tbatch.solver.batch import Batch
 from tbatch.validator.spec.validation import Spec
-from tbatch.verdict.judge import sound_rows
-from tbatch.verdict.misses import shortfalls
-from tbatch.verdict.outcome import OK, Outcome, batch_of
+from tbatch.verdict.coupling import Coupling
+from tbatch.verdict.outcome import OK, REJECTED, Outcome, batch_of
+from tbatch.verdict.shortfalls import joined, shortfalls
 
 
 def decide(edits: Edits) -> "Decision":
-    decision = Decision(edits.before, edits.spec, edits.requests)
+    decision = Decision(
+        edits.sent, [port.status == OK for port in edits.returned.state.ports], edits.before, edits.spec, edits.requests
+    )
     decision.weigh()
     return decision
 
 
 def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
     """Equal for rows that ask for the same thing."""
-    ports, terminations = spec.ports.copy(), [*spec.terminations, None]  # TYPED picks the last
-    ends = [[terminations[index] for index in ports[f"termination_{end}"].tolist()] for end in ENDS]
+    ports, numbering = spec.ports.copy(), spec.numbering
+    # The last of each list stands for TYPED and for ALONE.
+    named: dict[str, list[object]] = {f"termination_{end}": [*numbering.terminations, None] for end in ENDS}
+    named |= {"topology": [*TOPOLOGIES, *numbering.ladders], "network": [*numbering.networks, None]}
+    columns = [[meanings[number] for number in ports[name].tolist()] for name, meanings in named.items()]
+    for name in named:
+        ports[name] = 0
     for end in ENDS:
-        ports[f"termination_{end}"] = 0
         ports[f"z_{end}"] += 0  # gives -0 and 0 the same bytes
-    return list(zip((port.tobytes() for port in ports), *ends, strict=True))
+    return list(zip((port.tobytes() for port in ports), *columns, strict=True))
 
 
 @dataclass
 class Decision:
+    sent: Spec
+    was_ok: list[bool]
+    """What the sent rows were told. Today's model may know better."""
     before: Outcome
     spec: Spec
     requests: Requests
@@ -66,20 +75,52 @@ class Decision:
     def weigh(self) -> None:
         swaps = self.requests.swaps
         kept = self.kept = {row: self._sent_parts(row) for row in self._unchanged_rows()}
-        blocked = [row for row, parts in kept.items() if self._is_blocked(row, parts)]
-        is_bought = self.asked.source_of_parts != MMIC
+        blocked = self._false_oks()
+        blocked += [row for row, parts in kept.items() if row not in self.why and self._is_blocked(row, parts)]
+        is_bought = ~self.asked.is_on_chip
         trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & kept[row]]
         for row in trials:
             kept[row] = tuple(swaps[part].part if part and part in swaps else part for part in kept[row])
         self._report_untried(set(trials))
-        self.displaced = sorted(blocked + self._try_substitutes(trials))
+        self.displaced = self._with_their_networks(blocked + self._try_substitutes(trials))
         for row in self.displaced:
             del kept[row]
 
+    def _with_their_networks(self, rows: list[int]) -> list[int]:
+        """Those that are kept so far, and that share their parts with one of these."""
+        leads = self.asked.leads
+        causes = {leads[row]: row for row in reversed(rows)}
+        sharing = [row for row in self.kept if leads[row] in causes]
+        for row in {*sharing} - {*rows}:
+            self.why[row] = (
+                "redesigned",
+                f"It shares its parts with {self.spec.names[causes[leads[row]]]}, which changed.",
+            )
+        return sharing
+
+    def _false_oks(self) -> list[int]:
+        """Rows that were sent out as ok, and that fail when they are simulated as they really are."""
+        rows, networks = list(self.kept), widened(np.zeros((len(self.spec), 0), PART), self.asked.width)
+        networks[rows] = self.networks(rows)
+        seen, active = Coupling(self.spec).view(networks)
+        self.asked = batch_of(seen)
+        batch, failing = self.as_sent(rows), []
+        # Until its neighbours have their new parts, a coupled port cannot be judged.
+        is_pending = np.isin(rows, coupled := Coupling(self.spec).rows) & (not {*coupled.tolist()} <= {*rows})
+        for at, figures in enumerate(assess(batch, networks[rows])):
+            if not is_pending[at] and (rows[at] in active or not figures["meets"]):
+                short = joined(shortfalls(batch, at, networks[rows[at]], figures))
+                cause = "may oscillate" if rows[at] in active else f"gives {short}"
+                self.why[rows[at]] = "redesigned", f"It was sent out as ok, but simulated as it really is, it {cause}."
+                failing.append(rows[at])
+        return failing
+
     def as_sent(self, rows: list[int]) -> Batch:
         """These rows, in the topology that they were sent out with."""
-        topology = self.before.batch.ports["topology"][np.array([self.earlier_row[row] for row in rows], int)]
-        return self.asked.take(np.array(rows, int)).changed(topology=topology)
+        batch = self.asked.take(np.array(rows, int))
+        settled = self.before.batch.ports["topology"][np.array([self.earlier_row[row] for row in rows], int)]
+        is_open = np.isin(batch.ports["topology"], list(EITHER_OF)) & np.isin(settled, list(CHUNG_LADDERS))
+        return batch.changed(topology=np.where(is_open, settled, batch.ports["topology"]))
 
     def sent_shape(self, row: int) -> Ladder:
         earlier = self.earlier_row[row]
@@ -126,19 +167,27 @@ class Decision:
 
     def _unchanged_rows(self) -> list[int]:
         """Rows that were ok and ask for the same as before."""
-        then, now, sound = _fingerprints(self.before.spec), _fingerprints(self.spec), sound_rows(self.spec)
+        then, now, sound = _fingerprints(self.sent), _fingerprints(self.spec), self.spec.is_sound
         kept = []
         for row, earlier in enumerate(self.earlier_row):
             if earlier is None:
                 self.why[row] = "added", "It is new in the spec."
             elif then[earlier] != now[row]:
-                self.why[row] = "redesigned", self.spec_change(row, earlier) or "Its units or measured data changed."
-            elif self.before.status[earlier] == OK and sound[row]:
+                self.why[row] = (
+                    "redesigned",
+                    self.spec_change(row, earlier) or "Its headers, units or data are read anew.",
+                )
+            elif self.was_ok[earlier] and self.before.status[earlier] != REJECTED and sound[row]:
                 kept.append(row)
-        return kept
+        leads, is_kept = self.asked.leads, np.isin(np.arange(len(self.spec)), kept)
+        is_whole = self.asked.whole_networks(is_kept)
+        for row in (row for row in kept if not is_whole[row] and self.spec.solvable[row]):
+            other = self.spec.names[np.flatnonzero((leads == leads[row]) & ~is_kept)[0]]
+            self.why[row] = "redesigned", f"It shares its parts with {other}, which changed."
+        return [row for row in kept if is_whole[row]]
 
     def _is_blocked(self, row: int, parts: Parts) -> bool:
-        if not self.bans or self.asked.source_of_parts[row] == MMIC:
+        if not self.bans or is_on_chip(self.asked.source_of_parts[row]):
             return False
         lacking = [
             part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps
@@ -152,16 +201,15 @@ class Decision:
         batch = self.as_sent(rows)
         networks = self.networks(rows)
         refused = []
-        for row, port, network, figures in zip(rows, batch.ports, networks, assess(batch, networks), strict=True):
+        for at, (row, port, figures) in enumerate(zip(rows, batch.ports, assess(batch, networks), strict=True)):
             offers = self._offers(row)
             swaps = list(offers.values())
             offer = " and ".join(f"{describe(swap.part)} for {swap.line.line_id}" for swap in swaps)
             faults = [fault for swap in swaps for fault in self._misfits(swap, port)]
             if not figures["meets"]:
-                faults.append(f"it gives {' and '.join(each.text for each in shortfalls(port, network, figures))}")
+                faults.append(f"it gives {joined(shortfalls(batch, at, networks[at], figures))}")
             if not faults:
                 self.why[row] = "substitute accepted", f"The spec holds with {offer}."
-                self.accepted.update(offers)
                 continue
             self.why[row] = "substitute refused", f"With {offer}, {'; '.join(faults)}."
             self.bans.update(offers)
@@ -171,6 +219,9 @@ class Decision:
                 if len(swaps) > 1 and self._holds_alone(swap, row):
                     words += " This one would hold by itself."
                 self._report(swap, row, "substitute_refused", words)
+        # A substitute that one row of a network refuses is not taken by its others.
+        lost = self._with_their_networks(refused)
+        self.accepted = {part for row in rows if row not in lost for part in self._offers(row)}
         return refused
 
     def _holds_alone(self, swap: Swap, row: int) -> bool:
@@ -186,8 +237,8 @@ class Decision:
         letter, faults = LETTER[part.kind].lower(), []
         if part in self.bans:
             faults.append(f"{describe(part)} is itself unavailable, or has a substitute of its own")
-        if part_spec["package"] and part.package != PACKAGE_NAMES[part_spec["package"]]:
-            faults.append(f"the package is not {PACKAGE_NAMES[part_spec['package']]}")
+        if part_spec["package"] and part.package not in packages_of(part_spec):
+            faults.append(f"the package is not {' or '.join(packages_of(part_spec))}")
         if part.value < part_spec["low"] * (1 - 1e-9):
             faults.append(f"the value is below {letter}_min, {quantity(part_spec['low'], UNIT[part.kind])}")
         if part.value > part_spec["high"] * (1 + 1e-9):

@@ -57,4 +57,4 @@ class Design:
     def problems(self) -> list[Problem]:
         """Errors, then warnings; within each, the file's own before the rows'."""
         of_rows = [problem for problems in self.faults_by_row.values() for problem in problems]
-        return sorted([*self.other_problems, *of_rows], key=lambda problem: problem.severity)
+        return sorted([*self.other_problems, *of_rows, *self.bom.unconfirmed()], key=lambda problem: problem.severity)

@@ -18,13 +18,16 @@ PASS = 1 - 1e-10
 
 # Edges first: they are nearly always the worst, and the search screens on them.
 _BAND_OFFSETS = np.array([-1, 1, -0.8, 0.8, -0.6, 0.6, -0.4, 0.4, -0.2, 0.2]) / 2
-_MEASURED_POINTS = 48
+_MEASURED_POINTS, _MEASURED_HARMONICS = 48, 24
 _CELLS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Arrays are frequencies by ports. The frequencies are the centre, the band, then the harmonics."""
+    """Arrays are frequencies by ports. The frequencies are the carriers, then each harmonic of them all.
+
+    The carriers are the centre, then the band.
+    """
 
     freq_hz: Array
     source: Array
@@ -42,8 +45,7 @@ class Goal:
     def of(cls, batch: Batch) -> "Goal":
         ports = batch.ports
         asked = ~np.isnan(ports["rejection_db"][0])
-        harmonics_hz = np.array(HARMONICS)[asked, None] * ports["freq_hz"]
-        freq_hz = np.vstack([ports["freq_hz"], band_points_hz(batch), harmonics_hz])
+        freq_hz = np.vstack(np.array([1, *np.array(HARMONICS)[asked]])[:, None, None] * carriers_hz(batch))
         return cls(
             freq_hz,
             *batch.ends(freq_hz),
@@ -56,8 +58,12 @@ class Goal:
 
     @property
     def in_band(self) -> int:
-        """How many of the frequencies the match must hold at."""
-        return len(self.freq_hz) - len(self.rejection)
+        """How many carriers there are."""
+        return len(self.freq_hz) // (1 + len(self.rejection))
+
+    @property
+    def centre_harmonics(self) -> range:
+        return range(self.in_band, len(self.freq_hz), self.in_band)
 
     def take(self, ports: Array) -> "Goal":
         return Goal(**{name: array.take(ports, axis=-1) for name, array in vars(self).items()})
@@ -71,11 +77,13 @@ class Goal:
 
     def headroom(self, steps: Sequence[Step]) -> tuple[Array, Array]:
         """The least margin as a power ratio (1 just meets every spec), and the gain at the centre."""
-        gain, reflection = respond(self.source, self.load, steps)
-        with np.errstate(divide="ignore", over="ignore"):
-            headroom = np.minimum(self.reflection / reflection[: self.in_band].max(axis=0), gain[0] * self.loss)
-            if len(self.rejection):
-                headroom = np.minimum(headroom, gain[0] / (gain[self.in_band :] * self.rejection).max(axis=0))
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            gain, reflection = respond(self.source, self.load, steps)
+            carriers = gain[: self.in_band]
+            each = np.minimum(self.reflection / reflection[: self.in_band], carriers * self.loss)
+            for start, rejection in zip(self.centre_harmonics, self.rejection, strict=True):
+                each = np.minimum(each, carriers / (gain[start : start + self.in_band] * rejection))
+            headroom = each[0] if len(each) == 1 else each.min(axis=0)
         return headroom, gain[0]
 
     def allows_q0(self, q0: Array) -> Array:
@@ -90,24 +98,28 @@ class Goal:
             yield ports, *tall.headroom(circuit.take(ports[:, None]).steps(tall.freq_hz, builds))
 
 
-def band_points_hz(batch: Batch) -> Array:
-    """Where the match is checked besides the centre: an even grid, and a measured end's own points."""
+def carriers_hz(batch: Batch) -> Array:
+    """For a chunk: the centre, an even grid over the band, and where a carrier or a harmonic meets a measured point."""
     ports = batch.ports
     if np.isnan(ports["bandwidth_hz"][0]):
-        return np.empty((0, len(batch)))
-    points = [ports["freq_hz"] + _BAND_OFFSETS[:, None] * ports["bandwidth_hz"]]
-    if any(termination.sweeps for end in ENDS for termination, _ in batch.sharing(end)):
-        points += [_measured_points_hz(batch, end, points[0][0], points[0][1]) for end in ENDS]
+        return np.asarray(ports["freq_hz"][None])
+    points = [ports["freq_hz"], ports["freq_hz"] + _BAND_OFFSETS[:, None] * ports["bandwidth_hz"]]
+    asked = np.array(HARMONICS)[~np.isnan(ports["rejection_db"][0])].tolist()
+    for end in ENDS:
+        if any(termination.sweeps for termination, _ in batch.sharing(end)):
+            for order, count in [(1, _MEASURED_POINTS), *((order, _MEASURED_HARMONICS) for order in asked)]:
+                points.append(_measured_points_hz(batch, end, order * batch.band_edges_hz, count) / order)
     return np.vstack(points)
 
 
-def _measured_points_hz(batch: Batch, end: str, low_hz: Array, high_hz: Array) -> Array:
-    points_hz = np.tile(batch.ports["freq_hz"], (_MEASURED_POINTS, 1))
+def _measured_points_hz(batch: Batch, end: str, edges_hz: Array, count: int) -> Array:
+    low_hz, high_hz = edges_hz
+    points_hz = np.tile(low_hz, (count, 1))
     for termination, members in batch.sharing(end):
         if termination.sweeps:
             sweep_hz = np.unique(np.concatenate([sweep.freq_hz for sweep in termination.sweeps]))
             start, stop = np.searchsorted(sweep_hz, [low_hz[members], high_hz[members]])
-            picks = np.linspace(start, stop - 1, _MEASURED_POINTS).round().astype(int)
+            picks = np.linspace(start, stop - 1, count).round().astype(int)
             inside_hz = sweep_hz[picks.clip(0, len(sweep_hz) - 1)]
             points_hz[:, members] = inside_hz.clip(low_hz[members], high_hz[members])
     return points_hz

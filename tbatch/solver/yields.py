@@ -5,7 +5,7 @@ import numpy as np
 from tbatch.model.arrays import Array
 from tbatch.model.part import spread
 from tbatch.solver.batch import Batch
-from tbatch.solver.circuit import Circuit, corners
+from tbatch.solver.circuit import Circuit
 from tbatch.solver.goal import Goal
 
 GOOD_YIELD_PCT = 90.0
@@ -13,14 +13,14 @@ _TIGHTER_TOLERANCES = (0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 _PASS = 1 - 1e-5  # the sampling runs in single precision
 
 
-def _lattice(points: int, generator: int) -> Array:
-    """A Korobov lattice: evenly spread builds, the same for every port and every run."""
-    steps = np.arange(points) * np.array([[1], [generator], [generator**2]]) % points
+def _lattice(points: int, strides: tuple[int, ...]) -> Array:
+    """A rank-1 lattice, AXES by builds: evenly spread, and the same for every port and every run."""
+    steps = np.arange(points) * np.array(strides)[:, None] % points
     return np.asarray((steps + 0.5) / points * 2 - 1, np.float32)
 
 
-_BUILDS = _lattice(1021, 94)
-_FEW_BUILDS = _lattice(61, 13)
+_BUILDS = _lattice(1021, (1, 94, 668, 247, 361, 271, 194, 222, 98, 137, 426))
+_FEW_BUILDS = _lattice(61, (1, 13, 47, 10, 29, 6, 25, 20, 2, 8, 17))
 
 
 def _share_passing(goal: Goal, circuit: Circuit, builds: Array) -> Array:
@@ -33,7 +33,7 @@ def _share_passing(goal: Goal, circuit: Circuit, builds: Array) -> Array:
 def _chunk_yield_pct(batch: Batch, networks: Array) -> Array:
     goal, circuit = Goal.of(batch).in_single_precision(), batch.circuit(networks)
     # Most designs pass at every corner and throughout a small sample; only the rest need the large one.
-    share = _share_passing(goal, circuit, np.hstack([_FEW_BUILDS, corners(circuit.networks)], dtype=np.float32))
+    share = _share_passing(goal, circuit, np.hstack([_FEW_BUILDS, circuit.corners], dtype=np.float32))
     doubtful = np.flatnonzero(share < 1)
     share[doubtful] = _share_passing(goal.take(doubtful), circuit.take(doubtful), _BUILDS)
     return np.round(100 * share, 1)

@@ -1,6 +1,7 @@
 """Reads catalogs: a team's approved parts, or a distributor's export."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,13 @@ from typing import Any
 from tbatch.model.errors import TbatchError
 from tbatch.model.problems import Problem
 from tbatch.model.sweep import Sweep
-from tbatch.model.units import UNIT, Amount, Kind, listed
+from tbatch.model.units import UNIT, Amount, Kind, listed, quantity
 from tbatch.parts.catalog import CatalogPart
+from tbatch.parts.library import find_in_library, library
+from tbatch.parts.model import resonating
 from tbatch.reader.sweeps.part_files import read_part
 from tbatch.reader.tables.grid import as_text
-from tbatch.validator.cells import quantities
+from tbatch.validator.cells import physical, quantities
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.cells.quantities import Context
 from tbatch.validator.spec.terminations import beside
@@ -33,7 +36,8 @@ def _tolerance(text: str, context: Context) -> tuple[Kind | None, Amount]:
 _MAKER = "mfr|mfg|manufacturer|manuf"
 _NUMBER = "partno|partnumber|part|pn|no"
 _COLUMNS = [
-    Column("mpn", None, (), f"{_MAKER}+{_NUMBER}", "partnumber partno pn", "The part number. Required."),
+    Column("mpn", None, (), f"{_MAKER}+{_NUMBER}", "partnumber partno pn cell cellname",
+           "The part number, or a cell's name. Required."),
     Column("value", quantities.part_value, ("H", "F"), "", "", "4.7 nH or 1.5 pF: the unit tells L from C."),
     Column("inductance", quantities.si_value("H"), ("H",), "", "", "An inductor's value, instead of value."),
     Column("capacitance", quantities.si_value("F"), ("F",), "", "", "A capacitor's value, instead of value."),
@@ -58,7 +62,15 @@ _COLUMNS = [
     Column("supplier_pn", None, (), f"supplier|distributor|vendor+{_NUMBER}",
            f"dk|digikey|mouser|lcsc|jlcpcb+{_NUMBER} lcsc sku", "The supplier's order number."),
     Column("s2p", None, (), "s2pfile touchstone sparameters", "",
-           "The part's Touchstone file, relative to the catalog: series, shunt or one-port."),
+           "The part's Touchstone file, relative to the catalog: series, shunt, one-port, or a cell's two-port."),
+    Column("rated_current", physical.current, ("A",), "currentrating|ratedcurrent+|amps irms", "",
+           "The most rms current: 350 mA.", "the library's"),
+    Column("rated_voltage", physical.voltage, ("V",), "voltagerated voltagerating", "",
+           "The most peak voltage: 50 V.", "the library's"),
+    Column("stock", quantities.number, (), "quantityavailable qtyavailable instock", "",
+           "How many can be had. A part with 0 is not chosen."),
+    Column("c_shunt", quantities.si_value("F"), ("F",), "", "", "A cell's capacitance to ground at each end.", "0"),
+    Column("area", physical.area, ("m2",), "", "", "A cell's area: 22500 um2."),
 ]  # fmt: skip
 CATALOG_COLUMNS = {column.name: column for column in _COLUMNS}
 _VALUE_COLUMNS = ("value", "inductance", "capacitance")
@@ -124,7 +136,7 @@ def _table_parts(
         except _RowError as error:
             message = f"{table.name}: {table.subject(index, error.column)} {error.message} The part is skipped."
             problems.append(table.problem(index, error.column, "bad_catalog_row", message, "warning"))
-    if unplaced := [part.mpn for part in parts if part.q and not part.q_freq]:
+    if unplaced := [part.mpn for part in parts if part.q and not (part.q_freq or part.library_mpn)]:
         message = f"{table.name}: a Q with no q_freq says nothing, and is not used ({listed(unplaced, 3)})."
         problems.append(Problem("ignored_value", message, "warning", column="q", table=table.name))
     return parts
@@ -135,7 +147,7 @@ class _RowError(Exception):
         self.column, self.message = column, message
 
 
-def _part(row: dict[str, Any], read_named: Callable[[str], Sweep]) -> CatalogPart:
+def _part(row: dict[str, Any], read_named: Callable[[str], tuple[Sweep, tuple[Sweep, Sweep] | None]]) -> CatalogPart:
     for column, value in row.items():
         if isinstance(value, CellError):
             raise _RowError(column, value.message)
@@ -147,17 +159,49 @@ def _part(row: dict[str, Any], read_named: Callable[[str], Sweep]) -> CatalogPar
         raise _RowError("tolerance", f"does not fit this {kind}.")
     row["q"], q_freq = row.get("q", (None, None))
     row["q_freq"] = q_freq or row.get("q_freq")
-    for column in ("q", "q_freq", "srf", "esr", "esl", "unit_price"):
-        least = 1e-3 if column in ("q", "q_freq", "srf") else 0
+    for column in (
+        "q",
+        "q_freq",
+        "srf",
+        "esr",
+        "esl",
+        "unit_price",
+        "rated_current",
+        "rated_voltage",
+        "c_shunt",
+        "area",
+    ):
+        least = 1e-3 if column in ("q", "q_freq", "srf", "rated_current", "rated_voltage") else 0
         if row.get(column) is not None and not least <= row[column] < 1e13:
             raise _RowError(column, "is out of range.")
-    sweep: Sweep | None = None
+    if (
+        kind == "inductor"
+        and row.get("c_shunt")
+        and row.get("srf")
+        and row["c_shunt"] > 1.05 * resonating(value, row["srf"])
+    ):
+        raise _RowError(
+            "c_shunt", "alone would resonate below srf. Give the one-sided resonance, with one end grounded."
+        )
+    if row.get("c_shunt") and row["q_freq"] and row.get("srf") and row["q_freq"] >= row["srf"]:
+        raise _RowError("q_freq", "is not below srf.")
     if name := row.pop("s2p", None):
         try:
-            sweep = read_named(as_text(name))
+            row["s2p"], row["s2p_shunt"] = read_named(as_text(name))
         except TbatchError as error:
             raise _RowError("s2p", f"cannot be used: {error}") from None
-    return CatalogPart(kind=kind, value=value, tolerance=tolerance, s2p=sweep, **row)
+    return _with_library_model(CatalogPart(kind=kind, value=value, tolerance=tolerance, **row))
+
+
+def _with_library_model(part: CatalogPart) -> CatalogPart:
+    """The catalog gives stock and price, and the library the physics and whatever else the row leaves blank."""
+    if (index := find_in_library(part.mpn)) is None:
+        return part
+    known = library()[index].entry
+    if (known.kind, known.value) != (part.kind, part.value):
+        raise _RowError("mpn", f"is {quantity(known.value, UNIT[known.kind])} in the library.")
+    names = ("manufacturer", "tolerance", "package", "rated_current", "rated_voltage", "library_mpn")
+    return replace(part, **{name: getattr(part, name) or getattr(known, name) for name in names})
 
 
 def _kind_and_value(row: dict[str, Any]) -> tuple[Kind, float]:

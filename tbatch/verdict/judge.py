@@ -6,8 +6,12 @@ import numpy as np
 
 from tbatch.model import progress
 from tbatch.model.arrays import Array
+from tbatch.model.ladder import ABSENT
+from tbatch.model.part import PART, widened
+from tbatch.model.port import ALONE
 from tbatch.solver.assess import FIGURES, assess
-from tbatch.solver.solve import solution_dtype, solve
+from tbatch.solver.choice import solution_dtype
+from tbatch.solver.solve import solve
 from tbatch.solver.yields import yield_pct
 from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.cautions import add_cautions
@@ -21,6 +25,7 @@ def solve_rows(spec: Spec, rows: Array) -> Array:
     batch = batch_of(spec)
     solutions = np.zeros(len(spec), solution_dtype(batch.width))
     solutions["topology"] = spec.ports["topology"]
+    solutions["choice"]["network"] = widened(np.zeros((len(spec), 0), PART), batch.width)
     for name in ("q0_min", "q0_needed", "q0", "values", "rejection_db"):
         solutions["ideal"][name] = np.nan
     if rows.size:
@@ -28,22 +33,19 @@ def solve_rows(spec: Spec, rows: Array) -> Array:
     return solutions
 
 
-def sound_rows(spec: Spec) -> Array:
-    """Which rows have no error."""
-    sound: Array = spec.solvable.copy()
-    sound[[index for index, problem in spec.faults if problem.severity == "error"]] = False
-    return sound
-
-
 def measure(spec: Spec, solutions: Array) -> Outcome:
     """Statuses and figures, without the words."""
     batch, networks = batch_of(spec).changed(topology=solutions["topology"]), solutions["choice"]["network"]
-    built = np.flatnonzero(sound_rows(spec) & solutions["ideal"]["feasible"])
+    # Chung's limits reject a lone T or Pi, unless its parasitics or its board let the search find a set all the same.
+    is_limited = batch.has_ideal & (batch.ports["network"] == ALONE) & ~solutions["choice"]["found"]
+    built = np.flatnonzero(spec.is_sound & (solutions["ideal"]["feasible"] | ~is_limited))
     figures = np.full(len(spec), np.nan, FIGURES)
     figures[built] = assess(batch.take(built), networks[built])
     status = np.full(len(spec), REJECTED)
-    status[built] = np.where(figures["meets"][built], OK, MISS)
-    outcome = Outcome(spec, batch, status, solutions["ideal"], networks, figures, np.full(len(spec), np.nan), [])
+    has_ladder = (networks["connection"][built] != ABSENT).any(axis=1) | solutions["choice"]["found"][built]
+    status[built] = np.where(batch.take(built).whole_networks(figures["meets"][built] & has_ladder), OK, MISS)
+    ideal, gave_up = solutions["ideal"], solutions["choice"]["gave_up"]
+    outcome = Outcome(spec, batch, status, ideal, networks, gave_up, figures, np.full(len(spec), np.nan), [])
     ok = outcome.rows(OK)
     outcome.yield_pct[ok] = yield_pct(batch.take(ok), networks[ok])
     return outcome

@@ -1,83 +1,70 @@
 """Says what a near set falls short of, and what would mend it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from tbatch.model import progress
-from tbatch.model.arrays import Array, Entry
-from tbatch.model.port import HARMONICS
-from tbatch.model.units import KINDS, UNIT, at_least, at_most, quantity
-from tbatch.parts.packages import PACKAGE_NAMES
-from tbatch.parts.stock import SOURCES, value_range
+from tbatch.model.arrays import Array
+from tbatch.model.ladder import ANY, MOST_FREE
+from tbatch.model.port import ALONE
+from tbatch.model.units import KINDS, UNIT, at_most, listed, quantity
+from tbatch.parts.packages import packages_of
+from tbatch.parts.sources import LIBRARY, SOURCES, value_range
 from tbatch.solver.assess import assess
-from tbatch.solver.goal import Q0_LEEWAY
+from tbatch.solver.ladders.solving import free_positions_of, is_heuristic
 from tbatch.solver.three_part.ideal import ideal_networks
+from tbatch.solver.three_part.solving import is_three_part
 from tbatch.verdict.cautions import MOST_QUIET_LOSS_DB
-from tbatch.verdict.outcome import MISS, Outcome, batch_of, placed_text, values_text
-from tbatch.verdict.remedies import FINER_SERIES, find_remedies, widest_band_hz
-
-MOST_ADVISED = 200
-"""Trying remedies takes a dozen searches a port. Later misses are told only how far to loosen the spec."""
-_LEAST_USEFUL_RETURN_LOSS_DB = 3.0
-
-
-class Shortfall(NamedTuple):
-    column: str
-    text: str
-    looser: str
-    """The setting that this network would meet; empty if that is no use."""
-
-
-def shortfalls(port: Entry, network: Array, figures: Entry) -> list[Shortfall]:
-    """Each spec that a network fails."""
-    found = []
-    worst_db = figures["band_return_loss_db"]
-    if worst_db < port["return_loss_db"]:
-        where = "" if math.isnan(port["bandwidth_hz"]) else " in the band"
-        text = f"{at_most(worst_db)} dB of return loss{where} where {port['return_loss_db']:.4g} is asked"
-        looser = f"return_loss_db {at_most(worst_db)}" if worst_db >= _LEAST_USEFUL_RETURN_LOSS_DB else ""
-        found.append(Shortfall("return_loss_db", text, looser))
-    for order, asked_db, built_db in zip(HARMONICS, port["rejection_db"], figures["rejection_db"], strict=True):
-        if built_db < asked_db:
-            text = f"{at_most(built_db)} dB at {order}f where {asked_db:g} is asked"
-            found.append(Shortfall(f"h{order}_db", text, f"h{order}_db {at_most(built_db)}" if built_db > 0 else ""))
-    if (loss_db := figures["insertion_loss_db"]) > port["insertion_loss_db"]:
-        text = f"{at_least(loss_db)} dB of insertion loss where {port['insertion_loss_db']:g} is allowed"
-        found.append(Shortfall("insertion_loss_db", text, f"insertion_loss_db {at_least(loss_db)}"))
-    if figures["q0"] > port["q0_max"]:
-        text = f"Q0 {at_least(figures['q0'])} where q0_max is {port['q0_max']:g}"
-        found.append(Shortfall("q0_max", text, f"q0_max {at_least(figures['q0'])}"))
-    if abs(figures["q0"] - port["q0"]) > Q0_LEEWAY * port["q0"]:
-        found.append(Shortfall("q0", f"Q0 {figures['q0']:.3g}, more than 15 % from q0 {port['q0']:g}", ""))
-    if network["rated_hz"].min() <= port["freq_hz"]:
-        text = f"a self-resonance of {quantity(network['rated_hz'].min(), 'Hz', 3)}, below freq"
-        found.append(Shortfall("freq", text, ""))
-    return found
+from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome, batch_of, network_text, placed_text
+from tbatch.verdict.remedies import (
+    FINER_SERIES,
+    affordable,
+    conflicting_rows,
+    find_remedies,
+    longer_ladders,
+    widest_band_hz,
+)
+from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
 
 
 def explain_misses(outcome: Outcome) -> None:
-    rows = outcome.rows(MISS)
+    rows, asked = outcome.rows(MISS), batch_of(outcome.spec)
+    longer = longer_ladders(asked, _open_to_longer(outcome))
+    for index in (index for index in longer if outcome.status[index] == REJECTED):
+        outcome.extend_error(index, f"Or {longer[index]}.")
     if not rows.size:
         return
     progress.report("Looking for remedies")
-    asked = batch_of(outcome.spec)
-    remedies = find_remedies(asked.take(rows[:MOST_ADVISED]))
-    remedies += [{}] * (len(rows) - len(remedies))
-    widest_hz = np.full(len(rows), np.nan)
-    has_band = ~np.isnan(asked.ports["bandwidth_hz"][rows])
-    widest_hz[has_band] = widest_band_hz(asked.take(rows[has_band]))
-    is_beyond = _ideal_fails(outcome, rows) & ~np.isnan(widest_hz)
-    for at, index in enumerate(rows):
-        ways = list(remedies[at].values())
+    batch = asked.take(rows)
+    is_advised = affordable(batch)
+    remedies = dict(zip(rows[is_advised].tolist(), find_remedies(batch.take(is_advised)), strict=True))
+    widest_hz, is_beyond = np.full(len(rows), np.nan), is_three_part(batch)
+    has_band = ~np.isnan(batch.ports["bandwidth_hz"]) & (batch.ports["network"] == ALONE)
+    has_band &= is_beyond | (is_advised & ~is_heuristic(batch) & (free_positions_of(batch) > 0))
+    widest_hz[has_band] = widest_band_hz(batch.take(has_band))
+    is_beyond &= ~np.isnan(widest_hz)
+    is_beyond[is_beyond] = _ideal_fails(outcome, rows[is_beyond])
+    conflicts = conflicting_rows(batch.take(is_advised))
+    conflicts = {rows[is_advised][lead]: rows[is_advised][each] for lead, each in conflicts.items()}
+    for at, index in enumerate(rows.tolist()):
+        lead = int(outcome.leads[index])
+        ways = [*remedies.get(lead, {}).values(), *([longer[lead]] if lead in longer else [])]
         if not math.isnan(widest_hz[at]):
             _explain_band(outcome, index, widest_hz[at], ways)
             # With no finer series to mend it either, the fault lies in the spec and not in the parts.
-            if is_beyond[at] and at < MOST_ADVISED and not {FINER_SERIES, "ban"} & remedies[at].keys():
+            if is_beyond[at] and index in remedies and not {FINER_SERIES, "ban"} & remedies[index].keys():
                 outcome.reject(index)
+        elif batch.ports["network"][at] != ALONE and len(outcome.network_rows(index)) > 1:
+            _explain_network(outcome, index, conflicts.get(lead), ways)
         else:
             _explain_parts(outcome, index, ways)
+
+
+def _open_to_longer(outcome: Outcome) -> Array:
+    ports = outcome.spec.ports
+    is_longest = (ports["topology"] == ANY) & (ports["max_parts"] == MOST_FREE)
+    return np.flatnonzero(outcome.spec.is_sound & (outcome.status != OK) & np.isnan(ports["q0"]) & ~is_longest)
 
 
 def _ideal_fails(outcome: Outcome, rows: Array) -> Array:
@@ -88,40 +75,78 @@ def _ideal_fails(outcome: Outcome, rows: Array) -> Array:
 
 def _stock_text(outcome: Outcome, index: int) -> str:
     part_spec = outcome.batch.ports["inductor"][index]
-    return f"{SOURCES[part_spec['source']]} {PACKAGE_NAMES[part_spec['package']]}".strip()
+    return f"{SOURCES[part_spec['source']]} {' or '.join(packages_of(part_spec))}".strip()
 
 
 def _nearest(outcome: Outcome, index: int) -> tuple[list[Shortfall], str, list[str]]:
-    short = shortfalls(outcome.batch.ports[index], outcome.networks[index], outcome.figures[index])
+    short = shortfalls(outcome.batch, index, outcome.networks[index], outcome.figures[index])
     parts, loss_db = outcome.parts[index], outcome.figures["insertion_loss_db"][index]
-    subject = f"A near set ({values_text(parts)})" if any(parts) else "A plain wire"
-    text = f"{subject} gives {' and '.join(each.text for each in short)}"
+    subject = f"A near set ({network_text(outcome.shapes[index], parts)})" if any(parts) else "A plain wire"
+    if not free_positions_of(outcome.batch.take(np.array([index])))[0]:
+        subject = "It"
+    text = f"{subject} gives {joined(short)}" if short else f"{subject} meets this row"
     is_lossy = loss_db > MOST_QUIET_LOSS_DB and all(each.column != "insertion_loss_db" for each in short)
     text += f", with {loss_db:.1f} dB of insertion loss." if is_lossy else "."
     can_loosen = short and all(each.looser for each in short)
     return short, text, [f"accept {' and '.join(each.looser for each in short)}"] if can_loosen else []
 
 
+def _verdict(outcome: Outcome, index: int, what: str) -> str:
+    stock, row = _stock_text(outcome, index), outcome.batch.take(np.array([index]))
+    if not free_positions_of(row)[0]:
+        return f"The given ladder does not meet {what}"
+    verdict = f"No set of {stock} parts meets {what}"
+    if stock.startswith(("mmic", "exact")):
+        verdict = f"Tuning found no {stock} values that meet {what}"
+    elif outcome.gave_up[index]:
+        verdict = f"The search found no set of {stock} parts that meets {what}"
+    if outcome.batch.stock.bans and not row.is_on_chip[0]:
+        verdict += " without the unavailable parts"
+    return verdict + ("; it was not complete, so one may exist" if outcome.gave_up[index] else "")
+
+
 def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
     short, near, looser = _nearest(outcome, index)
-    stock = _stock_text(outcome, index)
-    verdict = f"No set of {stock} parts meets the spec"
-    if stock.startswith(("mmic", "exact")):
-        verdict = f"Tuning found no {stock} values that meet the spec"
-    if outcome.batch.stock.bans and not stock.startswith("mmic"):
-        verdict += " without the unavailable parts"
-    ideal = ideal_networks(outcome.batch.take(np.array([index])), outcome.ideal[[index]])[0]
-    if not ways and (beyond := _beyond_range(outcome, index, ideal)):
-        near += f" {beyond}"
-    ways = ways + looser or [f"ask for less, or list low-loss parts near {placed_text(ideal, 3)} in a --catalog"]
-    column = short[0].column if short else "parts"
-    outcome.add(index, column, "no_parts_fit", f"{verdict}. {near} To mend it: {'; or '.join(ways)}.")
+    if not outcome.shapes[index] and any(outcome.batch.stated_ladders(index).values()):
+        message = "A part that the ladder fixes cannot be had. Fix another there, or leave the position free."
+        outcome.add(index, "topology", "no_parts_fit", message)
+        return
+    last_resort = "ask for less, or offer more parts"
+    if outcome.ideal["feasible"][index]:
+        ideal = ideal_networks(outcome.batch.take(np.array([index])), outcome.ideal[[index]])[0]
+        last_resort = f"ask for less, or list low-loss parts near {placed_text(ideal, 3)} in a --catalog"
+        if (not ways or outcome.batch.source_of_parts[index] == LIBRARY) and (
+            beyond := _beyond_range(outcome, index, ideal)
+        ):
+            near += f" {beyond}"
+    message = (
+        f"{_verdict(outcome, index, 'the spec')}. {near} To mend it: {'; or '.join(ways + looser or [last_resort])}."
+    )
+    outcome.add(index, short[0].column if short else "parts", "no_parts_fit", message)
+
+
+def _explain_network(outcome: Outcome, index: int, conflict: Array | None, ways: list[str]) -> None:
+    """``conflict`` is the fewest rows that were found not to go together."""
+    _, near, looser = _nearest(outcome, index)
+    rows = outcome.network_rows(index)
+    names = [outcome.spec.names[row] for row in (rows if conflict is None else conflict)]
+    cause = (
+        f"{names[0]} cannot be met even alone" if len(names) == 1 else f"{listed(names[:-1])} and {names[-1]} conflict"
+    )
+    verdict = _verdict(outcome, index, f"every row of network {outcome.spec.network_names[index]}")
+    ways = [*ways, *looser] or ["ask less of those rows, or give them networks of their own"]
+    outcome.add(index, "network", "network_conflict", f"{verdict}. {cause}. {near} To mend it: {'; or '.join(ways)}.")
 
 
 def _beyond_range(outcome: Outcome, index: int, ideal: Array) -> str:
     port = outcome.batch.ports[index]
     for kind, value in ((KINDS[part["kind"]], part["value"]) for part in ideal):
         low, high = (float(limit) for limit in value_range(kind, port[kind]))
+        if port[kind]["source"] == LIBRARY:
+            sold = outcome.batch.stock.allowed(kind, outcome.batch.ports[kind][[index]])["value"]
+            low, high = sold.min(initial=math.inf), sold.max(initial=0)
+            if not sold.size:
+                return f"The library has no {kind} for this row."
         if value and not low <= value <= high:
             word, limit = ("start", low) if value < low else ("stop", high)
             return (

@@ -1,17 +1,29 @@
 """What became of each row of a spec."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.model.ladder import TOPOLOGIES, Ladder
-from tbatch.model.part import PartId, Parts, shapes_of
+from tbatch.model.ladder import (
+    ANY,
+    CHUNG_LADDERS,
+    PI,
+    THROUGH,
+    TOPOLOGIES,
+    Ladder,
+    Position,
+    T,
+    ladder_text,
+)
+from tbatch.model.part import NO_ITEM, PartId, Parts, shapes_of
 from tbatch.model.problems import Problem, Severity
 from tbatch.model.units import KINDS, UNIT, quantity
-from tbatch.parts.stock import MMIC
+from tbatch.parts.packages import NO_PACKAGE
+from tbatch.parts.sources import CATALOG, LIBRARY
+from tbatch.parts.stock import BASES
 from tbatch.solver.batch import Batch
 from tbatch.validator.spec.validation import Spec
 
@@ -30,6 +42,8 @@ class Outcome:
     ideal: Array
     networks: Array
     """The chosen parts; for a miss, a near set."""
+    gave_up: Array
+    """Where the search was not complete."""
     figures: Array
     yield_pct: Array
     faults: list[tuple[int, Problem]]
@@ -46,7 +60,38 @@ class Outcome:
     @property
     def bought(self) -> Array:
         """The rows whose parts go on the BOM."""
-        return np.flatnonzero((self.status == OK) & (self.batch.source_of_parts != MMIC))
+        return np.flatnonzero((self.status == OK) & ~self.batch.is_on_chip)
+
+    @cached_property
+    def leads(self) -> Array:
+        return self.batch.leads
+
+    def network_rows(self, index: int) -> Array:
+        """The rows that share this one's parts."""
+        return np.flatnonzero(self.leads == self.leads[index])
+
+    @cached_property
+    def basis(self) -> Array:
+        """Each row's weakest model, as an index in BASES. With no parts, that of the parts that it would have."""
+        ports, stock = self.batch.ports["inductor"], self.batch.stock
+        is_estimate = (ports["package"] != NO_PACKAGE) | ~np.isnan(ports["q"]) | (ports["source"] >= CATALOG)
+        otherwise = np.where(ports["source"] == LIBRARY, BASES.index("maker"), is_estimate)
+        return np.where(self.networks["value"].any(axis=1), stock.basis(self.networks).min(axis=1), otherwise)
+
+    @cached_property
+    def ladders(self) -> list[str]:
+        """Each built network as ``topology`` takes it."""
+        stock = self.batch.stock
+
+        @cache
+        def word(position: Position, part: PartId | None) -> str:
+            fixed = 0.0 if part is None else part.value if part.item == NO_ITEM else stock.entry(part.item).mpn
+            return position._replace(fixed=fixed).word
+
+        texts = [
+            " ".join(map(word, shape, parts)) or THROUGH for shape, parts in zip(self.shapes, self.parts, strict=True)
+        ]
+        return [text if status != REJECTED else "" for text, status in zip(texts, self.status.tolist(), strict=True)]
 
     @cached_property
     def parts(self) -> list[Parts]:
@@ -70,10 +115,15 @@ class Outcome:
 
     @cached_property
     def topologies(self) -> list[str]:
-        return [TOPOLOGIES[code] for code in self.batch.ports["topology"].tolist()]
+        names = [*TOPOLOGIES, *map(ladder_text, self.batch.ladders)]
+        return [names[code] for code in self.batch.ports["topology"].tolist()]
 
     def add(self, index: int, column: str, reason: str, message: str, severity: Severity = "error") -> None:
         self.faults.append((int(index), self.spec.problem(index, column, reason, message, severity)))
+
+    def extend_error(self, index: int, words: str) -> None:
+        at = max(at for at, (row, each) in enumerate(self.faults) if row == index and each.severity == "error")
+        self.faults[at] = index, self.faults[at][1]._replace(message=f"{self.faults[at][1].message} {words}")
 
 
 def value_text(part: PartId | None) -> str:
@@ -92,4 +142,14 @@ def placed_text(network: Array, digits: int = 9) -> str:
 
 def batch_of(spec: Spec) -> Batch:
     """The ports as they were asked for, with ``auto`` still open."""
-    return Batch(spec.ports, tuple(spec.terminations), spec.stock)
+    ports, ladders = spec.ports, tuple(spec.numbering.ladders)
+    longest = np.where(ports["topology"] == ANY, ports["max_parts"], 3 + ports["dc_block"]).max(initial=3)
+    width = max([int(longest), *map(len, ladders)])
+    return Batch(ports, tuple(spec.numbering.terminations), spec.stock, ladders, width)
+
+
+def network_text(shape: Ladder, parts: Parts) -> str:
+    """The values, source to load; with each one's position where the topology's name does not give it."""
+    if shape in (CHUNG_LADDERS[T], CHUNG_LADDERS[PI]):
+        return values_text(parts)
+    return ", ".join(f"{each.word} {value_text(part)}" for each, part in zip(shape, parts, strict=True)) or "no parts"

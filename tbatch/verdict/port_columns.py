@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tbatch.model.arrays import Array
+from tbatch.model.board import LIGHT_M_PER_S, has_layout
 from tbatch.model.ladder import CHUNG_LADDERS, position_names
+from tbatch.model.part import has_shape
 from tbatch.model.port import ENDS, HARMONICS
 from tbatch.model.units import KINDS, LETTER
 from tbatch.reader.tables.grid import Cell
@@ -13,17 +15,20 @@ from tbatch.validator.spec.columns import Q0_MEANING
 from tbatch.verdict.outcome import REJECTED, Outcome
 
 _SLOTS = {
-    "l1": ("nh", 1e9, "T: the series inductor at the source. Pi: the series inductor."),
-    "c1": ("pf", 1e12, "T: the shunt capacitor. Pi: the shunt capacitor at the source."),
-    "l2": ("nh", 1e9, "T: the series inductor at the load."),
-    "c2": ("pf", 1e12, "Pi: the shunt capacitor at the load."),
+    "l1": ("nh", 1e9, "The first inductor from the source, in a T or a Pi."),
+    "c1": ("pf", 1e12, "The first capacitor from the source, in a T or a Pi."),
+    "l2": ("nh", 1e9, "The second inductor."),
+    "c2": ("pf", 1e12, "The second capacitor."),
 }
 
 
 def _harmonic_help() -> Iterator[tuple[str, str]]:
     for order in HARMONICS:
         yield f"h{order}_db", f"The least rejection asked at {order} × freq."
-        yield f"h{order}_built_db", f"The built network's gain at freq over its gain at {order} × freq."
+        yield (
+            f"h{order}_built_db",
+            f"The built network's gain at a carrier over that at {order} times it: the least in the band.",
+        )
         yield f"h{order}_margin_db", f"h{order}_built_db minus h{order}_db."
 
 
@@ -35,19 +40,22 @@ PORT_HELP = {
     "reason": "A stable code for the row's first error.",
     "message": "What is wrong, and what to change.",
     "freq_hz": "The match frequency.",
-    "topology": "T or Pi. Source to load, a T is l1, c1, l2 and a Pi is c1, l1, c2.",
+    "topology": "The row's, with auto settled. Source to load, a T is l1, c1, l2 and a Pi is c1, l1, c2.",
+    "network": "The name under which rows share their parts.",
+    "ladder": "The built network, source to load. Pasted into topology, it gives the row's figures again.",
+    "basis": "The weakest model among its parts: ideal, estimated or maker.",
     "refs": "The designators of the fitted parts, source to load.",
     **{f"{slot}_built_{unit}": f"{text} 0 means left out." for slot, (unit, _, text) in _SLOTS.items()},
     "margin_db": "Achieved minus asked at nominal values: the least over the row's specs. Positive is good.",
-    "corner_margin_db": "The least margin over the eight tolerance corners.",
-    "yield_pct": "The share of builds that meet every spec, each part uniform within its tolerance.",
+    "corner_margin_db": "The least margin over the corners of the parts, the board and the process.",
+    "yield_pct": "The share of builds that meet every spec, each part, the board and the process uniform in its range.",
     **dict(_harmonic_help()),
     "return_loss_db": "The least return loss asked. A vswr is converted.",
     "return_loss_built_db": "Return loss at freq, seen from the source. Capped at 100 dB.",
     "bandwidth_hz": "The width of the band over which the match must hold.",
     "band_return_loss_built_db": "The least return loss across the band.",
     "insertion_loss_db": "The most insertion loss allowed.",
-    "insertion_loss_built_db": "Transducer loss at freq: mismatch and dissipation together.",
+    "insertion_loss_built_db": "Transducer loss, mismatch and dissipation together: the most in the band.",
     "warnings": "What deserves a look, each after its code.",
     **{
         f"{letter}_{end}": f"The {end}'s own series {noun} at freq, in ohms."
@@ -56,6 +64,10 @@ PORT_HELP = {
     },
     "parts": "Where the values come from.",
     "package": "The chip size whose loss and self-resonance are modelled.",
+    "via_nh": "The board as it was simulated: the via.",
+    "pad_pf": "Each pad.",
+    "trace_mm": "The trace between positions.",
+    "power_w": "The power available from the source.",
     "q_l": "The inductors' Q, where the row gives it.",
     "q_c": "The capacitors' Q, where the row gives it.",
     "tol_l": "The inductors' tolerance, where the row gives it.",
@@ -64,7 +76,7 @@ PORT_HELP = {
     "q0_max": f"The ceiling on the {Q0_MEANING}.",
     "q0_min": f"The least {Q0_MEANING} at which these terminations can be matched.",
     "q0_ideal": f"The ideal design's {Q0_MEANING}: the fixed one, or the least that meets the rejections.",
-    "q0_built": f"The built network's {Q0_MEANING}.",
+    "q0_built": f"The built network's {Q0_MEANING}; for another ladder than a T or Pi, its greatest X/R.",
     **{f"{slot}_ideal_{unit}": f"The lossless, unrounded value. {text}" for slot, (unit, _, text) in _SLOTS.items()},
 }
 """Every column that Ports can have, in its order."""
@@ -83,7 +95,7 @@ def faulty_rows(outcome: Outcome) -> dict[str, Array]:
 
 def echoed_inputs(outcome: Outcome) -> dict[str, Array]:
     ports, faulty = outcome.batch.ports, faulty_rows(outcome)
-    names = ("freq_hz", "return_loss_db", "bandwidth_hz", "insertion_loss_db", "q0", "q0_max")
+    names = ("freq_hz", "return_loss_db", "bandwidth_hz", "insertion_loss_db", "q0", "q0_max", "power_w")
     columns = {name: ports[name].copy() for name in names}
     for name in ("return_loss_db", "q0_max"):
         columns[name][faulty[name]] = np.nan
@@ -93,23 +105,27 @@ def echoed_inputs(outcome: Outcome) -> dict[str, Array]:
     for at, order in enumerate(HARMONICS):
         if order <= 3 or not np.isnan(ports["rejection_db"][:, at]).all():
             columns[f"h{order}_db"] = ports["rejection_db"][:, at]
+    board, mm_s = ports["board"], np.sqrt(ports["board"]["er_eff"]) * 1e-3 / LIGHT_M_PER_S
+    layout = {"via_nh": board["via_h"] * 1e9, "pad_pf": board["pad_f"] * 1e12, "trace_mm": board["trace_s"] / mm_s}
+    columns |= {name: np.where(has_layout(board), np.round(each, 9), np.nan) for name, each in layout.items()}
     return columns | {f"q_{LETTER[kind].lower()}": ports[kind]["q"] for kind in KINDS}
 
 
 def by_slot(outcome: Outcome, values: Array, stage: str) -> Iterator[tuple[str, Array]]:
-    topology = outcome.batch.ports["topology"]
+    """Blank where the network is no T or Pi."""
+    is_built = outcome.status != REJECTED
+    rows = {shape: is_built & has_shape(outcome.networks, shape) for shape in CHUNG_LADDERS.values()}
     for slot, (unit, scale, _) in _SLOTS.items():
         column = np.full(len(values), np.nan)
-        for code, shape in CHUNG_LADDERS.items():
+        for shape, members in rows.items():
             if slot in position_names(shape):
-                column[topology == code] = values[topology == code, position_names(shape).index(slot)]
+                column[members] = values[members, position_names(shape).index(slot)]
         # Scaling leaves a trace in the last digit, and 4.7 must equal 4.7.
         yield f"{slot}_{stage}_{unit}", np.round(column * scale, 9)
 
 
 def built_values(outcome: Outcome) -> dict[str, Array]:
-    values = np.where(outcome.status[:, None] == REJECTED, np.nan, outcome.networks["value"])
-    return dict(by_slot(outcome, values, "built"))
+    return dict(by_slot(outcome, outcome.networks["value"], "built"))
 
 
 def echoed_numbers(outcome: Outcome) -> dict[str, list[Cell]]:

@@ -5,21 +5,23 @@ import math
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.model.ladder import PI
 from tbatch.model.port import HARMONICS
 from tbatch.model.units import at_least, at_most, ohms
 from tbatch.solver.batch import Batch
-from tbatch.solver.solve import ideal_designs
 from tbatch.solver.three_part import chung
+from tbatch.solver.three_part.duality import as_t
 from tbatch.solver.three_part.ideal import Q0_SLACK, most_rejection_db
-from tbatch.verdict.outcome import Outcome
+from tbatch.solver.three_part.solving import ideal_designs
+from tbatch.verdict.outcome import REJECTED, Outcome
 
 _FOR_IDEAL_PARTS = " These limits are the ideal network's; bought parts may need more room."
 _EACH_HARMONIC = np.dtype([("db", "f8", len(HARMONICS))])
 
 
 def explain_rejections(outcome: Outcome) -> None:
-    rows = np.flatnonzero(outcome.spec.solvable & ~outcome.ideal["feasible"])
+    rows = np.flatnonzero(
+        outcome.spec.solvable & outcome.batch.has_ideal & ~outcome.ideal["feasible"] & (outcome.status == REJECTED)
+    )
     batch = outcome.batch.take(rows)
     most_db = batch.map(lambda chunk, _: _most_rejection(chunk), _EACH_HARMONIC)["db"]
     for index, most, needed in zip(rows.tolist(), most_db, _q0_for_each_harmonic(batch), strict=True):
@@ -66,17 +68,16 @@ def _q0_for_each_harmonic(batch: Batch) -> Array:
     return needed
 
 
-def floor_setter(outcome: Outcome, index: int) -> str:
+def floor_setter(batch: Batch, index: int) -> str:
     """The end whose reactance sets the floor; empty if the resistances alone do."""
-    port = outcome.batch.ports[index]
-    ends = np.array([port["z_source"], port["z_load"]])
-    ends = 1 / ends if port["topology"] == PI else ends
+    batch = batch.take(np.array([index]))
+    ends = np.concatenate(as_t(batch, batch.ends(batch.ports["freq_hz"])))
     least_rv = chung.least_rv(ends)
     return ("source", "load")[least_rv.argmax()] if least_rv.max() > ends.real.max() * (1 + 1e-9) else ""
 
 
 def _floor_text(outcome: Outcome, index: int) -> str:
-    port, end = outcome.batch.ports[index], floor_setter(outcome, index)
+    port, end = outcome.batch.ports[index], floor_setter(outcome.batch, index)
     return (
         f"{at_least(outcome.ideal['q0_min'][index])} that {ohms(port['z_source'])} to {ohms(port['z_load'])} needs"
         + (f" to absorb the {end}'s reactance" if end else "")
@@ -86,7 +87,7 @@ def _floor_text(outcome: Outcome, index: int) -> str:
 def _ceiling_column(outcome: Outcome, index: int) -> str:
     if outcome.spec.table.cell(index, "q0_max") != "":
         return "q0_max"
-    return outcome.spec.column_of(index, floor_setter(outcome, index) or "load")
+    return outcome.spec.column_of(index, floor_setter(outcome.batch, index) or "load")
 
 
 def _needs(q0: float) -> str:

@@ -2,21 +2,41 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array
-from tbatch.model.ladder import AUTO, TOPOLOGIES
+from tbatch.model import progress
+from tbatch.model.arrays import Array, groups
+from tbatch.model.ladder import (
+    ANY,
+    AUTO,
+    CHUNG_LADDERS,
+    MOST_FREE,
+    TOPOLOGIES,
+    Position,
+    free_count,
+    ladder_text,
+    shape_text,
+)
+from tbatch.model.part import shapes_of
 from tbatch.model.units import KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
-from tbatch.parts.stock import CATALOG, EXACT, MMIC, SOURCES, value_range
+from tbatch.parts.sources import CATALOG, CELLS, EXACT, MMIC, MMIC_STEP, SOURCES, value_range
 from tbatch.solver.batch import Batch
+from tbatch.solver.ladders.solving import free_positions_of, is_heuristic
 from tbatch.solver.solve import solve
+from tbatch.solver.three_part.solving import is_three_part
 from tbatch.verdict.outcome import placed_text
 
 MOST_REMEDIES = 2
 FINER_SERIES = "series"
+_WORK = 200
+"""Trying remedies takes a dozen searches a port. Once this is spent, a miss is told only how far to loosen the spec."""
+_WORK_OF_A_LADDER, _WORK_OF_A_LONG_LADDER = 4, 50
+_MOST_LONGER, _MOST_LONGER_IN_A_LARGE_RUN, _LARGE_RUN = 24, 4, 500
+_MOST_PAIRED_ROWS = 4
 _BAND_BISECTIONS = 11
 _BAND_SPAN = 1e-4
 
@@ -30,13 +50,53 @@ class Remedy(NamedTuple):
     """From the port's index and its SOLUTION."""
 
 
+def affordable(batch: Batch) -> Array:
+    """The first ports, as many as can be advised in a bounded time. A network counts once."""
+    is_long = is_heuristic(batch) | (batch.ports["topology"] == ANY)
+    work = np.select([is_three_part(batch), is_long], [1, _WORK_OF_A_LONG_LADDER], _WORK_OF_A_LADDER)
+    leads = batch.leads
+    return np.asarray(np.cumsum(work * (leads == np.arange(len(batch))))[leads] <= _WORK)
+
+
+def longer_ladders(batch: Batch, rows: Array) -> dict[int, str]:
+    """For the first of these rows that some other ladder meets: that advice, by the network's first row."""
+    leads = batch.leads
+    most = _MOST_LONGER if len(batch) < _LARGE_RUN else _MOST_LONGER_IN_A_LARGE_RUN
+    rows = np.flatnonzero(np.isin(leads, np.unique(leads[rows])[:most]))
+    if not rows.size:
+        return {}
+    progress.report("Trying longer ladders")
+    trial = batch.take(rows).changed(topology=ANY, max_parts=MOST_FREE, holds_q0=False)
+    choices = solve(replace(trial, width=max(batch.width, MOST_FREE)), only_whether=True)["choice"]
+    advice = {}
+    for row, shape in zip(
+        rows[choices["found"]].tolist(), shapes_of(choices["network"][choices["found"]]), strict=True
+    ):
+        change = f"raise max_parts to {len(shape)}" if batch.ports["topology"][row] == ANY else "use topology any"
+        sort = next((f"a {TOPOLOGIES[code]}" for code, each in CHUNG_LADDERS.items() if each == shape), "")
+        advice[row] = f"{change} ({sort or ladder_text(shape)} was tried, and works)"
+    return advice
+
+
+def conflicting_rows(batch: Batch) -> dict[int, Array]:
+    """For each network of several rows, by its first: one row that cannot be met, or two that cannot be together."""
+    conflicts = {}
+    for rows in (rows for rows in groups(batch.leads) if len(rows) > 1):
+        sizes = (1, 2) if 2 < len(rows) <= _MOST_PAIRED_ROWS else (1,)
+        for some in (np.array(each) for size in sizes for each in combinations(rows[: 2 * _MOST_PAIRED_ROWS], size)):
+            if not solve(batch.take(some), only_whether=True)["choice"]["found"].all():
+                conflicts[int(rows[0])] = some
+                break
+    return conflicts
+
+
 def find_remedies(batch: Batch) -> list[dict[str, str]]:
     """For each port, up to MOST_REMEDIES changes, by family."""
     found: list[dict[str, str]] = [{} for _ in range(len(batch))]
     for remedy in _remedies(batch):
         wanted = [len(known) < MOST_REMEDIES and remedy.family not in known for known in found]
-        if (ports := np.flatnonzero(remedy.applies & np.array(wanted, bool))).size:
-            for port, solution in zip(ports, solve(remedy.batch.take(ports), with_near_sets=False), strict=True):
+        if (ports := np.flatnonzero(batch.whole_networks(remedy.applies & np.array(wanted, bool)))).size:
+            for port, solution in zip(ports, solve(remedy.batch.take(ports), only_whether=True), strict=True):
                 if solution["choice"]["found"] and (text := remedy.text(int(port), solution)):
                     found[port][remedy.family] = text
     return found
@@ -50,7 +110,20 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
     ports, source, part_spec = batch.ports, batch.source_of_parts, batch.ports["inductor"]
     if batch.stock.bans:
         free = replace(batch, stock=replace(batch.stock, bans=frozenset()))
-        yield Remedy("ban", source != MMIC, free, _saying("lift a ban on the Retired sheet"))
+        yield Remedy("ban", ~batch.is_on_chip, free, _saying("lift a ban on the Retired sheet"))
+    if batch.ladders:
+        freed = tuple(tuple(Position(*each[:2]) for each in ladder) for ladder in batch.ladders)
+        can_free = [0] * len(TOPOLOGIES) + [free_count(each) < len(each) <= MOST_FREE for each in batch.ladders]
+        yield Remedy(
+            "retune",
+            np.array(can_free, bool)[ports["topology"]],
+            replace(batch, ladders=freed),
+            lambda port, found: (
+                f"free its values, with topology {shape_text(freed[found['topology'] - len(TOPOLOGIES)])}"
+            ),
+        )
+    has_family = np.any([ports[kind]["families"] > 0 for kind in KINDS], axis=0)
+    yield Remedy("family", has_family, batch.changed(families=0), _saying("leave family blank"))
     for finer in range(1, EXACT):
         yield Remedy(FINER_SERIES, source < finer, batch.changed(source=finer), _saying(f"use parts {SOURCES[finer]}"))
     has_limits = np.any([~np.isnan(ports[kind][limit]) for kind in KINDS for limit in ("low", "high")], axis=0)
@@ -60,7 +133,7 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
     yield Remedy("range", has_limits | is_generic, wide, lambda port, found: _wider_limits(batch, port, found))
     yield Remedy(
         "topology",
-        ports["topology"] != AUTO,
+        ports["topology"] < AUTO,
         batch.changed(topology=1 - np.minimum(ports["topology"], 1)),
         lambda _, found: f"use topology {TOPOLOGIES[found['topology']]}",
     )
@@ -73,7 +146,7 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
     )
     has_package = part_spec["package"] != NO_PACKAGE
     for name in reversed(PACKAGES):
-        other = has_package & (part_spec["package"] != package_code(name))
+        other = has_package & (part_spec["package"] != package_code(name)) & ~has_family
         yield Remedy("package", other, batch.changed(package=package_code(name)), _saying(f"use package {name}"))
     yield from _better_parts(batch)
 
@@ -87,14 +160,25 @@ def _better_parts(batch: Batch) -> Iterator[Remedy]:
     finer = batch.changed()
     for kind in KINDS:
         finer.ports[kind]["step"] /= 5
+    on_grid = batch.changed(source=MMIC)
+    for kind in KINDS:
+        on_grid.ports[kind]["step"] = np.nan_to_num(ports[kind]["step"], nan=MMIC_STEP[kind])
+    yield Remedy(
+        "cells",
+        source == CELLS,
+        on_grid,
+        lambda _, found: f"draw cells near {placed_text(found['choice']['network'], 3)}",
+    )
     yield Remedy("grid", source == MMIC, finer, _saying("make l_step and c_step five times finer"))
     has_ceiling = ~np.isnan(ports["inductor"]["tolerance"]) | ~np.isnan(ports["capacitor"]["tolerance"])
     any_tolerance = batch.changed(tolerance=np.nan)
-    yield Remedy("tolerance", (source == CATALOG) & has_ceiling, any_tolerance, _saying("leave tol_l and tol_c blank"))
+    yield Remedy("tolerance", (source >= CATALOG) & has_ceiling, any_tolerance, _saying("leave tol_l and tol_c blank"))
     yield Remedy(
         "package",
-        (source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE),
-        batch.changed(source=np.where(source == CATALOG, SOURCES.index("E24"), source), package=NO_PACKAGE),
+        ((source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE))
+        & np.isnan(ports["power_w"])
+        & (free_positions_of(batch) > 0),
+        batch.changed(source=np.where(source >= CATALOG, SOURCES.index("E24"), source), package=NO_PACKAGE, families=0),
         _parts_to_find,
     )
 
@@ -122,7 +206,7 @@ def widest_band_hz(batch: Batch) -> Array:
 
     def works(ports: Array, width_hz: Array) -> Array:
         trial = batch.take(ports).changed(bandwidth_hz=width_hz)
-        return np.asarray(solve(trial, with_near_sets=False)["choice"]["found"])
+        return np.asarray(solve(trial, only_whether=True)["choice"]["found"])
 
     widest_hz = np.full(len(batch), np.nan)
     high_hz = batch.ports["bandwidth_hz"]

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from tbatch.model.arrays import Array, to_db
+from tbatch.model.arrays import Array
 from tbatch.model.port import ENDS, HARMONICS
 from tbatch.model.sweep import Sweep
-from tbatch.model.units import at_most, quantity
-from tbatch.solver.assess import return_loss_db
-from tbatch.solver.circuit import respond
-from tbatch.verdict.outcome import OK, Outcome
+from tbatch.model.units import quantity
+from tbatch.verdict.outcome import Outcome
 
 _MOST_QUIET_GAMMA_STEP = 0.3
 """A straight line between points this far apart misses an arc of radius 0.5 by about 0.02."""
@@ -22,7 +20,6 @@ def add_termination_limits(outcome: Outcome) -> None:
             for termination, members in batch.sharing(end):
                 for sweep in termination.sweeps:
                     warn(outcome, rows[members], end, sweep)
-    _typed_circuits(outcome)
 
 
 def _gaps_in_sweep(outcome: Outcome, rows: Array, end: str, sweep: Sweep) -> None:
@@ -53,28 +50,3 @@ def _coarse_sweep(outcome: Outcome, rows: Array, end: str, sweep: Sweep) -> None
                 f"its reflection coefficient moves by {step:.2f}. Sweep more finely around freq."
             )
             outcome.add(index, f"z_{end}", "coarse_sweep", message, "warning")
-
-
-def _typed_circuits(outcome: Outcome) -> None:
-    """``100Ω // 10nH`` is designed for as its series form at freq. Away from freq the two differ."""
-    circuits = outcome.spec.circuits
-    rows = np.array([index for index in circuits if outcome.status[index] == OK], int)
-    batch = outcome.batch.take(rows)
-    ports = batch.ports
-    edges_hz = np.where(np.isnan(ports["bandwidth_hz"]), ports["freq_hz"], batch.band_edges_hz)
-    freq_hz = np.vstack([edges_hz, np.array((1, *HARMONICS))[:, None] * ports["freq_hz"]])
-    ends = {end: batch.impedance(end, freq_hz) for end in ENDS}
-    for at, index in enumerate(rows.tolist()):
-        for end, circuit in circuits[index].items():
-            ends[end][:, at] = [circuit.at(hz) or 1e-9 for hz in freq_hz[:, at].tolist()]
-    gain, reflection = respond(ends["source"], ends["load"], batch.circuit(outcome.networks[rows]).steps(freq_hz))
-    built_db = np.vstack([return_loss_db(reflection[:2].max(axis=0)), to_db(gain[2]) - to_db(gain[3:])]).T
-    is_short = built_db < np.column_stack([ports["return_loss_db"], ports["rejection_db"]]) - 1e-6
-    names = ["of return loss at a band edge", *(f"at {order}f" for order in HARMONICS)]
-    for at in np.flatnonzero(is_short.any(axis=1)).tolist():
-        figures = " and ".join(f"{at_most(built_db[at, n])} dB {names[n]}" for n in np.flatnonzero(is_short[at]))
-        message = (
-            f"The figures are for the termination's series form at freq. Against the circuit as typed, the network "
-            f"gives {figures}. Ask for more, or give the termination as a Touchstone file."
-        )
-        outcome.add(rows[at], f"z_{next(iter(circuits[rows[at]]))}", "circuit_differs", message, "warning")

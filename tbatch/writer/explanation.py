@@ -9,23 +9,36 @@ import numpy as np
 from tbatch.bom.lines import describe
 from tbatch.model.arrays import Entry
 from tbatch.model.errors import TbatchError
-from tbatch.model.ladder import AUTO, CHUNG_LADDERS, PI, TOPOLOGIES, position_names
-from tbatch.model.part import NO_ITEM
-from tbatch.model.port import ENDS, HARMONICS, TYPED
+from tbatch.model.ladder import (
+    CHUNG_LADDERS,
+    EITHER_OF,
+    HIGH_PI,
+    HIGH_T,
+    PI,
+    TOPOLOGIES,
+    T,
+    ladder_text,
+    position_names,
+)
+from tbatch.model.part import NO_ITEM, widened
+from tbatch.model.port import ENDS, HARMONICS
+from tbatch.model.termination import Measured
 from tbatch.model.units import UNIT, listed, ohms, quantity
 from tbatch.rounds.design import Design
 from tbatch.solver.assess import assess
+from tbatch.solver.batch import Batch
+from tbatch.solver.rounding import rounded
 from tbatch.solver.solve import runners_up
 from tbatch.solver.three_part import chung
-from tbatch.solver.three_part.choose import Chooser
-from tbatch.solver.three_part.duality import as_t
-from tbatch.solver.three_part.ideal import Q0_SLACK
+from tbatch.solver.three_part.duality import as_t, three_parts
+from tbatch.solver.three_part.ideal import Q0_SLACK, as_values
+from tbatch.solver.three_part.solving import ideal_designs
 from tbatch.solver.yields import yield_pct
 from tbatch.validator.spec.columns import Q0_MEANING
-from tbatch.verdict.misses import shortfalls
 from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, values_text
 from tbatch.verdict.rejections import floor_setter
-from tbatch.writer.figures import spec_figures
+from tbatch.verdict.shortfalls import joined, shortfalls
+from tbatch.writer.figures import board_text, spec_figures
 from tbatch.writer.summary import aligned
 
 _RUNNERS_UP = 4
@@ -57,17 +70,18 @@ def explanation(design: Design, index: int) -> Iterator[str]:
 
 def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
     outcome = design.outcome
-    port, ideal = outcome.batch.ports[index], outcome.ideal[index]
-    batch = outcome.batch.take(np.array([index]))
+    batch, ideal, is_own = outcome.batch.take(np.array([index])), outcome.ideal[index], outcome.batch.has_ideal[index]
+    if not is_own:  # any other ladder starts from Chung's T, as a reference
+        batch = batch.changed(topology=T)
+        ideal = ideal_designs(batch)[0]
+    port, note = batch.ports[0], "" if is_own else ", for Chung's T as a reference"
     source, load = (end[0] for end in as_t(batch, batch.ends(batch.ports["freq_hz"])))
     yield "Terminations", list(_terminations(outcome, index, source, load))
-    yield f"The floor on Q0, the {Q0_MEANING}", list(_floor(outcome, index, source.real / load.real))
-    if np.fmin(port["q0"], port["q0_max"]) < ideal["q0_min"] - Q0_SLACK:
-        return
-    yield "Q0 for the rejection", list(_q0(port, ideal))
-    if not ideal["feasible"]:
-        return
-    yield "The ideal network", list(_ideal_network(port, ideal, source, load))
+    yield f"The floor on Q0, the {Q0_MEANING}{note}", list(_floor(batch, ideal, source.real / load.real))
+    if np.fmin(port["q0"], port["q0_max"]) >= ideal["q0_min"] - Q0_SLACK:
+        yield f"Q0 for the rejection{note}", list(_q0(port, ideal))
+    if ideal["feasible"]:
+        yield f"The ideal network{note}", list(_ideal_network(batch, ideal, source, load))
     if outcome.status[index] in (OK, MISS):
         yield "Parts", list(_parts(outcome, index))
         yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
@@ -81,20 +95,28 @@ def _terminations(outcome: Outcome, index: int, source: complex, load: complex) 
         model = "" if not z.imag else f", its reactance a series {'inductor' if z.imag > 0 else 'capacitor'}"
         if outcome.spec.column_of(index, end).endswith("_opt"):
             model += f" (the conjugate of z_{end}_opt)"
-        origin = model if port[f"termination_{end}"] == TYPED else ", from its Touchstone file"
+        origin = model
+        for termination, _ in outcome.batch.take(np.array([index])).sharing(end):
+            origin = ", from its Touchstone file" if isinstance(termination, Measured) else ", from its circuit"
+        if end == "load" and index in outcome.spec.measured_through:
+            origin += f", behind {ladder_text(outcome.spec.measured_through[index])}"
         yield f"{end:6} {ohms(z)}{origin}"
-    if outcome.spec.ports["topology"][index] == AUTO:
+    if board := board_text(port["board"]):
+        yield f"The board: {board}."
+    if outcome.spec.ports["topology"][index] in EITHER_OF:
         yield f"Both topologies were tried, and the {TOPOLOGIES[port['topology']]} is the better."
-    if port["topology"] == PI:
+    if port["topology"] in (HIGH_T, HIGH_PI):
+        yield "A high-pass network is the low-pass one with the sign of every reactance turned."
+    if is_pi := port["topology"] in (PI, HIGH_PI):
         yield f"A Pi is the T's dual, so it works on admittances: {source * 1e3:.5g} mS and {load * 1e3:.5g} mS."
-    yield f"k = {'G1/G2' if port['topology'] == PI else 'R1/R2'} = {source.real / load.real:.5g}"
+    yield f"k = {'G1/G2' if is_pi else 'R1/R2'} = {source.real / load.real:.5g}"
 
 
-def _floor(outcome: Outcome, index: int, k: float) -> Iterator[str]:
+def _floor(batch: Batch, ideal: Entry, k: float) -> Iterator[str]:
     yield f"Eq. 9, from k alone: {chung.resistive_q0_floor(np.array(k)):.4g}"
-    end = floor_setter(outcome, index)
+    end = floor_setter(batch, 0)
     cause = f"absorbing the {end}'s reactance sets it" if end else "k sets it"
-    yield f"q0_min = {outcome.ideal['q0_min'][index]:.4g}: {cause}."
+    yield f"q0_min = {ideal['q0_min']:.4g}: {cause}."
 
 
 def _q0(port: Entry, ideal: Entry) -> Iterator[str]:
@@ -111,44 +133,60 @@ def _q0(port: Entry, ideal: Entry) -> Iterator[str]:
         yield f"The row fixes q0 at {port['q0']:g}."
 
 
-def _ideal_network(port: Entry, ideal: Entry, source: complex, load: complex) -> Iterator[str]:
-    q0, shape = np.maximum(ideal["q0"], ideal["q0_min"]), CHUNG_LADDERS[port["topology"]]
+def _ideal_network(batch: Batch, ideal: Entry, source: complex, load: complex) -> Iterator[str]:
+    q0, shape = np.maximum(ideal["q0"], ideal["q0_min"]), CHUNG_LADDERS[batch.ports["topology"][0]]
     q1, q2 = chung.section_qs(np.array(source.real / load.real), q0)
     yield f"Q0 = {q0:.4g}, Q1 = {abs(q1):.4g}, Q2 = {abs(q2):.4g} (Eq. 10)"
-    before = np.array(chung.elements(np.array(source.real), np.array(load.real), q0)) / (2 * np.pi * port["freq_hz"])
+    before = as_values(batch, np.array(chung.elements(np.array([source.real]), np.array([load.real]), q0)))[0]
     rows = [["", *position_names(shape)]]
     for title, values in (("before absorption (Eq. 11)", before), ("after absorption", ideal["values"])):
-        rows.append([title, *(quantity(v, UNIT[each.kind], 4) for v, each in zip(values, shape, strict=True))])
+        rows.append([title, *(quantity(v, UNIT[each.usual_kind], 4) for v, each in zip(values, shape, strict=True))])
     yield from aligned(rows)
 
 
 def _parts(outcome: Outcome, index: int) -> Iterator[str]:
-    batch, chosen = outcome.batch.take(np.array([index])), outcome.networks[[index]]
+    batch, chosen, shared = (
+        outcome.batch.take(np.array([index])),
+        outcome.networks[[index]],
+        outcome.network_rows(index),
+    )
     is_ok = outcome.status[index] == OK
-    others = runners_up(batch, chosen, _RUNNERS_UP) if is_ok and chosen["value"].any() else chosen[:0]
-    networks = np.concatenate([Chooser(batch, outcome.ideal["values"][[index]]).rounded(), chosen, others])
+    others = chosen[:0]
+    if is_ok and chosen["value"].any():
+        others = runners_up(outcome.batch.take(shared), outcome.networks[shared], _RUNNERS_UP)
+        others = batch.take(np.zeros(len(others), int)).refitted(others)
+    plain = chosen[:0]
+    if outcome.ideal["feasible"][index] and len(outcome.shapes[index]) == 3:
+        plain = widened(rounded(batch, three_parts(batch, outcome.ideal["values"][[index]])), batch.width)
+    networks = np.concatenate([plain, chosen, others])
     trials = batch.take(np.zeros(len(networks), int))
     figures, yields = assess(trials, networks), yield_pct(trials, networks)
-    titles = ["plain rounding", "chosen" if is_ok else "near set", *["next"] * len(others)]
+    titles = ["plain rounding"] * len(plain) + ["chosen" if is_ok else "near set"] + ["next"] * len(others)
     rows = [["", ", ".join(position_names(outcome.shapes[index])), "margin", "corner margin", "corner loss", "yield"]]
     for title, parts, each, pct in zip(titles, batch.stock.identify(networks), figures, yields, strict=True):
         levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
         rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
+    yield f"The ladder is {ladder_text(outcome.shapes[index])}."
+    if len(shared) > 1:
+        yield f"Its parts also serve {listed([outcome.spec.names[row] for row in shared if row != index])}."
     yield from aligned(rows)
-    if short := shortfalls(batch.ports[0], networks[0], figures[0]):
-        yield f"Plain rounding fails: it gives {' and '.join(each.text for each in short)}."
-    yield "The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss."
+    if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0])):
+        yield f"Plain rounding fails: it gives {joined(short)}."
+    penalty = f", with {each_db:g} dB added for each part" if (each_db := batch.ports["part_penalty_db"][0]) else ""
+    yield f"The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss{penalty}."
+    if outcome.gave_up[index]:
+        yield "The search was not complete, so a better set may exist."
 
 
 def _built(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
-    port, figures, catalog = outcome.batch.ports[index], outcome.figures[index], outcome.batch.stock.catalog
+    port, figures, stock = outcome.batch.ports[index], outcome.figures[index], outcome.batch.stock
     yield from aligned(
         [
             slot,
             ref,
             describe(part) if part else "left out",
-            catalog[part.item].mpn if part and part.item != NO_ITEM else "",
+            stock.entry(part.item).mpn if part and part.item != NO_ITEM else "",
         ]
         for slot, ref, part in zip(
             position_names(outcome.shapes[index]), design.refs[index], outcome.parts[index], strict=True
@@ -158,4 +196,4 @@ def _built(design: Design, index: int) -> Iterator[str]:
         [name[0].lower() + name[1:], f"{built:.2f} dB", "" if math.isnan(asked) else f"asked {asked:.4g}"]
         for name, asked, built, _ in spec_figures(port, figures)
     ]
-    yield from aligned([*rows, ["Q0", f"{figures['q0']:.4g}", ""]])
+    yield from aligned([*rows, ["Q0" if port["holds_q0"] else "Q", f"{figures['q0']:.4g}", ""]])

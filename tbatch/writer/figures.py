@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from tbatch.model.arrays import Entry
-from tbatch.model.port import HARMONICS
+from tbatch.model.board import length_text
+from tbatch.model.port import ENDS, HARMONICS
 from tbatch.model.units import quantity
 
 
@@ -25,3 +26,19 @@ def spec_figures(port: Entry, figures: Entry) -> list[Figure]:
     most_db, loss_db = port["insertion_loss_db"], figures["insertion_loss_db"]
     loss = Figure("Insertion loss", most_db, loss_db, most_db - loss_db)
     return [*(Figure(name, asked, built, built - asked) for name, asked, built in floors), loss]
+
+
+def board_text(board: Entry) -> str:
+    """Empty for no board."""
+    said = [
+        f"{name} {quantity(board[key], unit, 3)}"
+        for name, key, unit in (("via", "via_h", "H"), ("pad", "pad_f", "F"))
+        if board[key]
+    ]
+    said += [f"trace {length_text(board['trace_s'], board['er_eff'])}"] if board["trace_s"] else []
+    said = [f"{', '.join(said)} (±{100 * board['tolerance']:g} %)"] if said else []
+    said += [
+        f"{end} feed {length_text(board[f'feed_{end}_s'], board['er_eff'])}" for end in ENDS if board[f"feed_{end}_s"]
+    ]
+    said += [f"all capacitors ±{100 * board['spread_c']:g} %"] if board["spread_c"] else []
+    return "; ".join(said)

@@ -17,6 +17,7 @@ from tbatch.writer.folder import Folder, Writer
 from tbatch.writer.tables import lists as tables
 from tbatch.writer.tables.csv_files import write_csv
 from tbatch.writer.tables.fields import OutputTable
+from tbatch.writer.tables.networks import networks_table
 from tbatch.writer.tables.ports import ports_table
 
 
@@ -37,6 +38,7 @@ def _tables(design: Design) -> list[OutputTable]:
     return [
         ports_table(design),
         tables.bom_table(design),
+        networks_table(design),
         *([elements] if len(elements) else []),
         tables.problems_table(design),
         *([tables.changes_table(design), tables.retired_table(design)] if design.round > 1 else []),

@@ -5,24 +5,29 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from tbatch import __version__
+from tbatch.bom.designators import natural_order
+from tbatch.model.board import has_layout
+from tbatch.model.ladder import IN_SHUNT
 from tbatch.model.units import counted, listed
-from tbatch.parts.stock import CATALOG, EXACT, MMIC
+from tbatch.parts.sources import EXACT, LIBRARY, is_on_chip
+from tbatch.parts.stock import BASES
 from tbatch.reader.tables.grid import column_letters, is_blank
 from tbatch.rounds.design import Design
 from tbatch.validator.spec.columns import Q0_MEANING, SPEC_COLUMNS, forms
 from tbatch.validator.spec.validation import parse_defaults
 from tbatch.validator.tables.table import Table
-from tbatch.verdict.outcome import OK, STATUSES
+from tbatch.verdict.outcome import OK, STATUSES, Outcome
 
 Facts = list[tuple[str, str | int]]
 
 _DEFAULTS_SHOWN = ("return_loss_db", "q0_max", "topology", "parts", "package", "tol_l", "tol_c")
 DEFINITIONS: Facts = [
     ("ok", "The parts on the BOM meet every spec at their nominal values."),
-    ("miss", "The ideal network exists, but no allowed set of parts meets the spec."),
+    ("miss", "No allowed set of parts was found that meets the spec."),
     ("rejected", "The row is unreadable, or no such network can meet it."),
     ("Q0", f"The {Q0_MEANING}. Other calculators may mean the larger Q, or the sum."),
-    ("Not modelled", "Board layout, pads and vias, temperature, and the parts' power ratings."),
+    ("basis", "The weakest model among a network's parts: ideal, estimated (typical or listed figures) or maker."),
+    ("Not modelled", "Coupling between parts, and temperature. All is simulation: tune a first board on the bench."),
 ]
 
 
@@ -35,6 +40,34 @@ def is_all_ok(design: Design) -> bool:
 
 
 def verdict(design: Design) -> str:
+    return " ".join([_tally(design), *_what_ok_rests_on(design.outcome)])
+
+
+def _what_ok_rests_on(outcome: Outcome) -> list[str]:
+    rows = outcome.bought
+    doubts = {
+        "ideal parts (use --parts library)": outcome.basis[rows] == BASES.index("ideal"),
+        "no board (use --set board=4-layer, or give via, pad and trace)": ~has_layout(
+            outcome.batch.ports["board"][rows]
+        ),
+    }
+    said = [
+        f"{words}{'' if holds.all() else ' for ' + counted(np.count_nonzero(holds), 'port')}"
+        for words, holds in doubts.items()
+        if holds.any()
+    ]
+    return [f"That assumes {' and '.join(said)}."] if said else []
+
+
+def do_not_fit(design: Design) -> list[str]:
+    """The designators of the shunt footprints that stay empty."""
+    outcome, rows = design.outcome, design.outcome.bought
+    networks = outcome.networks[rows]
+    empty = np.argwhere((networks["connection"] == IN_SHUNT) & (networks["value"] == 0)).tolist()
+    return sorted({ref for row, at in empty if (ref := design.refs[rows[row]][at])}, key=natural_order)
+
+
+def _tally(design: Design) -> str:
     outcome = design.outcome
     total, left_out = len(outcome.spec), np.flatnonzero(outcome.status != OK)
     if not left_out.size:
@@ -51,8 +84,10 @@ def notices(design: Design) -> list[str]:
     sources, said = outcome.batch.source_of_parts[outcome.status == OK], list(outcome.notices)
     if unheeded := sum(problem.severity == "error" for problem in design.other_problems):
         said.append(f"Nothing was done about {counted(unheeded, 'edit')} from purchasing. See the errors.")
-    if on_chip := np.count_nonzero(sources == MMIC):
+    if on_chip := np.count_nonzero(is_on_chip(sources)):
         said.append(f"On-chip elements ({counted(on_chip, 'port')}) are not bought. They are listed under Elements.")
+    if empty := do_not_fit(design):
+        said.append(f"Do not fit {listed(empty, 12)}. Networks lists every footprint.")
     if exact := np.count_nonzero(sources == EXACT):
         said.append(f"The BOM holds exact values, which no one stocks, for {counted(exact, 'port')}.")
     return said
@@ -102,8 +137,10 @@ def defaults_used(design: Design) -> Iterator[tuple[str, str]]:
         for place in (place for each in names if (place := table.place(each)) is not None):
             is_default &= [is_blank(cell) for cell in table.cells[place]]
         if name == "package":
-            is_default &= ~np.isin(batch.source_of_parts, (CATALOG, MMIC))
-        default = SPEC_COLUMNS[name].default
+            is_default &= batch.source_of_parts <= EXACT
+        elif name.startswith("tol_") or (name == "parts" and not batch.stock.catalog):
+            is_default &= batch.source_of_parts != LIBRARY
+        default = SPEC_COLUMNS[name].default.partition(";")[0]
         if name == "parts":
             default = "catalog" if batch.stock.catalog else "E24"
         elif name.startswith("tol_") and not batch.stock.catalog:

@@ -16,8 +16,8 @@ import pandas as pd
 import tbatch
 from tbatch.model import progress
 from tbatch.solver.choice import choice_dtype
-from tbatch.solver.solve import ideal_designs
 from tbatch.solver.three_part.choose import choose, chunk_size
+from tbatch.solver.three_part.solving import ideal_designs
 from tests.benchmarks.ports import generated_ports
 from tests.reference import Port, series
 

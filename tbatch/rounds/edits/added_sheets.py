@@ -25,6 +25,7 @@ OWN_SHEETS = (
     "Changes",
     "Retired",
     "Elements",
+    "Networks",
     "Spec",
     OVERFLOW_SHEET,
     STATE_SHEET,
@@ -32,6 +33,7 @@ OWN_SHEETS = (
 _OWN_NAMES = frozenset(name.lower() for name in OWN_SHEETS)
 _OWN_HEADERS = {
     "changes": {"line_id", "change", "why"},
+    "networks": {"position", "connection", "value_si"},
     "elements": {"element", "connection"},
     OVERFLOW_SHEET.lower(): {"sheet", "cell", "text"},
 }

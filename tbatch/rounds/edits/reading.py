@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbatch.model.ladder import TOPOLOGIES
+from tbatch.model.ladder import EITHER_OF, TOPOLOGIES
 from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
@@ -19,6 +19,8 @@ from tbatch.rounds.saved.state import SentPort
 from tbatch.solver.solve import as_solutions
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.spec.validation import Spec, parse_defaults, validate
+from tbatch.verdict.bench import with_bare_loads
+from tbatch.verdict.coupling import Coupling
 from tbatch.verdict.judge import measure, solve_rows
 from tbatch.verdict.outcome import REJECTED, Outcome, batch_of
 from tbatch.verdict.port_columns import echoed_numbers
@@ -27,6 +29,7 @@ from tbatch.verdict.port_columns import echoed_numbers
 @dataclass
 class Edits:
     returned: Returned
+    sent: Spec
     before: Outcome
     """The design as it was sent out, simulated again."""
     spec: Spec
@@ -45,21 +48,26 @@ class Edits:
 def read_edits(path: Path, given_spec: Any, boards: int | None) -> Edits:
     returned = open_returned(path)
     state = returned.state
-    saved = Measurements(path.parent, dict(state.sweeps), reads_files=False)
+    saved = Measurements(path.parent, dict(state.sweeps), state.multiports, reads_files=False)
     sent = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
-    before = _as_sent(sent, state.ports)
     spec, settings, inputs = next_spec(returned, sent, given_spec)
+    sent, spec = with_bare_loads(sent), with_bare_loads(spec)
+    before = _as_sent(sent, state.ports)
     settings = replace(settings, boards=settings.boards if boards is None else boards)
     state.designators.check_typed(spec)
     requests = read_requests(returned)
     port_cells, typed_over = read_ports_sheet(returned, echoed_numbers(before))
-    return Edits(returned, before, spec, settings, requests, port_cells, returned.paths + inputs, typed_over)
+    return Edits(returned, sent, before, spec, settings, requests, port_cells, returned.paths + inputs, typed_over)
 
 
 def _as_sent(spec: Spec, ports: list[SentPort]) -> Outcome:
     solutions = solve_rows(spec, np.zeros(0, int))
-    solutions["topology"] = [TOPOLOGIES.index(port.topology) for port in ports]
     rows = np.flatnonzero(spec.solvable & np.array([port.status != REJECTED for port in ports]))
+    for row in (row for row in rows.tolist() if solutions["topology"][row] in EITHER_OF):
+        solutions["topology"][row] = TOPOLOGIES.index(ports[row].topology)
+    batch = batch_of(spec).take(rows)
+    solutions["choice"]["network"][rows] = batch.fitted([ports[r].shape for r in rows], [ports[r].parts for r in rows])
+    spec = Coupling(spec).view(solutions["choice"]["network"])[0]
     batch = batch_of(spec).changed(topology=solutions["topology"]).take(rows)
-    solutions[rows] = as_solutions(batch, batch.fitted([ports[r].shape for r in rows], [ports[r].parts for r in rows]))
+    solutions[rows] = as_solutions(batch, solutions["choice"]["network"][rows])
     return measure(spec, solutions)

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from tbatch.bom.columns import BOM_COLUMNS
-from tbatch.bom.lines import IN_CATALOG, NOT_VERIFIED, Line, describe, folded
+from tbatch.bom.lines import IN_CATALOG, NOT_VERIFIED, SUBSTITUTE_CELLS, Line, describe, folded
 from tbatch.model.part import NO_ITEM, PartId
 from tbatch.model.problems import Problem
-from tbatch.model.units import UNIT, Amount
+from tbatch.model.units import LINK, UNIT, Amount
 from tbatch.parts.catalog import CatalogPart
+from tbatch.parts.library import library, library_item
+from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import as_text
 from tbatch.rounds.edits.bom_sheet import BomSheet
 from tbatch.rounds.edits.part_numbers import drop_stale_order_number, report_shared_numbers
@@ -36,7 +37,7 @@ class Swap:
 class Requests:
     sheet: BomSheet
     """Of the BOM."""
-    catalog: tuple[CatalogPart, ...]
+    stock: Stock
     unavailable: set[PartId] = field(default_factory=set)
     swaps: dict[PartId, Swap] = field(default_factory=dict)
     lifted: list[Line] = field(default_factory=list)
@@ -47,36 +48,60 @@ class Requests:
     def problems(self) -> list[Problem]:
         return self.sheet.problems
 
-    @cached_property
-    def _items(self) -> dict[str, int]:
-        return {entry.mpn.casefold(): item for item, entry in reversed(list(enumerate(self.catalog)))}
-
     def read_line(self, line: Line) -> None:
         part = line.part
         assert part
+        if part.kind == LINK:
+            self._read_link(line)
+            return
         if _read(self.sheet, line, BOM_COLUMNS["availability"]) == "unavailable":
             self.unavailable.add(part)
         offered, column = self._substitute(line, part)
         listed = self._listed_part(line, offered or part, is_substitute=bool(offered))
         if offered and part.item != NO_ITEM and not self.sheet.is_new(line, "mpn"):
-            listed = self._listed_like(offered, any_tolerance="substitute_tolerance" not in line.cells)
+            listed = self._listed_like(part, offered, any_tolerance="substitute_tolerance" not in line.cells)
         if (wanted := listed or offered or part) != part:
             self.swaps[part] = Swap(line, wanted, column or "mpn", bool(offered) or part in self.unavailable)
         elif drop_stale_order_number(self.sheet, line):
             self.renumbered.add(line.line_id)
 
-    def _listed_like(self, offered: PartId, *, any_tolerance: bool) -> PartId | None:
+    def _read_link(self, line: Line) -> None:
+        """Any 0 Ω part of the size will do, and no redesign can do without one."""
+        if self.sheet.is_new(line, "mpn"):
+            line.mpn_check = NOT_VERIFIED
+        if drop_stale_order_number(self.sheet, line):
+            self.renumbered.add(line.line_id)
+        for column in ("availability", *SUBSTITUTE_CELLS):
+            if is_unavailable(line) if column == "availability" else column in line.cells:
+                index = self.sheet.rows[line.line_id]
+                message = (
+                    f"{self.sheet.subject(index, column)} is on a 0 Ω link, which stays. Type another 0 Ω part's mpn."
+                )
+                self.sheet.report(index, column, "substitute_unusable", message, "error")
+
+    def _entries(self, original: PartId) -> list[tuple[int, CatalogPart]]:
+        """Those of the list that a part came from."""
+        if original.item > NO_ITEM:
+            return list(enumerate(self.stock.catalog))
+        family = library()[library_item(original.item)].family
+        return [
+            (library_item(at), each.entry)
+            for at, each in enumerate(library())
+            if each.is_usual or each.family == family
+        ]
+
+    def _listed_like(self, original: PartId, offered: PartId, *, any_tolerance: bool) -> PartId | None:
         """The catalog's part of the value that is offered: of the same tolerance if it can, then the cheapest."""
         fitting = [
-            (entry.tolerance != offered.tolerance, entry.unit_price is None, entry.unit_price, entry.mpn, item)
-            for item, entry in enumerate(self.catalog)
+            (entry.tolerance != offered.tolerance, entry.unit_price is None, entry.unit_price or 0, entry.mpn, item)
+            for item, entry in self._entries(original)
             if (entry.kind, entry.value, entry.package or offered.package) == (*offered[:2], offered.package)
             and (any_tolerance or entry.tolerance == offered.tolerance)
         ]
         if not fitting:
             return None
         item = min(fitting)[-1]
-        return offered._replace(tolerance=self.catalog[item].tolerance or offered.tolerance, item=item)
+        return offered._replace(tolerance=self.stock.entry(item).tolerance or offered.tolerance, item=item)
 
     def _substitute(self, line: Line, part: PartId) -> tuple[PartId | None, str]:
         unit = UNIT[part.kind]
@@ -95,22 +120,24 @@ class Requests:
         mpn = as_text(line.cells.get("mpn", ""))
         if folded(line.cells) == folded(sheet.earlier_cells[line.line_id]):
             return None
-        item = self._items.get(folded(line.cells))
+        item = self.stock.find(mpn) if mpn else None
         line.mpn_check = NOT_VERIFIED if mpn else ""
         if item is None:
-            if mpn and self.catalog:
-                message = f"{sheet.subject(index, 'mpn')} is not in the catalog. It is kept, but not verified."
+            if mpn and (self.stock.catalog or expected.item < NO_ITEM):
+                message = (
+                    f"{sheet.subject(index, 'mpn')} is not in the catalog or the library. It is kept, but not verified."
+                )
                 if line.part in self.unavailable and not is_substitute:
                     message += " The line is unavailable, so it leaves the BOM; to buy this part, clear that instead."
                 sheet.report(index, "mpn", "mpn_not_verified", message)
             return None
-        entry = self.catalog[item]
+        entry = self.stock.entry(item)
         listed = PartId(
             entry.kind, entry.value, entry.tolerance or expected.tolerance, entry.package or expected.package, item
         )
         if listed.kind != expected.kind or (is_substitute and listed.value != expected.value):
             message = (
-                f"{sheet.subject(index, 'mpn')} is {describe(listed)} in the catalog, not {describe(expected)}. "
+                f"{sheet.subject(index, 'mpn')} is {describe(listed)}, not {describe(expected)}. "
                 "It is moved to the cell's comment."
             )
             sheet.report(index, "mpn", "substitute_unusable", message, "error")
@@ -128,7 +155,7 @@ class Requests:
             if name in earlier:
                 line.cells[name] = earlier[name]
         mpn = folded(line.cells)
-        is_listed = line.part and line.part.item != NO_ITEM and self.catalog[line.part.item].mpn.casefold() == mpn
+        is_listed = line.part and line.part.item != NO_ITEM and self.stock.entry(line.part.item).mpn.casefold() == mpn
         line.mpn_check = IN_CATALOG if is_listed else NOT_VERIFIED if mpn else ""
 
 
@@ -188,7 +215,7 @@ def read_requests(returned: Returned) -> Requests:
     sheet = BomSheet(bom, returned.bom, returned.annotations.get("BOM", {}), state.settings.boards, state.round)
     sheet.take(active)
     bom.columns = sheet.columns
-    requests = Requests(sheet, state.catalog)
+    requests = Requests(sheet, Stock(state.catalog))
     for line in active:
         if line.line_id in sheet.rows:
             requests.read_line(line)

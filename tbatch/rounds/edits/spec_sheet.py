@@ -55,7 +55,10 @@ def _edited_spec(earlier: Spec, returned: Table) -> Table | None:
     headings, columns = zip(*spec_sheet(earlier), strict=True)
     written, now = _rows(list(columns)), _rows(returned.cells)
     if [heading.text for heading in headings] == [heading.text for heading in returned.headings] and written == now:
-        return None
+        # A header that an earlier release misread is read again. One that it only carried stays carried.
+        pairs = zip(headings, returned.headings, strict=True)
+        if all(then.column in ("", again.column) for then, again in pairs):
+            return None
     # The sheet shows neither the original's decimal mark, nor that a CSV row's cells had shifted.
     marks = returned.marks if earlier.table.marks == "unknown" else earlier.table.marks
     table = replace(returned, marks=marks, problems=list(returned.problems))
@@ -91,7 +94,7 @@ def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Setting
         return spec, settings, paths
     table = _returned_spec(returned, sent)
     if table is None:
-        return replace(sent, faults=list(sent.faults)), state.settings, []
-    measurements = Measurements(returned.paths[0].parent, dict(state.sweeps))
+        return sent, state.settings, []
+    measurements = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports)
     spec = validate(table, parse_defaults(state.settings.defaults), measurements, stock)
     return spec, state.settings, measurements.paths

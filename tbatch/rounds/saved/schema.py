@@ -56,6 +56,15 @@ class SavedMeasurement(_Saved):
     sweep: SavedSweep
 
 
+class SavedMultiport(_Saved):
+    """Against 50 Ω. The numbers run by frequency, then row, then column."""
+
+    ports: tuple[int, ...]
+    freq_hz: list[float]
+    s_real: list[float]
+    s_imag: list[float]
+
+
 class SavedCatalogPart(_Saved):
     mpn: str
     kind: Literal["inductor", "capacitor"]
@@ -72,14 +81,22 @@ class SavedCatalogPart(_Saved):
     supplier: str
     supplier_pn: str
     s2p: SavedSweep | None
+    s2p_shunt: tuple[SavedSweep, SavedSweep] | None = None
+    rated_current: float | None = None
+    rated_voltage: float | None = None
+    stock: float | None = None
+    c_shunt: float | None = None
+    area: float | None = None
+    library_mpn: str = ""
 
 
 class SavedPart(_Saved):
-    kind: Literal["inductor", "capacitor"]
+    kind: Literal["inductor", "capacitor", "link"]
     value: float
     tolerance: SavedAmount
     package: str
     catalog_index: int | None
+    library_mpn: str = ""
 
 
 class SavedPorts(_Saved):
@@ -117,6 +134,7 @@ class SavedDesign(_Saved):
     settings: SavedSettings
     table: SavedTable
     measurements: list[SavedMeasurement]
+    multiports: dict[str, SavedMultiport] = {}
     catalog: list[SavedCatalogPart]
     parts: list[SavedPart]
     ports: SavedPorts

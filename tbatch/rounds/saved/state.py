@@ -14,18 +14,21 @@ from tbatch.bom.lines import Bom, Line
 from tbatch.model.errors import TbatchError
 from tbatch.model.ladder import Ladder, shape_from_text, shape_text
 from tbatch.model.limits import MOST_UNPACKED_BYTES
+from tbatch.model.multiport import Multiport
 from tbatch.model.part import NO_ITEM, PartId, Parts
 from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
 from tbatch.model.sweep import Sweep
 from tbatch.model.units import Amount
 from tbatch.parts.catalog import CatalogPart
+from tbatch.parts.fits import library_numbers
+from tbatch.parts.library import library, library_item
 from tbatch.reader.tables.grid import Broken, Cell, Formatted, NotANumber
 from tbatch.rounds.design import Design
 from tbatch.rounds.saved import schema
 from tbatch.rounds.saved.migrations import migrated
 from tbatch.rounds.saved.schema import FORMAT_VERSION
-from tbatch.validator.cells.impedance import FilePort
+from tbatch.validator.cells.circuits import FilePort
 from tbatch.validator.tables.table import Heading, Table
 from tbatch.verdict.outcome import STATUSES
 
@@ -49,6 +52,7 @@ class State:
     round: int
     table: Table
     sweeps: dict[FilePort, Sweep]
+    multiports: dict[str, Multiport]
     catalog: tuple[CatalogPart, ...]
     ports: list[SentPort]
     """One for each row of the table."""
@@ -93,10 +97,8 @@ def dump(design: Design) -> bytes:
             _declared(schema.SavedMeasurement, named, sweep=_dump_sweep(sweep))
             for named, sweep in outcome.spec.sweeps.items()
         ],
-        catalog=[
-            _declared(schema.SavedCatalogPart, part, s2p=part.s2p and _dump_sweep(part.s2p))
-            for part in outcome.batch.stock.catalog
-        ],
+        multiports={name: _dump_multiport(each) for name, each in outcome.spec.multiports.items()},
+        catalog=list(map(_dump_catalog_part, outcome.batch.stock.catalog)),
         parts=list(map(_dump_part, numbers)),
         ports=ports,
         designators=_declared(schema.SavedDesignators, design.designators),
@@ -139,6 +141,7 @@ def _state(saved: schema.SavedDesign) -> State:
         saved.round,
         table,
         {FilePort(each.path, each.port): _load_sweep(each.sweep) for each in saved.measurements},
+        {name: _load_multiport(each) for name, each in saved.multiports.items()},
         tuple(map(_load_catalog_part, saved.catalog)),
         [
             SentPort(STATUSES.index(status), topology, shape_from_text(shape), tuple(parts[at] for at in network))
@@ -151,17 +154,38 @@ def _state(saved: schema.SavedDesign) -> State:
 
 
 def _dump_part(part: PartId) -> dict[str, Any]:
-    return _declared(schema.SavedPart, part, catalog_index=None if part.item == NO_ITEM else part.item)
+    mpn = library()[library_item(part.item)].entry.mpn if part.item < NO_ITEM else ""
+    return _declared(schema.SavedPart, part, catalog_index=part.item if part.item > NO_ITEM else None, library_mpn=mpn)
+
+
+def _dump_catalog_part(part: CatalogPart) -> dict[str, Any]:
+    arms = part.s2p_shunt and list(map(_dump_sweep, part.s2p_shunt))
+    return _declared(schema.SavedCatalogPart, part, s2p=part.s2p and _dump_sweep(part.s2p), s2p_shunt=arms)
+
+
+def _dump_multiport(multiport: Multiport) -> dict[str, Any]:
+    numbers = {"freq_hz": multiport.freq_hz, "s_real": multiport.s.real, "s_imag": multiport.s.imag}
+    return _declared(
+        schema.SavedMultiport, multiport, **{name: each.ravel().tolist() for name, each in numbers.items()}
+    )
+
+
+def _load_multiport(saved: schema.SavedMultiport) -> Multiport:
+    s = (np.array(saved.s_real) + 1j * np.array(saved.s_imag)).reshape(len(saved.freq_hz), len(saved.ports), -1)
+    return Multiport(saved.ports, np.array(saved.freq_hz), s)
 
 
 def _load_part(saved: schema.SavedPart) -> PartId:
     item = NO_ITEM if saved.catalog_index is None else saved.catalog_index
+    if saved.library_mpn:
+        item = library_item(library_numbers()[saved.library_mpn] - 1)
     return PartId(saved.kind, saved.value, Amount(*saved.tolerance), saved.package, item)
 
 
 def _load_catalog_part(saved: schema.SavedCatalogPart) -> CatalogPart:
     tolerance, sweep = saved.tolerance and Amount(*saved.tolerance), saved.s2p and _load_sweep(saved.s2p)
-    return CatalogPart(**_fields(saved, tolerance=tolerance, s2p=sweep))
+    arms = saved.s2p_shunt and tuple(map(_load_sweep, saved.s2p_shunt))
+    return CatalogPart(**_fields(saved, tolerance=tolerance, s2p=sweep, s2p_shunt=arms))
 
 
 def _dump_cell(cell: Cell) -> Any:

@@ -1,6 +1,5 @@
 """The parts on offer for one position, laid out so that windows of them can be looked up."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,12 +9,11 @@ from tbatch.model.arrays import Array, distinct
 from tbatch.model.ladder import IN_SERIES, IN_SHUNT
 from tbatch.model.units import Kind
 from tbatch.parts.model import immittance
-from tbatch.parts.stock import Stock, complete
+from tbatch.parts.sources import complete
+from tbatch.parts.stock import Stock
 
 LOW, NOMINAL, HIGH = range(3)
 """A part's place in its tolerance, as an index."""
-
-_BLOCK = 24_000
 
 
 class Index:
@@ -55,20 +53,6 @@ def running_max(table: Array) -> Array:
 
 def remaining_min(table: Array) -> Array:
     return np.asarray(np.minimum.accumulate(table[:, ::-1], axis=1)[:, ::-1])
-
-
-def expand(start: Array, stop: Array) -> Iterator[tuple[Array, Array]]:
-    """Every (window, position in it), in blocks small enough to stay in the processor's cache."""
-    counts = np.maximum(stop - start, 0)
-    ends = np.cumsum(counts)
-    begin = 0
-    while begin < len(counts):
-        before = ends[begin] - counts[begin]
-        end = max(int(ends.searchsorted(before + _BLOCK, "right")), begin + 1)
-        window = np.repeat(np.arange(begin, end), counts[begin:end])
-        if window.size:
-            yield window, np.arange(before, before + window.size) + (stop - ends)[window]
-        begin = end
 
 
 class Bounds:

@@ -10,11 +10,12 @@ from tbatch.model.ladder import CHUNG_LADDERS
 from tbatch.model.part import spread, unspecified
 from tbatch.model.units import Kind
 from tbatch.parts.packages import NO_PACKAGE
-from tbatch.parts.stock import EXACT, MMIC, value_range
+from tbatch.parts.sources import EXACT, MMIC, is_tuned, snapped, value_range
 from tbatch.solver.assess import rate
 from tbatch.solver.batch import Batch
 from tbatch.solver.choice import Threshold, choice_dtype, no_threshold
 from tbatch.solver.goal import Goal
+from tbatch.solver.rounding import rounded
 from tbatch.solver.three_part.candidates import Candidates
 from tbatch.solver.three_part.duality import as_t, three_parts
 from tbatch.solver.three_part.ideal import ideal_values
@@ -24,7 +25,7 @@ _COARSE_PER_DECADE = 16
 _WIDE_POINTS = 160
 _ZOOM_SPANS = (0.12, 0.03, 0.006)
 _ZOOM_STEPS = np.arange(-10, 11)
-_TUNED_DIGITS, _IDEAL_DIGITS = 4, 6
+_IDEAL_DIGITS = 6
 _SHORTFALLS_DB = (1.0, 4.0, 9.0, 20.0, 60.0)
 _LEAST_NEAR_RETURN_LOSS_DB = 3.0
 
@@ -40,7 +41,7 @@ def chunk_size(batch: Batch) -> int:
 
 def _kinds(batch: Batch) -> list[Kind]:
     """For a batch of one topology."""
-    return [position.kind for position in CHUNG_LADDERS[batch.ports["topology"][0]]]
+    return [position.usual_kind for position in CHUNG_LADDERS[batch.ports["topology"][0]]]
 
 
 def choose(batch: Batch, ideal: Array) -> Array:
@@ -48,7 +49,7 @@ def choose(batch: Batch, ideal: Array) -> Array:
     chooser = Chooser(batch, ideal["values"])
     if not chooser.is_tuned:
         return chooser.best(no_threshold(len(batch)))
-    choices = _as_designed(batch, ideal)
+    choices = as_designed(batch, ideal)
     if (rest := np.flatnonzero(~choices["found"])).size:
         choices[rest] = chooser.take(rest).best(no_threshold(len(rest)))
     if (rest := np.flatnonzero(~choices["found"])).size:
@@ -61,7 +62,7 @@ def choose(batch: Batch, ideal: Array) -> Array:
 def nearest(batch: Batch, ideal: Array) -> Array:
     """For ports that no set satisfies: the network that falls least short at nominal values."""
     chooser = Chooser(batch, ideal["values"], with_tolerance=False)
-    networks = chooser.rounded()
+    networks = rounded(batch, three_parts(batch, ideal["values"]))
     waiting = np.arange(len(batch))
     for shortfall_db in _SHORTFALLS_DB:
         # A network that reflects nearly everything is not near, and there are too many to list.
@@ -92,7 +93,7 @@ class Chooser:
 
     @property
     def is_tuned(self) -> bool:
-        return self.batch.source_of_parts[0] in (EXACT, MMIC)
+        return bool(is_tuned(self.batch.ports["inductor"])[0])
 
     def take(self, ports: Array) -> "Chooser":
         return Chooser(self.batch.take(ports), self.guess[ports], self.with_tolerance)
@@ -115,14 +116,6 @@ class Chooser:
         if self.is_tuned:
             return Search(self.goal, self._candidates_around(self.guess, _ZOOM_SPANS[0]), threshold).all(most)
         return self._search(self._on_offer(), threshold).all(most)
-
-    def rounded(self) -> Array:
-        """Each value of the guess on its own, moved to the nearest allowed part."""
-        columns = []
-        for at, each in enumerate(self._search(self._on_offer(), no_threshold(0)).positions):
-            distance = np.abs(each.parts["value"].reshape(each.allowed.shape)[each.table] - self.guess[:, at, None])
-            columns.append(each.parts[each.begin + np.where(each.allowed[each.table], distance, np.inf).argmin(1)])
-        return np.stack(columns, axis=1)
 
     def zoomed(self, values: Array, threshold: Threshold) -> Array:
         """Search ever finer grids around the best values so far."""
@@ -173,9 +166,7 @@ class Chooser:
 
     def _snapped(self, kind: Kind, values: Array) -> Array:
         """A list for each port: "left out", then these rising values on the row's grid."""
-        step, values = self.batch.ports[kind]["step"][:, None], np.maximum(values, 0)
-        on_grid = np.where(np.isnan(step), round_significant(values, _TUNED_DIGITS), np.round(values / step) * step)
-        return unspecified(np.pad(round_significant(on_grid, 9), ((0, 0), (1, 0))))
+        return unspecified(np.pad(snapped(values, self.batch.ports[kind]["step"][:, None]), ((0, 0), (1, 0))))
 
 
 def _thinned(offered: Array) -> Array:
@@ -187,7 +178,7 @@ def _thinned(offered: Array) -> Array:
     return np.concatenate([offered[:1], parts[[members[flaws[members].argmin()] for members in groups(bins)]]])
 
 
-def _as_designed(batch: Batch, ideal: Array) -> Array:
+def as_designed(batch: Batch, ideal: Array) -> Array:
     """Lossless ``exact`` parts are the ideal design itself, to six digits, where that meets the spec."""
     choices = np.zeros(len(batch), choice_dtype(3))
     plain = batch.source_of_parts == EXACT

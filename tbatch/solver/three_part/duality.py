@@ -6,23 +6,35 @@
                          [middle]
     Pi   the dual: admittances; ``middle`` is an impedance
 
-Gain and power-wave reflection keep their values under duality, so a Pi is worked out as a T.
+Gain and power-wave reflection keep their values under duality, so a Pi is worked out as a T. They
+also keep them when every reactance changes its sign, which turns a high-pass network into a low-pass one.
 """
+
+from itertools import product
 
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.model.ladder import CHUNG_LADDERS, IN_SERIES, IN_SHUNT, PI
-from tbatch.model.part import networks_from, unspecified
-from tbatch.parts.model import immittance
+from tbatch.model.ladder import CHUNG_LADDERS, HIGH_PI, HIGH_T, IN_SERIES, IN_SHUNT, PI, named_ladder
+from tbatch.model.part import has_shape, networks_from, unspecified
 from tbatch.solver.batch import Batch
 from tbatch.solver.circuit import Step
 
 
 def as_t(batch: Batch, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Source and load as the T's formulas take them: admittances for a Pi."""
-    is_pi = batch.ports["topology"] == PI
-    return np.where(is_pi, 1 / ends[0], ends[0]), np.where(is_pi, 1 / ends[1], ends[1])
+    """Source and load as the T's formulas take them: admittances for a Pi, and conjugates for a high-pass."""
+    is_pi = np.isin(batch.ports["topology"], (PI, HIGH_PI))
+    source, load = np.where(is_pi, 1 / ends[0], ends[0]), np.where(is_pi, 1 / ends[1], ends[1])
+    is_high = is_high_pass(batch)
+    return (
+        (np.where(is_high, source.conj(), source), np.where(is_high, load.conj(), load))
+        if is_high.any()
+        else (source, load)
+    )
+
+
+def is_high_pass(batch: Batch) -> Array:
+    return np.isin(batch.ports["topology"], (HIGH_T, HIGH_PI))
 
 
 def t_steps(first: Array, middle: Array, last: Array) -> list[Step]:
@@ -39,9 +51,19 @@ def three_parts(batch: Batch, values: Array) -> Array:
 
 
 def built_q0(batch: Batch, networks: Array) -> Array:
-    freq_hz = batch.ports["freq_hz"]
-    first, last = (immittance(networks[:, at], freq_hz, 0.0, batch.stock.curves) for at in (0, 2))
-    return loaded_q(*as_t(batch, batch.ends(freq_hz)), first, last)
+    """Chung's Q0 of the networks that are a T or a Pi, perhaps behind a DC block. NaN for any other."""
+    freq_hz, q0 = batch.ports["freq_hz"], np.full(len(batch), np.nan)
+    for topology, dc_block in product(CHUNG_LADDERS, (False, True)):
+        shape = named_ladder(topology, dc_block=dc_block)
+        if (ports := np.flatnonzero(has_shape(networks, shape))).size:
+            own = batch.take(ports).without_layout()
+            positions = own.circuit(networks[ports]).positions(freq_hz[ports])
+            *block, first, _, last = (next(step.w for step in steps if step.is_part) for steps in positions)
+            source, load = own.ends(freq_hz[ports])
+            ends = source + sum(block), load
+            source, load = (1 / z if shape[-1].connection == IN_SHUNT else z for z in ends)
+            q0[ports] = loaded_q(source, load, first, last)
+    return q0
 
 
 def loaded_q(source: Array, load: Array, first: Array, last: Array) -> Array:

@@ -1,6 +1,6 @@
 """The ideal design: the least Q0 whose exact, lossless circuit meets the rejections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,20 +8,10 @@ from tbatch.model.arrays import Array, to_db
 from tbatch.model.port import HARMONICS
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.solver.batch import Batch
+from tbatch.solver.choice import IDEAL
 from tbatch.solver.circuit import respond
 from tbatch.solver.three_part import chung
-from tbatch.solver.three_part.duality import as_t, t_steps, three_parts
-
-IDEAL = np.dtype(
-    [
-        ("q0_min", "f8"),
-        ("q0_needed", "f8"),  # the least that meets the rejections; infinite if none does
-        ("q0", "f8"),  # the fixed one, or else the needed one
-        ("values", "f8", 3),  # H or F, source to load; NaN if Q0 is below the floor
-        ("rejection_db", "f8", len(HARMONICS)),  # at q0, for the harmonics that are asked
-        ("feasible", "?"),
-    ]
-)
+from tbatch.solver.three_part.duality import as_t, is_high_pass, t_steps, three_parts
 
 # Rejection can rise, fall and rise again with Q0, so the first crossing is bracketed by a scan.
 _STEPS_ABOVE_FLOOR = np.concatenate([[0.0], np.geomspace(1e-3, 1e7, 241)])
@@ -38,20 +28,21 @@ class Family:
     source: Array
     load: Array
     asked_db: Array
+    is_high_pass: bool
 
     @classmethod
     def of(cls, batch: Batch) -> "Family":
         asked = ~np.isnan(batch.ports["rejection_db"][0])
         orders = np.array([1, *np.array(HARMONICS)[asked]])
         ends = as_t(batch, batch.ends(orders[:, None] * batch.ports["freq_hz"]))
-        return cls(orders, *ends, batch.ports["rejection_db"][:, asked].T)
+        return cls(orders, *ends, batch.ports["rejection_db"][:, asked].T, bool(is_high_pass(batch)[0]))
 
     def take(self, ports: Array) -> "Family":
-        return Family(self.orders, self.source[:, ports], self.load[:, ports], self.asked_db[:, ports])
+        return replace(self, source=self.source[:, ports], load=self.load[:, ports], asked_db=self.asked_db[:, ports])
 
     def rejection_db(self, q0: Array) -> Array:
         """Harmonics by trials by ports, for ``q0`` of trials by ports."""
-        j_order = 1j * self.orders[1:, None, None]
+        j_order = 1j * self.orders[1:, None, None] ** (-1.0 if self.is_high_pass else 1)
         elements = (j_order * element for element in chung.elements(self.source[0], self.load[0], q0))
         return -to_db(respond(self.source[1:, None], self.load[1:, None], t_steps(*elements))[0])
 
@@ -82,8 +73,14 @@ class Family:
 
 def ideal_values(batch: Batch, q0: Array) -> Array:
     """H or F, ports by positions (Eq. 11, after absorption)."""
-    freq_hz = batch.ports["freq_hz"]
-    return np.asarray((np.array(chung.elements(*as_t(batch, batch.ends(freq_hz)), q0)) / (2 * np.pi * freq_hz)).T)
+    return as_values(batch, np.array(chung.elements(*as_t(batch, batch.ends(batch.ports["freq_hz"])), q0)))
+
+
+def as_values(batch: Batch, elements: Array) -> Array:
+    """The T's reactances and susceptance, positions by ports, as H or F. A high-pass part has the inverse."""
+    is_inverse = is_high_pass(batch) & (elements > 0)
+    elements = np.where(is_inverse, 1 / np.where(is_inverse, elements, 1), elements)
+    return np.asarray((elements / (2 * np.pi * batch.ports["freq_hz"])).T)
 
 
 def ideal_networks(batch: Batch, ideal: Array) -> Array:

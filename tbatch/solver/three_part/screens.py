@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, expand
 from tbatch.solver.choice import Threshold
 from tbatch.solver.circuit import squared
 from tbatch.solver.goal import Goal
-from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates, Index, expand
+from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates, Index
 from tbatch.solver.three_part.duality import section_q
 
 SLACK = 1 - 1e-9
@@ -77,7 +77,7 @@ class Screen:
     def sets(self, wanted: Array) -> Iterator[Sets]:
         """Blocks of candidates for the ports marked in ``wanted``, in rising order of port."""
         goal = self.goal
-        harmonics = range(goal.in_band, len(goal.freq_hz))
+        harmonics = goal.centre_harmonics
         for pairs in self._pairs(wanted):
             # The order is for speed alone: large parts cap the window, then rejection lifts its floor.
             if self.threshold.corner.any():
@@ -117,7 +117,7 @@ class Screen:
                 np.maximum(start, index.start(port, least)),
                 np.minimum(stop, index.stop(port, most)),
             )
-        for freq in range(goal.in_band, len(goal.freq_hz)):
+        for freq in goal.centre_harmonics:
             index = Index(1 / np.abs(goal.load[freq][:, None] + self.last.w[NOMINAL, freq][last]) + unusable)
             stop = np.minimum(stop, index.stop(port, self._most_inverse_arm(port, first, middle_stop, freq)))
 
@@ -152,7 +152,7 @@ class Screen:
         goal, bounds = self.goal, self.middle.bounds(NOMINAL, freq)
         source, r_load = goal.source[freq][port], goal.load[freq].real[port]
         near = source + self.first.w[NOMINAL, freq][first]
-        rejection = (goal.rejection[freq - goal.in_band] * self._least_headroom(NOMINAL))[port]
+        rejection = (goal.rejection[freq // goal.in_band - 1] * self._least_headroom(NOMINAL))[port]
         wanting = np.sqrt(4 * rejection * source.real * r_load) - np.abs(near)
         beside, upto = 1 / near, middle_stop - 1
         furthest = np.hypot(
@@ -206,7 +206,7 @@ class Screen:
         near, far, r_source, r_load = self._arms(pairs, deviation, 0)
         most_gain = r_source * r_load / (near.real * far.real)
         near, far, r_source, r_load = self._arms(pairs, deviation, freq)
-        rejection = (self.goal.rejection[freq - self.goal.in_band] * self._least_headroom(deviation))[pairs.port]
+        rejection = (self.goal.rejection[freq // self.goal.in_band - 1] * self._least_headroom(deviation))[pairs.port]
         product = near * far
         beside = (near + far) / product
         bounds = self.middle.bounds(deviation, freq)

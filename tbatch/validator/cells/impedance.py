@@ -1,11 +1,9 @@
-"""Parsers for terminations: rectangular, polar, lumped equivalents, and names of Touchstone files."""
+"""Parsers for one impedance: rectangular, polar, and as a reflection coefficient."""
 
 import cmath
 import math
 import re
-from typing import NamedTuple
 
-from tbatch.reader.sweeps.files import SWEEP_SUFFIX
 from tbatch.validator.cells.numbers import NUMBER, UNSIGNED, CellError, scaled, to_float
 from tbatch.validator.cells.quantities import Context, power_of_ten, si_value
 
@@ -16,53 +14,7 @@ _TERM = re.compile(
     rf"(?P<prefix>[kKMm](?= ?\*? ?{_J}))? ?(?:\*? ?(?P<after>{_J})(?! ?\*? ?[\d.]))? ?(?P<unit>{_OHMS})?"
 )
 _POLAR = re.compile(rf"(.+?) ?(?:[∠@<]|angle|[/,] ?(?=.*(?:°|deg|rad)$)) ?({NUMBER}) ?(°|deg(?:rees?)?|rad)?")
-_FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}}))?")
-_REACTIVE = re.compile(rf"{UNSIGNED} ?[fpnum]?([HF])")
-_UNREADABLE = "is not one impedance. Write 35+j12, 100∠-30°, 1300Ω // 1.6pF or a Touchstone file's name."
-
-
-class FilePort(NamedTuple):
-    path: str
-    port: int | None
-
-    @property
-    def names_multiport(self) -> bool:
-        return bool(re.search(r"(?i)\.[a-z](?!1p)\d+p$", self.path))
-
-
-class Lumped(NamedTuple):
-    """A datasheet's equivalent circuit, whose impedance depends on the row's frequency."""
-
-    in_parallel: bool
-    elements: tuple[tuple[str, complex], ...]
-
-    def at(self, freq_hz: float) -> complex:
-        j_omega = 2j * math.pi * freq_hz
-        each = [{"Ω": size, "H": j_omega * size, "F": 1 / (j_omega * size)}[unit] for unit, size in self.elements]
-        if not self.in_parallel:
-            return complex(sum(each))
-        admittance = sum(1 / z for z in each)
-        return 1 / admittance if admittance else 0j
-
-
-Given = complex | Lumped | FilePort
-
-
-def file_port(text: str) -> FilePort | None:
-    """``text`` is as typed, since a file's name must keep its own dashes and spaces."""
-    named = _FILE.fullmatch(text.strip().strip('"'))
-    return FilePort(named[1], int(named[2]) if named[2] else None) if named else None
-
-
-def impedance(text: str, context: Context) -> complex | Lumped:
-    branches = re.split(r" ?(?://|\|\||∥|‖) ?", text)
-    pieces = branches if len(branches) > 1 else re.split(r" ?(?<![eE])\+ ?", text)
-    if len(branches) == 1 and not any(_REACTIVE.fullmatch(piece) for piece in pieces):
-        return _complex(text, context)
-    elements = tuple(_element(piece, context) for piece in pieces)
-    if not all(1e-30 < abs(size) < 1e30 for _, size in elements):
-        raise CellError("has an element of no size, or of an impossible one.", "out_of_range")
-    return Lumped(len(branches) > 1, elements)
+_UNREADABLE = "is not one impedance. Write 35+j12, 100∠-30°, 1300Ω // 1.6pF or the name of a Touchstone or sweep file."
 
 
 def looks_like_reflection(text: str) -> bool:
@@ -71,23 +23,17 @@ def looks_like_reflection(text: str) -> bool:
     return bool(polar and re.fullmatch(r"0?[.,]\d+", polar[1]))
 
 
-def _element(text: str, context: Context) -> tuple[str, complex]:
-    if reactive := _REACTIVE.fullmatch(text):
-        return reactive[1], si_value(reactive[1])(text, context)
-    return "Ω", _complex(text, context)
-
-
 def reactance(text: str, context: Context) -> float:
     """The column says that it is imaginary, so a ``j`` is optional."""
     if set(text).isdisjoint("jJiI") or re.search("(?i)inf", text):
         return si_value("Ω")(text, context)
-    z = _complex(text, context)
+    z = complex_ohms(text, context)
     if z.real:
         raise CellError("has a real part, but this column is the reactance alone.")
     return z.imag
 
 
-def reflection(text: str, context: Context) -> complex:
+def from_reflection(text: str, context: Context) -> complex:
     """The impedance that has this reflection coefficient against 50 Ω."""
     polar = _POLAR.fullmatch(text.strip("()"))
     if polar and (in_db := re.fullmatch(rf"(?i)({NUMBER}) ?dB", polar[1])):
@@ -95,7 +41,7 @@ def reflection(text: str, context: Context) -> complex:
     elif re.search("(?i)Ω|ohm", text):
         raise CellError("is in ohms, but this column is a reflection coefficient, such as 0.587∠12.7°.")
     else:
-        gamma = _complex(text, context._replace(unit=""))
+        gamma = complex_ohms(text, context._replace(unit=""))
     if abs(gamma) >= 1 - 1e-12:
         raise CellError("is not passive: its magnitude must be below 1.", "not_passive")
     return 50 * (1 + gamma) / (1 - gamma)
@@ -106,7 +52,7 @@ def _angle_rad(polar: re.Match[str], context: Context) -> float:
     return angle if polar[3] == "rad" else math.radians(angle)
 
 
-def _complex(text: str, context: Context) -> complex:
+def complex_ohms(text: str, context: Context) -> complex:
     text = re.sub(rf"({_J}) ?\*? ?\(({NUMBER})\)", r"\1\2", re.sub(r"^[zZ]\w* ?= ?", "", text))
     if wrapped := re.fullmatch(rf"[(\[] ?(.+?) ?[)\]] ?({_OHMS})?", text):
         text, context = wrapped[1], context._replace(unit=wrapped[2] or context.unit)

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from tbatch.model.ladder import MOST_POSITIONS
 from tbatch.model.units import KINDS, UNIT, Amount, Kind
-from tbatch.parts.packages import PACKAGES
-from tbatch.parts.stock import SOURCES
+from tbatch.parts.packages import PACKAGE_NAMES, PACKAGES
+from tbatch.parts.sources import SOURCES
 from tbatch.validator.cells.numbers import NUMBER, UNSIGNED, CellError, Marks, scaled, to_float
 
 LEAST_BARE_HZ = 100_000
@@ -25,6 +26,7 @@ _LETTER_AS_POINT = re.compile(r"(\d+)([pnuPNUkKMGR])(\d+) ?([^\W\d]*)")
 _AT_LEAST = r"(?:≥|>=?|min(?:imum)?\.?|at least)"
 _AT_MOST = r"(?:≤|<=?|max(?:imum)?\.?|at most)"
 _PLUS_MINUS = r"(?:±|\+ ?/? ?-)"
+_BETWEEN_SIZES = r" ?(?:[,;/+&]|\bor\b|\band\b) ?|(?<=^0[1-6]0[1-3]) (?=0[1-6]0[1-3]\b(?! ?[mM]))"
 _TOLERANCE_LETTERS = {"J": 0.05, "K": 0.1, "M": 0.2}
 _METRIC_PACKAGES = {"0402": "01005", "0603": "0201", "1005": "0402", "1608": "0603", "2012": "0805"}
 
@@ -52,7 +54,7 @@ def power_of_ten(unit: str, base: str) -> int | None:
     return None if unit == "f" else _SMALL.get(lower.removesuffix(base.lower()))
 
 
-def _split(text: str, context: Context, example: str) -> tuple[float, str]:
+def split(text: str, context: Context, example: str) -> tuple[float, str]:
     if context.marks in ("point", "unknown") and _PLAIN.fullmatch(text):  # most cells, so it comes first
         return float(text), context.unit
     if coded := _LETTER_AS_POINT.fullmatch(text):
@@ -77,19 +79,19 @@ def _in_si(value: float, unit: str, base: str) -> float:
 
 @cache
 def si_value(base: str) -> Callable[[str, Context], float]:
-    return lambda text, context: _in_si(*_split(text, context, _EXAMPLE[base]), base)
+    return lambda text, context: _in_si(*split(text, context, _EXAMPLE[base]), base)
 
 
 def frequency(text: str, context: Context) -> Band:
     if around := re.fullmatch(rf"({UNSIGNED} ?[a-zA-Z]*?) ?{_PLUS_MINUS} ?({UNSIGNED} ?([a-zA-Z]*|%))", text):
-        centre = _split(around[1].strip(), context._replace(unit=around[3].strip("%") or context.unit), "915 ± 13 MHz")
-        half, unit = _split(around[2], context._replace(unit=centre[1]), "915 ± 13 MHz")
+        centre = split(around[1].strip(), context._replace(unit=around[3].strip("%") or context.unit), "915 ± 13 MHz")
+        half, unit = split(around[2], context._replace(unit=centre[1]), "915 ± 13 MHz")
         centre_hz = _in_si(*centre, "Hz")
         return Band(centre_hz, 2 * (centre_hz * half / 100 if unit == "%" else _in_si(half, unit, "Hz")))
     span = re.fullmatch(rf"({UNSIGNED} ?[a-zA-Z]*?) ?(?:-|~|\.\.+|to) ?({UNSIGNED} ?[a-zA-Z]*)", text)
     if span and not _QUANTITY.fullmatch(text):  # 9e-1 is a number
-        high, unit = _split(span[2], context, "2400-2483.5 MHz")
-        low_hz = _in_si(*_split(span[1].strip(), context._replace(unit=unit), "2400-2483.5 MHz"), "Hz")
+        high, unit = split(span[2], context, "2400-2483.5 MHz")
+        low_hz = _in_si(*split(span[1].strip(), context._replace(unit=unit), "2400-2483.5 MHz"), "Hz")
         high_hz = _in_si(high, unit, "Hz")
         if low_hz >= high_hz:
             raise CellError("is a range that does not rise. Write the lower edge first.", "out_of_range")
@@ -101,7 +103,7 @@ def frequency(text: str, context: Context) -> Band:
 
 def bandwidth(text: str, context: Context) -> Amount:
     whole = re.sub(rf"^{_PLUS_MINUS} ?", "", text)
-    value, unit = _split(whole, context, "80 MHz or 5%")
+    value, unit = split(whole, context, "80 MHz or 5%")
     sides = 1 if whole == text else 2
     if unit == "%" or (not unit and value < 1):
         return Amount(sides * scaled(value, -2 if unit else 0), relative=True)
@@ -115,7 +117,7 @@ def tolerance(base: str) -> Callable[[str, Context], Amount]:
             if text not in _TOLERANCE_LETTERS:
                 raise CellError(f"is a code whose meaning varies. Write {example}, say.", "ambiguous_value")
             return Amount(_TOLERANCE_LETTERS[text], relative=True)
-        value, unit = _split(re.sub(rf"^{_PLUS_MINUS} ?", "", text), context, example)
+        value, unit = split(re.sub(rf"^{_PLUS_MINUS} ?", "", text), context, example)
         if unit and unit != "%":
             return Amount(_in_si(value, unit, base), relative=False)
         if not unit and (value > _MOST_BARE_TOLERANCE or 0 < value < 1e-4):
@@ -138,7 +140,7 @@ def _bound(text: str, allowed: str) -> str:
 
 
 def _level(text: str, context: Context, example: str) -> float:
-    value, unit = _split(text, context, example)
+    value, unit = split(text, context, example)
     if unit.lower() in ("dbm", "dbw", "dbuv"):
         raise CellError(f"is a power level, not a ratio. Give it relative to the carrier, such as {example}.")
     if unit.lower() not in ("", "db", "dbc"):
@@ -161,7 +163,7 @@ def level(*, is_floor: bool) -> Callable[[str, Context], float]:
 
 
 def number(text: str, context: Context) -> float:
-    value, unit = _split(text, context._replace(unit=""), "5")
+    value, unit = split(text, context._replace(unit=""), "5")
     if unit:
         raise CellError("is not a plain number.")
     return value
@@ -177,7 +179,7 @@ def price(text: str, context: Context) -> float:
 
 
 def part_value(text: str, context: Context) -> tuple[Kind, float]:
-    value, unit = _split(text, context, "4.7 nH or 1.5 pF")
+    value, unit = split(text, context, "4.7 nH or 1.5 pF")
     for kind in KINDS:
         if unit.upper().endswith(UNIT[kind]):
             return kind, _in_si(value, unit, UNIT[kind])
@@ -207,19 +209,19 @@ def any_package(text: str, context: Context) -> str:
     return size[1].zfill(4) if size else text
 
 
-def modelled_package(text: str, context: Context) -> str:
-    name = any_package(text, context)
-    if name.lower() == "ideal":
-        return ""
-    if name not in PACKAGES:
+def modelled_packages(text: str, context: Context) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(any_package(each, context) for each in re.split(_BETWEEN_SIZES, text)))
+    if text.lower() == "ideal":
+        return ()
+    if not {*names} <= {*PACKAGE_NAMES[1:]}:
         raise CellError(
             f"has no model. Use {', '.join(PACKAGES)} (imperial), or give q_l and q_c or a catalog.",
             "out_of_range",
         )
-    return name
+    return names
 
 
-def _choice(meanings: dict[str, str], noise: str = "^$") -> Callable[[str, Context], str]:
+def choice(meanings: dict[str, str], noise: str = "^$") -> Callable[[str, Context], str]:
     def parse(text: str, context: Context) -> str:
         key = re.sub(noise, "", re.sub(r"[ _-]", "", text.lower()))
         if key not in meanings:
@@ -229,9 +231,10 @@ def _choice(meanings: dict[str, str], noise: str = "^$") -> Callable[[str, Conte
     return parse
 
 
-topology = _choice({"t": "T", "tee": "T", "pi": "Pi", "π": "Pi", "auto": "auto"}, "network$|match$")
-source_of_parts = _choice({name.lower(): name for name in SOURCES} | {"catalogue": "catalog"}, "series$")
-availability = _choice(
+source_of_parts = choice(
+    {name.lower(): name for name in SOURCES} | {"catalogue": "catalog", "lib": "library", "cell": "cells"}, "series$"
+)
+availability = choice(
     dict.fromkeys(("ok", "available", "instock", "yes"), "ok")
     | dict.fromkeys(("unavailable", "notavailable", "outofstock", "nostock", "obsolete", "no"), "unavailable")
 )
@@ -239,6 +242,6 @@ availability = _choice(
 
 def designators(text: str, context: Context) -> tuple[str, ...]:
     refs = tuple(ref for ref in re.split(r"[ ,;/]+", text) if ref)
-    if not 0 < len(refs) <= 3 or not all(re.fullmatch(r"[A-Za-z][\w.]*", ref) for ref in refs):
-        raise CellError("is not one to three designators. Write them source to load: L12, C7, L13.", "bad_refs")
+    if not 0 < len(refs) <= MOST_POSITIONS or not all(re.fullmatch(r"[A-Za-z][\w.]*", ref) for ref in refs):
+        raise CellError("is not one to nine designators. Write them source to load: L12, C7, L13.", "bad_refs")
     return refs

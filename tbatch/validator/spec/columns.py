@@ -1,10 +1,11 @@
 """Every spec column, declared once. The reader, the template, header notes and docs follow from this."""
 
+from tbatch.model.board import GROUND_DEPTH_MM
 from tbatch.model.ladder import TOPOLOGIES
-from tbatch.model.port import HARMONICS
+from tbatch.model.port import ENDS, HARMONICS
 from tbatch.parts.packages import PACKAGES
-from tbatch.parts.stock import SOURCES
-from tbatch.validator.cells import impedance, quantities
+from tbatch.parts.sources import SOURCES
+from tbatch.validator.cells import circuits, impedance, ladders, physical, quantities
 from tbatch.validator.tables.headers import Column
 
 Q0_MEANING = "loaded Q, (Q1+Q2)/2"
@@ -13,6 +14,7 @@ _ORDINALS = ("2nd|second", "3rd|third", "4th|fourth", "5th|fifth", "6th", "7th",
 _FLOOR = "|min|minimum|required|req|spec|target"
 _CEILING = "|max|maximum|spec|limit"
 _OHM = ("Ω",)
+_LINE = ("m", "s", "deg")
 
 
 def _end(end: str, names: str, default: str) -> list[Column]:
@@ -22,11 +24,11 @@ def _end(end: str, names: str, default: str) -> list[Column]:
 
     return [
         Column(
-            f"z_{end}", impedance.impedance, _OHM,
+            f"z_{end}", circuits.impedance, _OHM,
             f"z+{names} {names}+z|impedance {for_load('zant zantenna antenna+z|impedance')}",
             f"{end} {for_load('z z11 impedance')}",
-            f"The {end}'s own impedance: 35+j12, 100∠-30°, 1300Ω // 1.6pF, or a Touchstone file relative to "
-            "the spec (ant.s1p, array.s4p:3).",
+            f"The {end}'s own impedance: 35+j12, 100∠-30°, a Touchstone or sweep file relative to the spec "
+            "(ant.s1p, array.s4p:3), or a circuit of these: (50Ω + 0.3nH) // 40fF.",
             default,
         ),
         Column(
@@ -45,11 +47,11 @@ def _end(end: str, names: str, default: str) -> list[Column]:
             "0",
         ),
         Column(
-            f"gamma_{end}", impedance.reflection, (), f"gamma+{names} {names}+gamma", for_load("gamma"),
+            f"gamma_{end}", impedance.from_reflection, (), f"gamma+{names} {names}+gamma", for_load("gamma"),
             f"The {end}'s reflection coefficient against 50 Ω, instead of z_{end}: 0.587∠12.7°.",
         ),
         Column(
-            f"z_{end}_opt", impedance.impedance, _OHM,
+            f"z_{end}_opt", circuits.impedance, _OHM,
             f"z+{names}+opt zopt+{names} " + ("zopt zoptimum" if end == "source" else ""), "",
             f"The impedance that the device at the {end} end wants to see, as datasheets give it. Its "
             "conjugate is the termination.",
@@ -110,7 +112,7 @@ _COLUMNS = [
         f"Fixes the ideal design's {Q0_MEANING}. The built network stays within 15 % of it.",
         "the least that meets the rejections",
     ),
-    Column("q0_max", quantities.ceiling, (), "qmax maxq maxq0", "", f"Ceiling on the {Q0_MEANING}.", "50"),
+    Column("q0_max", quantities.ceiling, (), "qmax maxq maxq0", "", f"Ceiling on the {Q0_MEANING}; in other ladders than a T or Pi, on X/R at every node.", "50"),
     Column(
         "return_loss_db", quantities.level(is_floor=True), ("dB",),
         f"|min+returnloss|rl+{_FLOOR}", "", "Least return loss, seen from the source.", "15 dB",
@@ -121,27 +123,71 @@ _COLUMNS = [
     ),
     Column(
         "bandwidth", quantities.bandwidth, ("Hz", "%"), "bw fbw matchbandwidth", "",
-        "The match holds over freq ± half of this: 80 MHz, or 5%.",
+        "The whole spec holds for every carrier within freq ± half of this: 80 MHz, or 5%.",
     ),
     Column(
         "insertion_loss_db", quantities.level(is_floor=False), ("dB",),
-        f"|max+insertionloss|il+{_CEILING} maxloss", "", "Most insertion loss at freq.",
+        f"|max+insertionloss|il+{_CEILING} maxloss", "", "Most insertion loss, for any carrier in the band.",
     ),
     Column(
-        "topology", quantities.topology, (), "networktype", "",
-        "T (series L, shunt C, series L), Pi (shunt C, series L, shunt C), or auto for the better one.",
+        "topology", ladders.topology, (), "networktype", "",
+        "T (series L, shunt C, series L), Pi, or auto for the better one; highpass-T, highpass-Pi, or highpass for "
+        "the better one; L for up to two parts; any; or a ladder such as sC=47pF pC sL p?.",
         "T", TOPOLOGIES,
+    ),
+    Column("max_parts", physical.count, (), "", "", "The most parts for topology any: 1 to 5.", "5"),
+    Column(
+        "dc_block", physical.yes_or_no, (), "dcblocking", "",
+        "yes: the source sees an open circuit at DC. A T or a Pi gets a series capacitor at the source.", "no",
+        ("yes", "no"),
+    ),
+    Column("network", None, (), "", "", "Rows with one name share one set of parts, which must meet each row.",
+           "the row alone"),
+    Column(
+        "part_penalty_db", quantities.level(is_floor=False), ("dB",), "partpenalty", "",
+        "The loss that one more part must save.",
+        "0.1 dB; 0 for a lone T, Pi or auto that is not of library or cells",
     ),
     Column(
         "parts", quantities.source_of_parts, (), "eseries", "",
-        "Where values come from: an E-series, exact (no snapping), mmic (an on-chip grid) or catalog.",
-        "E24; catalog if one is given", SOURCES,
+        "Where parts come from: library (real parts), catalog, an E-series, exact (no snapping), or on chip, cells "
+        "(the catalog's rows) or mmic (a grid).",
+        "E24; catalog if one is given, else library with a family", SOURCES,
     ),
+    Column("family", physical.families, (), "families", "", "Narrows the library: LQP15MN, GQM15.",
+           "the default set"),
     Column(
-        "package", quantities.modelled_package, (), "footprint pkg casesize packagesize", "",
-        "Imperial chip size. Turns on that size's loss, self-resonance and range of values.",
-        "none: ideal parts", tuple(PACKAGES),
+        "package", quantities.modelled_packages, (), "footprint pkg casesize packagesize", "",
+        "Imperial chip size. Turns on that size's loss, self-resonance and range of values. The library and a "
+        "catalog take several, and 01005.",
+        "none: ideal parts; 0402 with the library", tuple(PACKAGES),
     ),
+    Column("board", physical.stack_up, (), "stackup", "",
+           "2-layer or 4-layer: a typical via, pad and trace for the package, where the row gives none.", "none",
+           tuple(GROUND_DEPTH_MM)),
+    Column("via", quantities.si_value("H"), ("H",), "viainductance", "",
+           "Inductance to ground, in series with each shunt part.", "0"),
+    Column("pad", quantities.si_value("F"), ("F",), "padcapacitance", "",
+           "Capacitance to ground at both ends of each series position, and at the line end of each shunt one.", "0"),
+    Column("trace", physical.length, _LINE, "tracelength", "", "The length of line between neighbouring positions.",
+           "0"),
+    Column("z_trace", quantities.si_value("Ω"), _OHM, "", "", "The impedance of the trace and the feeds.", "50 Ω"),
+    Column("er_eff", quantities.number, (), "", "", "Their effective permittivity.", "3"),
+    *(
+        Column(f"feed_{end}", physical.length, _LINE, f"{end}feed", "",
+               f"Line between the {end} and the network: 12 mm, 60 ps or 35°. A negative one removes line that a "
+               "measurement included.", "0")
+        for end in ENDS
+    ),
+    Column("board_tol", physical.share, ("%",), "boardtolerance", "",
+           "How well via, pad and trace are known. They move together in the corners and the yield.", "25%"),
+    Column("power", physical.power, ("W",), "", "",
+           "Available from the source: 2 W, 27 dBm. No part may exceed its rating.", "not checked"),
+    Column("spread_c", physical.share, ("%",), "cspread", "",
+           "On chip: how far all capacitors move together from die to die. tol_c is then their mismatch.", "0"),
+    Column("measured_through", ladders.fitted_ladder, (), "", "",
+           "The ladder, with its values, that was fitted when the load was measured from the source end. It is "
+           "taken off, with the row's board and part models."),
     *_part_columns("l", "inductor", "H", ("1 nH", "1 mH", "0.01 nH")),
     *_part_columns("c", "capacitor", "F", ("0.1 pF", "1 uF", "0.005 pF")),
     Column(

@@ -5,11 +5,16 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, InstanceOf
 
+from tbatch.model.board import DEFAULT_BOARD_TOLERANCE, DEFAULT_ER_EFF, DEFAULT_Z_TRACE_OHM, typical_layout
+from tbatch.model.ladder import MOST_FREE, Position
 from tbatch.model.units import Amount
+from tbatch.parts.packages import USUAL_PACKAGE
+from tbatch.validator.cells.physical import Length
 
 DEFAULT_RETURN_LOSS_DB = 15.0
 DEFAULT_Q0_MAX = 50.0
 DEFAULT_SOURCE_OHM = 50.0
+DEFAULT_PART_PENALTY_DB = 0.1
 OHM_RANGE = (1e-6, 1e9)
 
 
@@ -34,6 +39,19 @@ def _positive(amount: Amount) -> Amount:
     return amount
 
 
+def _plausible(line: Length) -> Length:
+    if abs(line.size) > {"m": 100, "s": 1e-6, "degrees": 36_000}[line.measure]:
+        raise ValueError("is longer than any line on a board. Check its unit.")
+    return line
+
+
+def _not_negative(line: Length) -> Length:
+    if line.size < 0:
+        raise ValueError("must not be negative.")
+    return line
+
+
+Line = Annotated[InstanceOf[Length], AfterValidator(_plausible)]
 Rejection = Annotated[float, _within(0, 300, "at most 300 dB")]
 LoadedQ = Annotated[float, _within(0, 1e4, "from 0 to 10000")]
 PartQ = Annotated[float, _within(0.1, 1e9, "a number from 0.1 up")]
@@ -62,9 +80,26 @@ class Port(BaseModel):
     vswr: Annotated[float, _within(1.0002, 170, "above 1, and at most 170")] | None = None
     bandwidth: Annotated[InstanceOf[Amount], AfterValidator(_positive)] | None = None
     insertion_loss_db: Annotated[float, _within(1e-6, 100, "above 0, and at most 100 dB")] | None = None
-    topology: str = "T"
+    topology: str | InstanceOf[tuple[Position, ...]] = "T"
+    max_parts: Annotated[int, _within(1, MOST_FREE, f"from 1 to {MOST_FREE}")] = MOST_FREE
+    dc_block: str = "no"
+    network: str = ""
+    part_penalty_db: Annotated[float, _within(0, 10, "from 0 to 10 dB")] | None = None
     parts: str
-    package: str = ""
+    family: tuple[str, ...] = ()
+    package: tuple[str, ...] = ()
+    board: str = ""
+    via: Annotated[float, _within(0, 1e-7, "from 0 to 100 nH")] | None = None
+    pad: Annotated[float, _within(0, 1e-10, "from 0 to 100 pF")] | None = None
+    trace: Annotated[Line, AfterValidator(_not_negative)] | None = None
+    z_trace: Annotated[float, _within(1, 1000, "from 1 to 1000 Ω")] = DEFAULT_Z_TRACE_OHM
+    er_eff: Annotated[float, _within(1, 100, "from 1 to 100")] = DEFAULT_ER_EFF
+    feed_source: Line | None = None
+    feed_load: Line | None = None
+    board_tol: Annotated[float, _within(0, 1, "from 0 to 100 %")] = DEFAULT_BOARD_TOLERANCE
+    power: Annotated[float, _within(1e-15, 1e6, "above 0 W, and at most 1 MW")] | None = None
+    spread_c: Annotated[float, _within(0, 0.5, "from 0 to 50 %")] | None = None
+    measured_through: InstanceOf[tuple[Position, ...]] = ()
     q_l: PartQ | None = None
     q_c: PartQ | None = None
     tol_l: Tolerance | None = None
@@ -86,3 +121,38 @@ class Port(BaseModel):
     @property
     def bandwidth_hz(self) -> float | None:
         return self.bandwidth.of(self.freq) if self.bandwidth else None
+
+    @property
+    def is_on_chip(self) -> bool:
+        return self.parts in ("mmic", "cells")
+
+    @property
+    def packages(self) -> tuple[str, ...]:
+        if self.is_on_chip:
+            return ()
+        return self.package or ((USUAL_PACKAGE,) if self.parts == "library" else ())
+
+    @property
+    def penalty_db(self) -> float:
+        if self.part_penalty_db is not None:
+            return self.part_penalty_db
+        is_plain = self.topology in ("T", "Pi", "auto") and self.parts not in ("library", "cells") and not self.network
+        return 0.0 if is_plain else DEFAULT_PART_PENALTY_DB
+
+    @property
+    def layout(self) -> tuple[float, ...]:
+        """The fields of a BOARD record."""
+        via_h, pad_f, trace_m = 0.0, 0.0, 0.0
+        if self.board and not self.is_on_chip:
+            largest = max(self.packages, key=lambda name: name.ljust(5, "0"), default=USUAL_PACKAGE)
+            via_h, pad_f, trace_m = typical_layout(self.board, largest)
+        lines = (self.trace or Length(trace_m), self.feed_source or Length(0), self.feed_load or Length(0))
+        return (
+            via_h if self.via is None else self.via,
+            pad_f if self.pad is None else self.pad,
+            *(line.delay_s(self.freq, self.er_eff) for line in lines),
+            self.z_trace,
+            self.er_eff,
+            self.board_tol,
+            (self.spread_c or 0.0) if self.is_on_chip else 0.0,
+        )

@@ -1,16 +1,21 @@
 """Checked rows as the PORT records that the solver takes."""
 
+from dataclasses import dataclass, field
+from functools import cache
+
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.model.ladder import TOPOLOGIES
-from tbatch.model.port import ENDS, HARMONICS, TYPED
+from tbatch.model.ladder import ANY, CHUNG_LADDERS, MOST_FREE, TOPOLOGIES, TWO_PARTS, Ladder, Position
+from tbatch.model.port import ALONE, ENDS, HARMONICS, TYPED
 from tbatch.model.termination import Termination
-from tbatch.model.units import KINDS, LETTER
+from tbatch.model.units import KINDS, LETTER, Kind
+from tbatch.parts.library import FAMILIES, family_kinds
 from tbatch.parts.packages import NO_PACKAGE, package_code
-from tbatch.parts.stock import MMIC, MMIC_STEP, SOURCES
+from tbatch.parts.sources import CELLS, MMIC, MMIC_STEP, SOURCES
+from tbatch.parts.stock import Stock
+from tbatch.validator.spec.cross_checks import Row
 from tbatch.validator.spec.port import Port
-from tbatch.validator.spec.row import Row
 
 _NO_END = (complex("nan+nanj"), None)
 
@@ -18,7 +23,33 @@ _NO_END = (complex("nan+nanj"), None)
 _BLANK_PORT = Port.model_construct(freq=np.nan, parts="E24")
 
 
-def fill_records(records: Array, rows: list[Row], terminations: dict[Termination, int]) -> None:
+_BOARD_COLUMNS = frozenset(
+    ("board", "via", "pad", "trace", "z_trace", "er_eff", "feed_source", "feed_load", "board_tol", "spread_c")
+)
+_BARE_BOARD = Port.model_construct(freq=1.0, parts="E24").layout
+
+
+@dataclass
+class Numbering:
+    """What the PORT records refer to by number."""
+
+    terminations: dict[Termination, int] = field(default_factory=dict)
+    ladders: dict[Ladder, int] = field(default_factory=dict)
+    networks: dict[str, int] = field(default_factory=dict)
+
+    def termination(self, termination: Termination | None) -> int:
+        return self.terminations.setdefault(termination, len(self.terminations)) if termination else TYPED
+
+    def topology(self, topology: str | Ladder) -> int:
+        if isinstance(topology, str):
+            return TOPOLOGIES.index(topology)
+        return self.ladders.setdefault(topology, len(TOPOLOGIES) + len(self.ladders))
+
+    def network(self, name: str) -> int:
+        return self.networks.setdefault(name, len(self.networks)) if name else ALONE
+
+
+def fill_records(records: Array, rows: list[Row], numbering: Numbering, stock: Stock) -> None:
     ports = [row.port or _BLANK_PORT for row in rows]
 
     given = {name for row in rows for name in row.values}
@@ -30,25 +61,54 @@ def fill_records(records: Array, rows: list[Row], terminations: dict[Termination
 
     for end in ENDS:
         records[f"z_{end}"], resolved = zip(*(row.ends.get(end, _NO_END) for row in rows), strict=True)
-        records[f"termination_{end}"] = [
-            terminations.setdefault(one, len(terminations)) if one else TYPED for one in resolved
-        ]
+        records[f"termination_{end}"] = list(map(numbering.termination, resolved))
     records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
     for name in ("insertion_loss_db", "bandwidth_hz", "q0", "q0_max"):
         records[name] = each(name)
     for at, order in enumerate(HARMONICS):
         records["rejection_db"][:, at] = each(f"h{order}_db")
-    records["topology"] = [TOPOLOGIES.index(port.topology) for port in ports]
+    records["topology"] = [numbering.topology(port.topology) for port in ports]
+    records["holds_q0"] = [_holds_q0(port.topology) for port in ports] if "topology" in given else True
+    records["max_parts"] = np.where(records["topology"] == TWO_PARTS, 2, MOST_FREE)
+    if "max_parts" in given:
+        records["max_parts"] = np.where(records["topology"] == ANY, each("max_parts"), records["max_parts"])
+    records["network"] = [numbering.network(row.network) for row in rows]
+    records["dc_block"] = "dc_block" in given and [port.dc_block == "yes" for port in ports]
+    records["power_w"], records["part_penalty_db"] = each("power"), each("penalty_db")
+    records["board"] = _BARE_BOARD if given.isdisjoint(_BOARD_COLUMNS) else [port.layout for port in ports]
+
     source = np.array([SOURCES.index(port.parts) for port in ports])
-    package = np.where(source == MMIC, NO_PACKAGE, [package_code(port.package) for port in ports])
+    codes = np.array([_package_codes(port.packages) for port in ports])
     for kind in KINDS:
         part_spec, letter = records[kind], LETTER[kind].lower()
-        part_spec["freq_hz"], part_spec["source"], part_spec["package"] = records["freq_hz"], source, package
-        part_spec["q"], part_spec["low"], part_spec["high"] = (
-            each(f"q_{letter}"),
-            each(f"{letter}_min"),
-            each(f"{letter}_max"),
+        part_spec["freq_hz"], part_spec["source"] = records["freq_hz"], source
+        part_spec["package"], part_spec["more_packages"] = codes.T
+        part_spec["q"], part_spec["low"], part_spec["high"] = map(
+            each, (f"q_{letter}", f"{letter}_min", f"{letter}_max")
         )
-        part_spec["step"] = np.where(source == MMIC, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)
+        has_cells = any(entry.kind == kind for entry in stock.catalog)
+        is_on_grid = (source == MMIC) | ((source == CELLS) & (not has_cells))
+        part_spec["step"] = np.where(is_on_grid, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)
+        if "family" in given:
+            part_spec["families"] = [_family_bits(port, kind) for port in ports]
         tolerances = (getattr(port, f"tol_{letter}") or (np.nan, False) for port in ports)
         part_spec["tolerance"], part_spec["relative"] = zip(*tolerances, strict=True)
+
+
+def _holds_q0(topology: str | Ladder) -> bool:
+    if isinstance(topology, str):
+        return topology not in ("L", "any")
+    shape = tuple(Position(position.connection, position.kind) for position in topology)
+    return shape in CHUNG_LADDERS.values()
+
+
+@cache
+def _package_codes(names: tuple[str, ...]) -> tuple[int, int]:
+    first, *more = sorted(map(package_code, names)) or [NO_PACKAGE]
+    return first, sum(1 << code for code in more)
+
+
+def _family_bits(port: Port, kind: Kind) -> int:
+    """A kind that no named family makes comes from the default set."""
+    named = port.family if port.parts in ("library", "catalog") else ()
+    return sum(1 << FAMILIES.index(name) for name in named if family_kinds()[name] == kind)

@@ -1,18 +1,20 @@
 """Turns a row's source or load cells, in whichever form, into one impedance."""
 
 import cmath
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from tbatch.model.errors import TbatchError
+from tbatch.model.multiport import MOST_COUPLED_PORTS, Multiport, reduced
 from tbatch.model.sweep import Sweep
-from tbatch.model.termination import Measured, Termination
+from tbatch.model.termination import Combined, Element, Measured, Termination
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.sweeps.files import read_sweeps
 from tbatch.reader.sweeps.touchstone import Touchstone
-from tbatch.validator.cells.impedance import FilePort, Given, Lumped
+from tbatch.validator.cells.circuits import FilePort, Given, Group
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.spec.port import OHM_RANGE
 
@@ -35,6 +37,7 @@ class Measurements:
     folder: Path
     sweeps: dict[FilePort, Sweep] = field(default_factory=dict)
     """A returned workbook brings its own, and needs no files."""
+    saved_multiports: dict[str, Multiport] = field(default_factory=dict)
     reads_files: bool = True
     _files: dict[Path, Touchstone | TbatchError] = field(default_factory=dict)
     used: dict[FilePort, Sweep] = field(default_factory=dict)
@@ -48,7 +51,25 @@ class Measurements:
             self.sweeps[named] = self._read(named)
         return self.used.setdefault(named, self.sweeps[named])
 
-    def _read(self, named: FilePort) -> Sweep:
+    def multiports(self) -> dict[str, Multiport]:
+        """By file: each of which several ports are named, and each two-port."""
+        named: dict[str, list[FilePort]] = {}
+        for each in self.used:
+            named.setdefault(each.origin[0], []).append(each)
+        found = {}
+        for name, uses in named.items():
+            ports, saved = tuple(sorted({each.origin[1] for each in uses})), self.saved_multiports.get(name)
+            if saved and {*ports} <= {*saved.ports}:
+                found[name] = saved
+            elif len(ports) > 1 or beside(self.folder, uses[0].path) in self._files:
+                with suppress(CellError, TbatchError):  # the rows are told that their coupling is unknown
+                    file = self._file(uses[0])
+                    if 1 < len(ports := (1, 2) if file.ports == 2 else ports) <= MOST_COUPLED_PORTS:
+                        freq_hz, s = file.at_50_ohm()
+                        found[name] = reduced(freq_hz, s, file.z0[np.isin(file.freq_hz, freq_hz)], ports)
+        return found
+
+    def _file(self, named: FilePort) -> Touchstone:
         if not self.reads_files:
             raise CellError(
                 "could not be read when the design was made. Give the spec again with --spec.", "bad_touchstone"
@@ -62,32 +83,46 @@ class Measurements:
         file = self._files[path]
         if isinstance(file, TbatchError):
             raise CellError(f"cannot be used: {str(file).replace(str(path), named.path)}", "bad_touchstone")
-        port = 1 if named.port is None else named.port
+        return file
+
+    def _read(self, named: FilePort) -> Sweep:
+        file, port = self._file(named), 1 if named.port is None else named.port
         if not 1 <= port <= file.ports:
             raise CellError(f"asks for port {port}, but the file's ports are 1 to {file.ports}.", "bad_touchstone")
-        return file.termination(port)
+        try:
+            return file.termination(port)
+        except TbatchError as error:
+            raise CellError(f"cannot be used: {error}", "bad_touchstone") from None
 
 
 def resolve(given: Given, freq_hz: float | None, measurements: Measurements) -> tuple[complex, Termination | None]:
     """The impedance at the row's frequency (NaN if it has none), and the termination if that does not say it all."""
-    measured = Measured(measurements.sweep(given)) if isinstance(given, FilePort) else None
+    termination = None if isinstance(given, complex) else _termination(given, measurements)
     if isinstance(given, complex):
         z = given
-    elif freq_hz is None:
-        return complex("nan"), measured
-    elif isinstance(given, Lumped):
-        z = given.at(freq_hz)
+    elif freq_hz is None or termination is None:
+        return complex("nan"), termination
     else:
-        z = _measured(measurements.sweep(given), freq_hz)
+        for sweep in termination.sweeps:
+            _check_covered(sweep, freq_hz)
+        z = complex(termination.at(np.array(freq_hz), np.array(freq_hz)))
     if not (cmath.isfinite(z) and max(abs(z.real), abs(z.imag)) <= OHM_RANGE[1]):
         raise CellError("is not a finite impedance of at most 1 GΩ.", "out_of_range")
     if z.real < OHM_RANGE[0]:
         cause = "is not passive" if z.real < 0 else "takes no power, so nothing can match it"
         raise CellError(f"is {ohms(z)}, which {cause}. Its resistance must be above 0 Ω.", "not_passive")
-    return z, measured
+    return z, termination
 
 
-def _measured(sweep: Sweep, freq_hz: float) -> complex:
+def _termination(given: Given, measurements: Measurements) -> Termination:
+    if isinstance(given, Group):
+        return Combined(given.in_parallel, tuple(_termination(term, measurements) for term in given.terms))
+    if isinstance(given, FilePort):
+        return Measured(measurements.sweep(given), given.origin)
+    return Element("Ω", given) if isinstance(given, complex) else given
+
+
+def _check_covered(sweep: Sweep, freq_hz: float) -> None:
     gamma = complex(sweep.gamma_at(np.array(freq_hz)))
     at = quantity(freq_hz, "Hz")
     if cmath.isnan(gamma):
@@ -95,4 +130,3 @@ def _measured(sweep: Sweep, freq_hz: float) -> complex:
         raise CellError(f"covers {low} to {high}, not {at}. Change freq, or sweep wider.", "outside_sweep")
     if abs(gamma) >= 1:
         raise CellError(f"has |S| = {abs(gamma):.4g} at {at}; a passive port has less than 1.", "not_passive")
-    return sweep.reference_ohm * (1 + gamma) / (1 - gamma)

@@ -3,30 +3,39 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tbatch.model.arrays import Array
 from tbatch.model.errors import TbatchError
-from tbatch.model.port import ENDS, PORT
+from tbatch.model.ladder import Ladder
+from tbatch.model.multiport import Multiport
+from tbatch.model.port import ALONE, ENDS, PORT
 from tbatch.model.problems import Problem, Severity
 from tbatch.model.sweep import Sweep
 from tbatch.model.termination import Termination
 from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import as_text, is_blank
-from tbatch.validator.cells.impedance import FilePort, Lumped, file_port, looks_like_reflection
+from tbatch.validator.cells.circuits import FilePort, with_files
+from tbatch.validator.cells.impedance import looks_like_reflection
 from tbatch.validator.cells.numbers import CellError, clean
 from tbatch.validator.cells.quantities import Context
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
-from tbatch.validator.spec.records import fill_records
+from tbatch.validator.spec.networks import check_fixed_parts, share_cells
+from tbatch.validator.spec.port import Port
+from tbatch.validator.spec.records import Numbering, fill_records
 from tbatch.validator.spec.row import RowChecker
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.tables.headers import NOT_GIVEN, Vocabulary
 from tbatch.validator.tables.table import Table
 
 _FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt")
-_SOLVER_NEEDS = {"q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max"}
+_SOLVER_NEEDS = {
+    *("q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max", "dc_block", "family"),
+    "measured_through",
+}
 _SUMMARY_NAMES = frozenset(("total", "totals", "subtotal", "grand total", "average"))
 _BLOCK_ROWS = 4096
 
@@ -44,18 +53,48 @@ class Spec:
     faults: list[tuple[int, Problem]]
     """With each row's index."""
     sweeps: dict[FilePort, Sweep]
-    terminations: dict[Termination, int] = field(default_factory=dict)
-    """With the index by which the ports name each."""
+    multiports: dict[str, Multiport] = field(default_factory=dict)
+    numbering: Numbering = field(default_factory=Numbering)
+    measured_through: dict[int, Ladder] = field(default_factory=dict)
+    """By row index. The solver takes these off the loads."""
     file_problems: list[Problem] = field(default_factory=list)
     """Those of no one port."""
-    circuits: dict[int, dict[str, Lumped]] = field(default_factory=dict)
-    """Terminations that were typed as circuits, by row index and end."""
 
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def is_sound(self) -> Array:
+        """Which rows have no error."""
+        sound: Array = self.solvable.copy()
+        sound[[index for index, problem in self.faults if problem.severity == "error"]] = False
+        return sound
+
     def problem(self, index: int, column: str, reason: str, message: str, severity: Severity = "error") -> Problem:
         return self.table.problem(index, column, reason, message, severity, self.names[index])
+
+    def add(self, index: int, column: str, reason: str, words: str, severity: Severity = "error") -> None:
+        """A fault of one cell. ``words`` go on from its name."""
+        message = f"{self.table.subject(index, column)} {words}"
+        self.faults.append((index, self.problem(index, column, reason, message, severity)))
+
+    def set_termination(self, index: int, end: str, termination: Termination) -> None:
+        freq_hz = self.ports["freq_hz"][index, ...]
+        self.ports[f"z_{end}"][index] = termination.at(freq_hz, freq_hz)
+        self.ports[f"termination_{end}"][index] = self.numbering.termination(termination)
+
+    def copy(self) -> "Spec":
+        """One whose terminations and faults can change on their own."""
+        numbering = replace(self.numbering, terminations=dict(self.numbering.terminations))
+        arrays: dict[str, Any] = {"ports": self.ports.copy(), "solvable": self.solvable.copy()}
+        return replace(self, faults=list(self.faults), numbering=numbering, **arrays)
+
+    @cached_property
+    def network_names(self) -> list[str]:
+        """For each row: its network's name, or its own."""
+        shared = list(self.numbering.networks)
+        numbers = self.ports["network"].tolist()
+        return [name if number == ALONE else shared[number] for name, number in zip(self.names, numbers, strict=True)]
 
     def column_of(self, index: int, end: str) -> str:
         """The column in which this row gives that termination."""
@@ -71,7 +110,9 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
             cause = "is set twice" if column in defaults else "must differ from row to row"
             raise TbatchError(f"--set: {column} {cause}.")
         try:
-            value = (column in _FILE_COLUMNS and file_port(text)) or SPEC_COLUMNS[column].read(text, Context(unit))
+            value = (column in _FILE_COLUMNS and with_files(text, Context(unit))) or SPEC_COLUMNS[column].read(
+                text, Context(unit)
+            )
         except CellError as error:
             raise TbatchError(f"--set {name}: '{text}' {error.message}") from None
         if value is not None and value is not NOT_GIVEN:
@@ -80,26 +121,24 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
 
 
 def validate(table: Table, defaults: dict[str, Any], measurements: Measurements, stock: Stock) -> Spec:
+    _carry_lookalikes(table, defaults)
     columns = [heading.column for heading in table.headings if heading.column not in ("", "port")]
     checker = RowChecker(frozenset(columns), defaults, measurements, bool(stock.catalog))
     _check_defaults(checker)
     names, faults = _names(table)
     spec = Spec(table, names, [], np.zeros(len(table), PORT), stock, np.zeros(len(table), bool), faults, {})
-    by_column = [_values(table, column) for column in columns]
+    by_column = {column: _values(table, column) for column in columns}
+    share_cells(by_column, table.row_numbers)
     for start in range(0, len(table), _BLOCK_ROWS):
         indices = range(start, min(start + _BLOCK_ROWS, len(table)))
         rows = [
-            checker.check(
-                {name: cells[index] for name, cells in zip(columns, by_column, strict=True) if cells[index] is not None}
-            )
+            checker.check({name: cells[index] for name, cells in by_column.items() if cells[index] is not None})
             for index in indices
         ]
-        fill_records(spec.ports[start : indices.stop], rows, spec.terminations)
+        fill_records(spec.ports[start : indices.stop], rows, spec.numbering, stock)
         spec.refs += [row.port.refs if row.port else () for row in rows]
         for index, row in zip(indices, rows, strict=True):
             spec.solvable[index] = row.port is not None and len(row.ends) == 2
-            if row.circuits:
-                spec.circuits[index] = row.circuits
             for column, error, severity in row.faults:
                 subject = table.subject(index, column)
                 if column in defaults and subject == column:
@@ -108,8 +147,10 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
                     (index, spec.problem(index, column, error.reason, f"{subject} {error.message}", severity))
                 )
                 spec.solvable[index] &= severity == "warning" or column not in _SOLVER_NEEDS
+            if row.port and (row.port.measured_through or not isinstance(row.port.topology, str)):
+                _check_ladders(spec, index, row.port)
     _check_across_rows(spec)
-    spec.sweeps = measurements.used
+    spec.sweeps, spec.multiports = measurements.used, measurements.multiports()
     return spec
 
 
@@ -118,8 +159,36 @@ def _values(table: Table, column: str) -> list[Any]:
     if column in _FILE_COLUMNS:
         for index, value in enumerate(values):
             if isinstance(value, CellError):
-                values[index] = file_port(as_text(table.cell(index, column))) or value
+                try:
+                    values[index] = with_files(as_text(table.cell(index, column)), Context("", table.marks)) or value
+                except CellError as error:
+                    values[index] = error
     return values
+
+
+def _check_ladders(spec: Spec, index: int, port: Port) -> None:
+    if not isinstance(port.topology, str) and (ladder := check_fixed_parts(spec, index, "topology", port.topology)):
+        spec.ports["topology"][index] = spec.numbering.topology(ladder)
+    if ladder := check_fixed_parts(spec, index, "measured_through", port.measured_through):
+        spec.measured_through[index] = ladder
+
+
+def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
+    """A sheet may use ``board`` for a board's name, or ``family`` for a radio's. Such a column is only carried."""
+    uses_library = defaults.get("parts") == "library" or "library" in table.values(SPEC_COLUMNS["parts"])
+    for column, is_meant in (("board", r"(?i)lay|^\d ?l?$"), ("family", "." if uses_library else "$^")):
+        if (place := table.place(column)) is None:
+            continue
+        typed = [as_text(cell) for cell in table.cells[place] if not is_blank(cell)]
+        values = [value for value in table.values(SPEC_COLUMNS[column]) if value is not None]
+        if (
+            typed
+            and all(isinstance(value, CellError) for value in values)
+            and not any(map(re.compile(is_meant).search, typed))
+        ):
+            heading = table.headings[place] = table.headings[place]._replace(column="")
+            message = f"Column '{heading.text}' is not used: '{typed[0][:30]}' {values[0].message}"
+            table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
 
 
 def _check_defaults(checker: RowChecker) -> None:
@@ -152,13 +221,14 @@ def _names(table: Table) -> tuple[list[str], list[tuple[int, Problem]]]:
 
 
 def _check_across_rows(spec: Spec) -> None:
-    table, owners = spec.table, dict[str, int]()
-    for index, refs in enumerate(spec.refs):
-        for ref in refs:
+    table, owners, seen = spec.table, dict[str, int](), {ALONE}
+    for index, (refs, network) in enumerate(zip(spec.refs, spec.ports["network"].tolist(), strict=True)):
+        is_repeat = network != ALONE and network in seen  # a network's rows share their designators
+        seen.add(network)
+        for ref in () if is_repeat else refs:
             # Assemblers ignore the case of a designator.
             if ref.upper() in owners:
-                message = f"{table.subject(index, 'refs')} repeats {ref} of row {owners[ref.upper()]}. Rename one."
-                spec.faults.append((index, spec.problem(index, "refs", "duplicate_ref", message)))
+                spec.add(index, "refs", "duplicate_ref", f"repeats {ref} of row {owners[ref.upper()]}. Rename one.")
             owners.setdefault(ref.upper(), table.row_numbers[index])
     _warn_of_likely_slips(spec)
     index_of = {number: index for index, number in enumerate(table.row_numbers)}
@@ -175,17 +245,28 @@ def _warn_of_likely_slips(spec: Spec) -> None:
     table = spec.table
     for index, name in enumerate(spec.names):
         if name.lower() in _SUMMARY_NAMES:
-            message = f"{table.subject(index, 'port')} is read as a port. If the row sums up the others, delete it."
-            spec.faults.append((index, spec.problem(index, "port", "assumed_meaning", message, "warning")))
+            spec.add(
+                index,
+                "port",
+                "assumed_meaning",
+                "is read as a port. If the row sums up the others, delete it.",
+                "warning",
+            )
     for column in ("tol_l", "tol_c"):
         if (place := table.place(column)) is not None and not table.headings[place].unit:
             for index, cell in enumerate(table.cells[place]):
                 if re.fullmatch(r"\D*0?[.,][12]\d*", clean(as_text(cell))):
-                    message = f"{table.subject(index, column)} has no unit, and is read as a share: 0.1 is 10 %."
-                    spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
+                    spec.add(
+                        index, column, "assumed_meaning", "has no unit, and is read as a share: 0.1 is 10 %.", "warning"
+                    )
     for end in ENDS:
         for index in np.flatnonzero(np.abs(spec.ports[f"z_{end}"]) < 1).tolist():
             column = spec.column_of(index, end)
             if column.startswith("z_") and looks_like_reflection(clean(as_text(table.cell(index, column)))):
-                message = f"{table.subject(index, column)} is read in ohms. A reflection belongs in gamma_{end}."
-                spec.faults.append((index, spec.problem(index, column, "assumed_meaning", message, "warning")))
+                spec.add(
+                    index,
+                    column,
+                    "assumed_meaning",
+                    f"is read in ohms. A reflection belongs in gamma_{end}.",
+                    "warning",
+                )

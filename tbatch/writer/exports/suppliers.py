@@ -37,7 +37,7 @@ def _rows(design: Design, supplier: str) -> Iterator[tuple[Cell, ...]]:
     for item, line in enumerate(design.bom.active, 1):
         part, number = line.part, part_number(line, supplier)
         assert part
-        value = f"{value_text(part)} {tolerance_text(part)} {part.kind}"
+        value = " ".join(filter(None, (value_text(part), tolerance_text(part), part.kind)))
         if supplier == "jlcpcb":
             for start in range(0, len(line.refs), _MOST_JLCPCB_DESIGNATORS):
                 refs = ",".join(line.refs[start : start + _MOST_JLCPCB_DESIGNATORS])
@@ -65,7 +65,7 @@ def supplier_problems(design: Design, formats: list[str]) -> list[Problem]:
             wanted = " and ".join(dict.fromkeys("supplier_pn" if name == "jlcpcb" else "mpn" for name in lacking))
             message = (
                 f"Line {line.line_id} has no part number for {', '.join(lacking)}. Fill in "
-                f"{wanted} on the BOM and run tbatch update, or design with a --catalog."
+                f"{wanted} on the BOM and run tbatch update, or design with --parts library."
             )
             problems.append(Problem("no_part_number", message, "warning", number, column=column, table="BOM"))
     return problems

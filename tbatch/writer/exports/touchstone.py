@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from tbatch.model.arrays import round_significant
 from tbatch.model.port import highest_harmonic
 from tbatch.solver.circuit import scattering
+from tbatch.solver.goal import carriers_hz
 from tbatch.verdict.outcome import OK, Outcome, values_text
 from tbatch.writer.exports.file_names import one_line
 
@@ -13,7 +15,8 @@ _ROW = "%r" + " %.12g" * 8 + "\n"
 def heading(outcome: Outcome, index: int) -> list[str]:
     lines = [
         f"tbatch: port {one_line(outcome.spec.names[index])}",
-        f"{outcome.topologies[index]} network, source to load: {values_text(outcome.parts[index])}",
+        f"{one_line(outcome.topologies[index])} network, source to load: {values_text(outcome.parts[index])}",
+        f"ladder: {one_line(outcome.ladders[index])}",
     ]
     return lines if outcome.status[index] == OK else [*lines, "MISS: a near set. It does NOT meet the spec."]
 
@@ -23,12 +26,15 @@ def touchstone_text(outcome: Outcome, index: int) -> str:
     port = batch.ports[0]
     # In thousandths of freq, so that it and its harmonics fall on the grid exactly.
     steps = np.union1d(np.arange(25, 1000 * highest_harmonic(port) + 501, 25), np.arange(900, 1101, 2))
+    judged_hz = np.outer(np.arange(1, highest_harmonic(port) + 1), carriers_hz(batch)[1:])
     freq_hz = steps / 1000 * port["freq_hz"]
-    s11, s21, s22 = scattering(batch.circuit(outcome.networks[index]).steps(freq_hz))
+    is_apart = np.abs(judged_hz.ravel()[:, None] / freq_hz - 1).min(axis=1) > 1e-12
+    freq_hz = np.union1d(freq_hz, round_significant(judged_hz.ravel()[is_apart], 13))
+    s11, s21, s22 = scattering(batch.circuit(outcome.networks[[index]]).with_feeds(freq_hz))
     rows = np.column_stack([freq_hz, *(part for s in (s11, s21, s21, s22) for part in (s.real, s.imag))])
     comments = [
         *heading(outcome, index),
-        "Port 1 faces the source and port 2 the load. Parasitics are included; the terminations are not.",
+        "Port 1 faces the source and port 2 the load. The board and its feeds are included; the terminations are not.",
     ]
     return "".join(
         [*(f"! {line}\n" for line in comments), "# HZ S RI R 50\n", *(_ROW % tuple(row) for row in rows.tolist())]

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbatch.model.arrays import Array, to_db
+from tbatch.model.arrays import Array, groups, to_db
+from tbatch.model.ladder import ABSENT
 from tbatch.model.port import highest_harmonic
+from tbatch.model.termination import reflection
 from tbatch.solver.assess import response, return_loss_db
 from tbatch.solver.batch import Batch
-from tbatch.solver.circuit import corners, through
+from tbatch.solver.circuit import through
 from tbatch.solver.three_part.ideal import ideal_networks
 from tbatch.verdict.outcome import Outcome
 
-SMITH_OHM = 50.0
 _ARC_SAMPLES, _ARC_POINTS = 600, 20
 
 
@@ -34,20 +35,16 @@ class Curves:
         return Curves(**{name: array[..., at] for name, array in vars(self).items()})
 
 
-def _reflection(z: Array) -> Array:
-    return np.asarray((z - SMITH_OHM) / (z + SMITH_OHM))
-
-
 def _arcs(batch: Batch, networks: Array) -> Array:
     freq_hz, share = batch.ports["freq_hz"], np.linspace(0, 1, _ARC_SAMPLES)[:, None]
-    z = batch.impedance("load", freq_hz)
+    z = batch.ends(freq_hz)[1]
     arcs = []
     for steps in reversed(batch.circuit(networks).positions(freq_hz)):
         path = []
         for step in reversed(steps):
             path.append(np.divide(*through([step.scaled(share)], z, 1)))
             z = path[-1][-1]
-        gamma = _reflection(np.concatenate(path))
+        gamma = reflection(np.concatenate(path))
         # A high-Q arc is run through very unevenly, so its points are picked by distance.
         travelled = np.cumsum(np.abs(np.diff(gamma, axis=0, prepend=gamma[:1])), axis=0)
         marks = np.linspace(0, 1, _ARC_POINTS)[:, None, None] * travelled[-1]
@@ -55,26 +52,40 @@ def _arcs(batch: Batch, networks: Array) -> Array:
     return np.array(arcs)
 
 
-def curves(outcome: Outcome, rows: Array) -> Curves:
+def curves(outcome: Outcome, rows: Array) -> dict[int, Curves]:
+    """By row. Ladders of one length are worked out together, since they have the same corners."""
+    found: dict[int, Curves] = {}
+    for members in groups((outcome.networks["connection"][rows] != ABSENT).sum(axis=1)):
+        every = _curves(outcome, rows[members])
+        found |= {row: every.of(at) for at, row in enumerate(rows[members].tolist())}
+    return found
+
+
+def _curves(outcome: Outcome, rows: Array) -> Curves:
     batch, networks = outcome.batch.take(rows), outcome.networks[rows]
     freq_hz, q0 = batch.ports["freq_hz"], np.maximum(outcome.figures["q0"][rows], 1)
     top = np.array([highest_harmonic(port) for port in batch.ports]) + 0.5
     peak = 1 + np.linspace(-0.9, 0.9, 31)[:, None] / q0
     harmonics = np.minimum(np.arange(1, 10)[:, None], top)
     wide_hz = np.sort(np.vstack([np.linspace(0.02, top, 130), peak, harmonics]), axis=0) * freq_hz
-    ideal = ideal_networks(batch, outcome.ideal[rows])
+    ideal_db, named = np.full(wide_hz.shape, np.nan), np.flatnonzero(outcome.ideal["feasible"][rows])
+    if named.size:
+        bare = batch.take(named).without_layout()
+        ideal_db[:, named] = to_db(
+            response(bare, ideal_networks(bare, outcome.ideal[rows[named]]), wide_hz[:, named])[0]
+        )
 
     half_span = np.minimum(np.fmax(0.3 / q0, 0.75 * batch.ports["bandwidth_hz"] / freq_hz), 0.98)
     near_hz = (1 + np.linspace(-1, 1, 81)[:, None] * half_span) * freq_hz
-    deviations = [None, *corners(networks).T]
+    deviations = [None, *batch.circuit(networks).corners.T]
     each_db = np.array([return_loss_db(response(batch, networks, near_hz, each)[1]) for each in deviations])
     return Curves(
         wide_hz,
-        to_db(response(batch, ideal, wide_hz)[0]),
+        ideal_db,
         to_db(response(batch, networks, wide_hz)[0]),
         near_hz,
         each_db[0],
         np.array([each_db.min(axis=0), each_db.max(axis=0)]),
         _arcs(batch, networks),
-        _reflection(batch.ports["z_source"].conj()),
+        reflection(batch.ends(freq_hz)[0].conj()),
     )

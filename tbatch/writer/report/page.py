@@ -8,9 +8,11 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tbatch.model.arrays import Array
+from tbatch.model.ladder import ANY
 from tbatch.model.units import quantity
+from tbatch.parts.stock import BASES
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import OK, REJECTED, STATUSES, values_text
+from tbatch.verdict.outcome import OK, REJECTED, STATUSES, network_text
 from tbatch.writer import summary
 from tbatch.writer.figures import spec_figures
 from tbatch.writer.report import plots
@@ -21,13 +23,13 @@ from tbatch.writer.tables.lists import bom_table, changes_table, elements_table,
 
 MOST_PLOTTED, MOST_LISTED, MOST_TABLE_ROWS = 200, 2000, 500
 _MOST_BYTES = 9_500_000
-_MOST_NOTES = 6
+_MOST_NOTES, _MOST_BANDS = 6, 8
 _TABLE_COLUMNS = {
     "Changes": ("port", "line_id", "change", "why", "before", "after"),
     "Problems": ("severity", "row", "port", "cell", "reason", "message"),
     "BOM": ("refs", "kind", "value", "tolerance", "package", "qty_per_board", "qty_total", "manufacturer", "mpn",
             "unit_price", "line_total"),
-    "Elements": ("port", "element", "connection", "value", "unit", "q"),
+    "Elements": ("port", "element", "connection", "value", "unit", "q", "cell", "network_area_um2"),
 }  # fmt: skip
 
 
@@ -49,8 +51,8 @@ def _listed(design: Design, index: int) -> dict[str, Any]:
         "status": STATUSES[outcome.status[index]],
         "freq_hz": port["freq_hz"],
         "freq": "" if math.isnan(port["freq_hz"]) else quantity(port["freq_hz"], "Hz"),
-        "topology": outcome.topologies[index] if is_built else "",
-        "values": values_text(outcome.parts[index]),
+        "topology": (outcome.topologies[index] if port["topology"] <= ANY else "ladder") if is_built else "",
+        "values": network_text(outcome.shapes[index], outcome.parts[index]) if is_built else "",
         "margin_db": figures["margin_db"],
         "corner_margin_db": figures["corner_margin_db"],
         "loss_db": figures["insertion_loss_db"],
@@ -64,22 +66,27 @@ def _listed(design: Design, index: int) -> dict[str, Any]:
 
 def _plotted(design: Design, rows: Array) -> Iterator[dict[str, Any]]:
     outcome = design.outcome
-    every = curves(outcome, rows) if rows.size else None
-    for at, index in enumerate(rows.tolist()):
-        assert every
-        port, figures, own = outcome.batch.ports[index], outcome.figures[index], every.of(at)
+    together = {index: outcome.network_rows(index)[:_MOST_BANDS].tolist() for index in rows.tolist()}
+    every = curves(outcome, np.array(sorted({row for index, each in together.items() for row in (index, *each)}), int))
+    for index in rows.tolist():
+        port, figures, own = outcome.batch.ports[index], outcome.figures[index], every[index]
+        bands = [(outcome.batch.ports[row], every[row]) for row in dict.fromkeys([index, *together[index]])]
         yield _listed(design, index) | {
             "q0": figures["q0"],
             "specs": spec_figures(port, figures),
             "schematic": schematic(outcome, design.refs[index], index),
             "response": plots.response_plot(port, figures, own),
-            "return_loss": plots.return_loss_plot(port, own),
+            "return_loss": plots.return_loss_plot(bands),
+            "network": outcome.spec.network_names[index] if len(bands) > 1 else "",
+            "basis": BASES[outcome.basis[index]],
+            "has_ideal": outcome.ideal["feasible"][index],
+            "q_name": "Q0" if port["holds_q0"] else "Q",
             "smith": plots.smith_chart(outcome.shapes[index], own),
         }
 
 
 def _shown(table: OutputTable) -> dict[str, Any]:
-    fields = [table[name] for name in _TABLE_COLUMNS[table.name] if any(table[name].texts)]
+    fields = [table[name] for name in _TABLE_COLUMNS[table.name] if name in table.names and any(table[name].texts)]
     rows = list(zip(*(field.texts[:MOST_TABLE_ROWS] for field in fields), strict=True))
     return {"name": table.name, "headers": [field.name for field in fields], "rows": rows, "total": len(table)}
 

@@ -83,16 +83,26 @@ class _Axes:
 
 def response_plot(port: Entry, figures: Entry, curves: Curves) -> Markup:
     limits = [(order, db) for order, db in zip(HARMONICS, port["rejection_db"].tolist(), strict=True) if db == db]
-    deepest_db = max([-curves.ideal_db.min(), *(db + figures["insertion_loss_db"] for _, db in limits), 10])
+    deepest_db = max(
+        [
+            -(curves.built_db if np.isnan(curves.ideal_db[0]) else curves.ideal_db)[len(curves.wide_hz) // 8 :].min(),
+            *(db + figures["insertion_loss_db"] for _, db in limits),
+            10,
+        ]
+    )
     axes = _Axes(0, curves.wide_hz[-1], 0, -10 * math.ceil(deepest_db / 10 + 0.8))
     body = [
         *axes.frame(),
-        axes.line(curves.wide_hz, curves.ideal_db, "ideal"),
+        "" if np.isnan(curves.ideal_db[0]) else axes.line(curves.wide_hz, curves.ideal_db, "ideal"),
         axes.line(curves.wide_hz, curves.built_db, "built"),
     ]
     for order, asked_db in limits:
-        at_hz = order * port["freq_hz"]
-        body.append(axes.limit(at_hz, at_hz, -figures["insertion_loss_db"] - asked_db, f"{order}f: {asked_db:g}"))
+        at_hz, half_hz = order * port["freq_hz"], order * np.nan_to_num(port["bandwidth_hz"]) / 2
+        body.append(
+            axes.limit(
+                at_hz - half_hz, at_hz + half_hz, -figures["insertion_loss_db"] - asked_db, f"{order}f: {asked_db:g}"
+            )
+        )
     if not math.isnan(loss_db := port["insertion_loss_db"]):
         x, y = float(axes.x(port["freq_hz"])), float(axes.y(-loss_db))
         body += [
@@ -102,17 +112,20 @@ def response_plot(port: Entry, figures: Entry, curves: Curves) -> Markup:
     return svg(_WIDTH, _HEIGHT, "Gain against frequency", body)
 
 
-def return_loss_plot(port: Entry, curves: Curves) -> Markup:
-    asked_db, half_hz = port["return_loss_db"], np.nan_to_num(port["bandwidth_hz"]) / 2
-    axes = _Axes(curves.near_hz[0], curves.near_hz[-1], 0, max(_MOST_RETURN_LOSS_SHOWN_DB, asked_db + 10))
-    outline_hz = np.concatenate([curves.near_hz, curves.near_hz[::-1]])
-    body = [
-        axes.line(outline_hz, np.concatenate([curves.spread_db[0], curves.spread_db[1][::-1]]), "spread"),
-        *axes.frame(),
-        axes.line(curves.near_hz, curves.return_loss_db, "built"),
-        axes.limit(port["freq_hz"] - half_hz, port["freq_hz"] + half_hz, asked_db, f"{asked_db:.3g}"),
-    ]
-    return svg(_WIDTH, _HEIGHT, "Return loss against frequency", body)
+def return_loss_plot(bands: list[tuple[Entry, Curves]]) -> Markup:
+    """All the rows of one network, each around its own frequency."""
+    low_hz, high_hz = min(each.near_hz[0] for _, each in bands), max(each.near_hz[-1] for _, each in bands)
+    axes = _Axes(
+        low_hz, high_hz, 0, max(_MOST_RETURN_LOSS_SHOWN_DB, *(port["return_loss_db"] + 10 for port, _ in bands))
+    )
+    behind, body = [], axes.frame()
+    for port, curves in bands:
+        asked_db, half_hz = port["return_loss_db"], np.nan_to_num(port["bandwidth_hz"]) / 2
+        outline_hz = np.concatenate([curves.near_hz, curves.near_hz[::-1]])
+        behind.append(axes.line(outline_hz, np.concatenate([curves.spread_db[0], curves.spread_db[1][::-1]]), "spread"))
+        body.append(axes.line(curves.near_hz, curves.return_loss_db, "built"))
+        body.append(axes.limit(port["freq_hz"] - half_hz, port["freq_hz"] + half_hz, asked_db, f"{asked_db:.3g}"))
+    return svg(_WIDTH, _HEIGHT, "Return loss against frequency", behind + body)
 
 
 def smith_grid() -> Markup:
@@ -136,9 +149,9 @@ def _place(gamma: Array) -> Array:
 
 
 def smith_chart(shape: Ladder, curves: Curves) -> Markup:
-    arcs, target = _place(curves.arcs[len(curves.arcs) - len(shape) :]), complex(_place(curves.target))
+    arcs, target = _place(curves.arcs), complex(_place(curves.target))
     body = ['<use href="#smith"/>']
-    for slot, arc in zip(reversed(position_names(shape)), arcs, strict=True):
+    for slot, arc in zip(reversed(position_names(shape)), arcs, strict=False):
         if np.abs(np.diff(arc)).sum() > 1:
             middle = arc[len(arc) // 2]
             body.append(f'<polyline class="built" points="{_points(arc.real, arc.imag)}"/>')

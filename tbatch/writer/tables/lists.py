@@ -1,18 +1,17 @@
 """The tables other than Ports."""
 
-import numpy as np
-
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.bom.lines import PURCHASING_CELLS, Line
 from tbatch.model.ladder import CONNECTIONS, position_names
-from tbatch.parts.stock import MMIC
+from tbatch.model.part import NO_ITEM
+from tbatch.parts.model import one_sided_q
 from tbatch.reader.tables.grid import Cell, column_letters
 from tbatch.rounds.design import CHANGE_FIGURES, Design
 from tbatch.rounds.edits.spec_sheet import spec_sheet
 from tbatch.validator.spec.columns import SPEC_COLUMNS
 from tbatch.validator.tables.headers import Column
-from tbatch.verdict.outcome import OK
 from tbatch.writer.tables.fields import Field, OutputTable
+from tbatch.writer.tables.networks import network_leads
 
 MONEY_FORMAT = "#,##0.00##"
 _BOM_FORMATS = {"qty_per_board": "0", "qty_total": "0", "unit_price": MONEY_FORMAT, "line_total": MONEY_FORMAT}
@@ -42,15 +41,18 @@ CHANGE_HELP = {
     },
 }
 ELEMENT_HELP = {
-    "port": "The port.",
-    "topology": "T or Pi.",
+    "port": "The port, or the network that several share.",
+    "topology": "The row's topology.",
     "element": "The position; the rows run from source to load.",
     "ref": "The designator, if the spec gives one.",
     "connection": "series or shunt.",
-    "value": "The value on the grid.",
+    "value": "The value on the grid, or the cell's.",
     "unit": "nH or pF.",
     "q": "The Q at freq that the design counts on. Blank is lossless.",
     "freq_hz": "The match frequency.",
+    "cell": "The cell's name. Blank is an element from the grid.",
+    "area_um2": "The cell's area.",
+    "network_area_um2": "That of all the network's cells that have one.",
 }
 
 
@@ -123,25 +125,34 @@ def changes_table(design: Design) -> OutputTable:
 
 def elements_table(design: Design) -> OutputTable:
     """On-chip elements, for layout."""
-    outcome = design.outcome
+    outcome, stock = design.outcome, design.outcome.batch.stock
+    leads = network_leads(outcome)
     rows: list[tuple[Cell, ...]] = []
-    for index in np.flatnonzero((outcome.status == OK) & (outcome.batch.source_of_parts == MMIC)).tolist():
-        port, shape = outcome.batch.ports[index], outcome.shapes[index]
-        placed = zip(outcome.parts[index], shape, position_names(shape), design.refs[index], strict=True)
-        for part, position, slot, ref in placed:
+    for index in leads[outcome.batch.is_on_chip[leads]].tolist():
+        port, shape, network = outcome.batch.ports[index], outcome.shapes[index], outcome.networks[index]
+        areas = stock.of_items(network["item"], lambda entry: entry.area, 0.0).tolist()
+        for at, (part, name) in enumerate(zip(outcome.parts[index], position_names(shape), strict=True)):
             if part:
                 unit, scale = ("nH", 1e9) if part.kind == "inductor" else ("pF", 1e12)
-                q = float(port[part.kind]["q"])
+                is_cell = part.item != NO_ITEM
+                q = one_sided_q(network[at], port["freq_hz"], stock.curves) if is_cell else float(port[part.kind]["q"])
                 rows.append(
-                    (outcome.spec.names[index], outcome.topologies[index], slot, ref, CONNECTIONS[position.connection],
-                     round(part.value * scale, 9), unit, q if q == q else "", float(port["freq_hz"]))
+                    (outcome.spec.network_names[index], outcome.topologies[index], name, design.refs[index][at],
+                     CONNECTIONS[shape[at].connection], round(part.value * scale, 9), unit, q if q == q else "",
+                     float(port["freq_hz"]), stock.entry(part.item).mpn if is_cell else "", areas[at] or "",
+                     sum(areas) or "")
                 )  # fmt: skip
-    formats = {"value": "General", "q": "General", "freq_hz": "#,##0"}
+    formats = {
+        "value": "General",
+        "q": "General",
+        **dict.fromkeys(("freq_hz", "area_um2", "network_area_um2"), "#,##0"),
+    }
     fields = [
         Field(name, [row[at] for row in rows], help, formats.get(name, "@"))
         for at, (name, help) in enumerate(ELEMENT_HELP.items())
     ]
-    return OutputTable("Elements", fields, frozen_columns=1)
+    has_cells = any(row[9] for row in rows)
+    return OutputTable("Elements", fields if has_cells else fields[:9], frozen_columns=1)
 
 
 def spec_field(header: str, column: str, cells: list[Cell]) -> Field:
@@ -149,7 +160,7 @@ def spec_field(header: str, column: str, cells: list[Cell]) -> Field:
     if known is None:
         return Field(header, cells, "Not read. It is carried over to Ports.", is_editable=True)
     # In a cell of text, a spreadsheet leaves 0402, -5+j3 and 1-2 alone.
-    is_text = column in ("port", "package", "refs") or column.startswith(("z_", "gamma_"))
+    is_text = column in ("port", "package", "refs", "network", "topology") or column.startswith(("z_", "gamma_"))
     help = f"{column}: {known.help}" + (f" Default: {known.default}." if known.default else "")
     return Field(header, cells, help, "@" if is_text else "General", is_editable=True, choices=known.choices)
 

@@ -1,15 +1,16 @@
 """The Ports table: each row's verdict, its parts, and every figure beside what was asked."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
-from tbatch.model.arrays import Array
-from tbatch.model.ladder import TOPOLOGIES
+from tbatch.model.arrays import Array, distinct
 from tbatch.model.port import HARMONICS
 from tbatch.model.units import KINDS, LETTER, UNIT, Amount
-from tbatch.parts.packages import PACKAGE_NAMES
-from tbatch.parts.stock import SOURCES
+from tbatch.parts.packages import packages_of
+from tbatch.parts.sources import SOURCES
+from tbatch.parts.stock import BASES
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.design import Design
 from tbatch.rounds.edits.ports_sheet import carried_names
@@ -20,6 +21,7 @@ from tbatch.writer.tables.fields import INPUT_DIGITS, Field, OutputTable
 
 _LEFT_OUT_IF_BLANK = {
     "bandwidth_hz", "band_return_loss_built_db", "insertion_loss_db", "package", "q_l", "q_c", "tol_l", "tol_c", "q0",
+    "network", "via_nh", "pad_pf", "trace_mm", "power_w",
 }  # fmt: skip
 
 
@@ -36,7 +38,7 @@ def _results(outcome: Outcome, echoed: dict[str, Array]) -> dict[str, Array]:
         "q0_min": ideal["q0_min"],
         "q0_ideal": np.where(has_ideal, ideal["q0"], np.nan),
         "q0_built": figures["q0"],
-        **dict(by_slot(outcome, np.where(has_ideal[:, None], ideal["values"], np.nan), "ideal")),
+        **dict(by_slot(outcome, ideal["values"], "ideal")),
     }
     for at, order in enumerate(HARMONICS):
         if f"h{order}_db" in echoed:
@@ -55,6 +57,7 @@ def _words(design: Design) -> dict[str, Sequence[Cell]]:
             texts[blank_rows] = ""
         return list(texts.tolist())
 
+    first, inverse = distinct(np.column_stack([ports["inductor"][name] for name in ("package", "more_packages")]))
     reasons, messages, warnings = ([""] * len(ports) for _ in range(3))
     for index, problems in design.faults_by_row.items():
         if errors := [problem for problem in problems if problem.severity == "error"]:
@@ -66,10 +69,16 @@ def _words(design: Design) -> dict[str, Sequence[Cell]]:
         "reason": reasons,
         "message": messages,
         "warnings": warnings,
-        "topology": named(TOPOLOGIES, ports["topology"], faulty["topology"]),
-        "refs": [", ".join(filter(None, refs)) for refs in design.refs],
+        "topology": named(outcome.topologies, np.arange(len(ports)), faulty["topology"]),
+        "network": named([*outcome.spec.numbering.networks, ""], ports["network"]),
+        "ladder": outcome.ladders,
+        "basis": named(BASES, outcome.basis, outcome.rows(REJECTED)),
+        "refs": [
+            ", ".join(filter(None, compress(refs, parts)))
+            for refs, parts in zip(design.refs, outcome.parts, strict=True)
+        ],
         "parts": named(SOURCES, outcome.batch.source_of_parts, faulty["parts"]),
-        "package": named(PACKAGE_NAMES, ports["inductor"]["package"]),
+        "package": named([", ".join(packages_of(each)) for each in ports["inductor"][first]], inverse),
     }
     for kind in KINDS:
         tolerances = zip(ports[kind]["tolerance"].tolist(), ports[kind]["relative"].tolist(), strict=True)

@@ -19,32 +19,37 @@ _EXAMPLES: dict[str, list[Cell]] = {
     "z_load": ["35+j12", "50", "28-j15"],
     "h2_db": [20.0, 25.0, 12.0],
     "h3_db": [30.0, 35.0, ""],
+    "parts": ["library", "library", "library"],
+    "board": ["4-layer", "4-layer", "4-layer"],
+    "topology": ["T", "auto", "p? s? p?"],
     "return_loss_db": ["", 18.0, 12.0],
     "bandwidth": ["", "2%", ""],
     "insertion_loss_db": ["", 1.5, ""],
-    "q0_max": ["", "", ""],
-    "topology": ["T", "T", "auto"],
-    "parts": ["E24", "E24", "E24"],
-    "package": ["0402", "0603", "0402"],
-    "tol_l": ["", "", "2%"],
-    "tol_c": ["", "", "0.05 pF"],
-    "refs": ["", "L12, C7, L13", ""],
+    "package": ["0402", "0402", "0402"],
+    "dc_block": ["", "yes", ""],
+    "power": ["", "14 dBm", ""],
+    "refs": ["L12, C7, L13", "", ""],
     "notes": ["Replace these rows with your own.", "Only freq, z_source and z_load must be filled in.", ""],
 }
 
 
 def write_template(path: Path) -> None:
     table = OutputTable("Spec", [spec_field(name, name, cells) for name, cells in _EXAMPLES.items()], 1)
+    write_tables(path, [table, _guide()])
+
+
+def write_tables(path: Path, tables: list[OutputTable]) -> None:
+    """As a new workbook, or the first alone as a new CSV file."""
     stream = io.BytesIO()
     if path.suffix.lower() == ".csv":
-        write_csv(table, stream)
+        write_csv(tables[0], stream)
     elif path.suffix.lower() == ".xlsx":
         book = Book()
-        book.add_table(table)
-        book.add_table(_guide())
+        for table in tables:
+            book.add_table(table)
         book.save(stream)
     else:
-        raise TbatchError(f"{path.name}: a template's name ends in .xlsx or .csv.")
+        raise TbatchError(f"{path.name}: the name must end in .xlsx or .csv.")
     write_new_file(path, stream.getvalue())
 
 

@@ -1,0 +1,62 @@
+"""What lies between and around the parts: pads, vias and traces, on a board or a die."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from tbatch.model.arrays import Array
+
+BOARD = np.dtype(
+    [
+        ("via_h", "f8"),
+        ("pad_f", "f8"),
+        ("trace_s", "f8"),  # lines are held as their delay
+        ("feed_source_s", "f8"),
+        ("feed_load_s", "f8"),
+        ("z_trace_ohm", "f8"),
+        ("er_eff", "f8"),
+        ("tolerance", "f8"),  # of via, pad and trace together
+        ("spread_c", "f8"),  # of all capacitors together
+    ]
+)
+LIGHT_M_PER_S = 299_792_458.0
+DEFAULT_Z_TRACE_OHM, DEFAULT_ER_EFF, DEFAULT_BOARD_TOLERANCE = 50.0, 3.0, 0.25
+
+GROUND_DEPTH_MM = {"2-layer": 0.8, "4-layer": 0.2}
+"""The presets' FR-4, from the parts down to the ground plane."""
+_FR4_F_PER_MM = 4.3 * 8.854e-15
+_VIA_DRILL_MM = 0.3
+_VIA_STUB_H = 0.17e-9  # 0.5 mm of trace from the pad to its via
+_FOOTPRINT_MM = {
+    "01005": (0.2, 0.2, 0.4),
+    "0201": (0.3, 0.35, 0.6),
+    "0402": (0.55, 0.6, 1.0),
+    "0603": (0.85, 0.95, 1.5),
+}
+"""A pad's length and width, and the trace to the next footprint."""
+
+
+def has_layout(board: Array) -> Array:
+    return np.asarray((board["via_h"] > 0) | (board["pad_f"] > 0) | (board["trace_s"] > 0))
+
+
+def has_feed(board: Array) -> Array:
+    return np.asarray((board["feed_source_s"] != 0) | (board["feed_load_s"] != 0))
+
+
+def delay_s(length_m: float, er_eff: float) -> float:
+    return length_m * math.sqrt(er_eff) / LIGHT_M_PER_S
+
+
+def length_text(delay: float, er_eff: float) -> str:
+    return f"{delay / delay_s(1e-3, er_eff):.4g} mm"
+
+
+@cache
+def typical_layout(stack_up: str, package: str) -> tuple[float, float, float]:
+    """A preset's via in H, pad in F and trace in m. These are rules of thumb, not measurements."""
+    depth_mm, (length_mm, width_mm, trace_mm) = GROUND_DEPTH_MM[stack_up], _FOOTPRINT_MM[package]
+    via_h = 0.2e-9 * depth_mm * (math.log(4 * depth_mm / _VIA_DRILL_MM) + 1) + _VIA_STUB_H
+    pad_f = _FR4_F_PER_MM * (length_mm + depth_mm / 2) * (width_mm + depth_mm / 2) / depth_mm  # a plate, with fringing
+    return float(f"{via_h:.2g}"), float(f"{pad_f:.2g}"), trace_mm * 1e-3

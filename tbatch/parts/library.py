@@ -1,0 +1,126 @@
+"""The real parts that tbatch ships. docs/library.md gives their origin."""
+
+import re
+from collections import defaultdict
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tbatch.model.arrays import Array
+from tbatch.model.part import NO_ITEM
+from tbatch.model.units import Amount, Kind
+from tbatch.parts.catalog import CatalogPart
+from tbatch.parts.fits import library_rows
+
+FAMILIES = (
+    *("LQW15AN", "LQP15MN", "LQP02TQ", "0402DC", "0402CS", "0603CS", "0603CT", "WE-KI", "WE-KI_HC", "WE-MK", "WE-TCI"),
+    *("GQM15", "GJM02", "GCM15", "WCAP-CSRF", "WCAP-CSGP"),
+)
+_USUAL = {
+    "01005": ("LQP02TQ", "GJM02"),
+    "0201": ("WE-MK", "WE-TCI", "WCAP-CSRF", "WCAP-CSGP"),
+    "0402": ("LQW15AN", "LQP15MN", "GQM15", "GCM15"),
+    "0603": ("0603CS", "WCAP-CSGP"),
+}
+"""The default set, by package. Würth's inductor models are the least sure, and serve only where no other does."""
+_LARGEST_USUAL_0603_H = 390e-9
+_POWERS_OF_TEN = {"pF": "e-12", "nF": "e-9", "nH": "e-9", "uH": "e-6", "µH": "e-6"}
+
+TIGHTER_COST_DB, UNSEEN_COST_DB = 0.01, 0.02
+"""The loss that a part must save, to be chosen over its twin of looser tolerance or over a surer part number."""
+
+LINKS = {
+    "01005": ("RC0100JR-070RL", "C364372"),
+    "0201": ("RC0201JR-070RL", "C106228"),
+    "0402": ("RC0402JR-070RL", "C60485"),
+    "0603": ("RC0603JR-070RL", "C95177"),
+}
+"""Yageo's 0 Ω resistors by package, with their LCSC numbers."""
+
+
+class LibraryPart(NamedTuple):
+    entry: CatalogPart
+    family: str
+    construction: str
+    is_seen: bool
+    """Whether the whole number stands in a maker's library or a listing, rather than following the maker's rule."""
+    is_usual: bool
+
+
+def _in_si(text: str) -> float:
+    number, unit = text.split()
+    return float(number + _POWERS_OF_TEN[unit])
+
+
+def _part(row: dict[str, str]) -> LibraryPart:
+    kind: Kind = "inductor" if row["value"].endswith("H") else "capacitor"
+    is_share, value = row["tolerance"].endswith("%"), _in_si(row["value"])
+    tolerance = Amount(float(row["tolerance"][:-1] + "e-2") if is_share else _in_si(row["tolerance"]), is_share)
+    entry = CatalogPart(
+        row["mpn"], kind, value, row["manufacturer"], tolerance, row["package"], library_mpn=row["mpn"],
+        supplier="LCSC" if row["lcsc"] else "", supplier_pn=row["lcsc"],
+        rated_current=float(row["rated_ma"] or 0) / 1000 or None, rated_voltage=float(row["rated_v"] or 0) or None,
+    )  # fmt: skip
+    fills_a_gap = (row["family"], row["package"]) == ("WE-KI", "0603") and value > _LARGEST_USUAL_0603_H
+    is_usual = row["family"] in _USUAL[row["package"]] or fills_a_gap
+    return LibraryPart(entry, row["family"], row["construction"], row["mpn_seen"] == "yes", is_usual)
+
+
+@cache
+def library() -> list[LibraryPart]:
+    return [_part(row) for row in library_rows()]
+
+
+def library_item(index: int) -> int:
+    """A library part's ``item`` from its index, and its index from its item."""
+    return NO_ITEM - 1 - index
+
+
+def _stem(mpn: str) -> str:
+    """Murata's last letter is the reel, and its listings write # for it. It is the same part."""
+    number = mpn.strip().upper()
+    return number[:-1] if re.fullmatch(r"(?:LQ[WP]|G[QJC]M)\w{10,}[A-Z#]", number) else number
+
+
+@cache
+def _indices() -> dict[str, int]:
+    return {_stem(part.entry.mpn): index for index, part in enumerate(library())}
+
+
+def find_in_library(mpn: str) -> int | None:
+    """The index of the part with this number."""
+    return _indices().get(_stem(mpn))
+
+
+@cache
+def family_kinds() -> dict[str, Kind]:
+    return {part.family: part.entry.kind for part in library()}
+
+
+@cache
+def family_packages() -> dict[str, set[str]]:
+    return {name: {part.entry.package for part in library() if part.family == name} for name in FAMILIES}
+
+
+@cache
+def library_facts() -> dict[str, Array]:
+    """What the choice of a part rests on, besides its model. Indexed by a PART's ``fit``."""
+    parts, twins = library(), defaultdict(set)
+    for entry, family, *_ in parts:
+        twins[family, entry.package, entry.value].add(_spread(entry))
+    costs_db = [
+        TIGHTER_COST_DB * sum(other > _spread(entry) for other in twins[family, entry.package, entry.value])
+        + UNSEEN_COST_DB * (not is_seen)
+        for entry, family, _, is_seen, _ in parts
+    ]
+    return {
+        "family_bit": np.array([0, *(1 << FAMILIES.index(part.family) for part in parts)]),
+        "is_usual": np.array([False, *(part.is_usual for part in parts)]),
+        "cost_db": np.array([0.0, *costs_db]),
+    }
+
+
+def _spread(entry: CatalogPart) -> float:
+    assert entry.tolerance
+    return entry.tolerance.of(entry.value)

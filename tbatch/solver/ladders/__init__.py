@@ -1,0 +1,1 @@
+"""The search for any ladder: on a board, of two-ports, or shared by several rows."""

@@ -1,0 +1,127 @@
+"""Lists the sets that could match, by meeting in the middle.
+
+Cut the ladder at a node. Each choice of the right half is an impedance Z. For each choice of the left half, the Z
+that give the return loss form a disc, and so do those that give the gain. The right halves are sorted into strips
+of resistance, and each disc takes its chord of the strips that it crosses.
+
+Every step is a necessary condition, with room for rounding, so no set that passes is ever lost.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbatch.model.arrays import Array, expand
+from tbatch.solver.circuit import squared
+from tbatch.solver.ladders.plan import Plan, all_sets, cascaded, times
+
+_MOST_UNSCREENED, _MOST_HALVES = 1500, 500_000
+_STRIP = 0.1
+"""The width of a strip, in the logarithm of R."""
+_LEAST_OHM = 1e-9
+_ROOM = 1 + 1e-7
+
+
+class Probe(NamedTuple):
+    """Where the screen looks, and what a set must reach there."""
+
+    variant: int
+    condition: int
+    reflection: float
+    gain: float
+    """With the parts' factors, if ``is_weighed``."""
+    is_weighed: bool = False
+
+
+def screened(plan: Plan, choices: Sequence[Array], probe: Probe) -> Iterator[Array]:
+    """Blocks of sets from these options: all that reach the probe's limits, and some that do not."""
+    sizes = [len(each) for each in choices]
+    if math.prod(sizes) <= _MOST_UNSCREENED or len(sizes) == 1:
+        if math.prod(sizes):
+            yield all_sets(choices)
+        return
+    cut = min(range(1, len(sizes)), key=lambda at: 4 * math.prod(sizes[:at]) + math.prod(sizes[at:]))
+    for lefts in _pieces(choices[:cut]):
+        for rights in _pieces(choices[cut:]):
+            yield from _pairs(plan, lefts, rights, probe)
+
+
+def _pieces(choices: Sequence[Array]) -> Iterator[list[Array]]:
+    """Split at the position with the most options, so that a half's list stays small."""
+    widest = max(range(len(choices)), key=lambda at: len(choices[at]))
+    count = min(-(-math.prod(map(len, choices)) // _MOST_HALVES), len(choices[widest]))
+    for piece in np.array_split(choices[widest], count):
+        yield [*choices[:widest], piece, *choices[widest + 1 :]]
+
+
+def _half(plan: Plan, choices: Sequence[Array], first: int, probe: Probe) -> tuple[Any, Array]:
+    """The chain matrix of every mix of these positions, or their volts and amperes if they end at the load."""
+    joined: Any = None
+    factor = np.ones(1)
+    for at, own in reversed(list(enumerate(choices, first))):
+        table: Any = plan.tables[at][:, probe.variant, probe.condition][:, own]
+        if joined is not None:
+            table = times(table[:, :, None], *joined) if len(joined) == 2 else cascaded(table[:, :, None], joined)
+        joined = [entry.ravel() for entry in table]
+        factor = np.outer(plan.positions[at].factor[own] ** probe.is_weighed, factor).ravel()
+    return joined, factor
+
+
+def _pairs(plan: Plan, lefts: Sequence[Array], rights: Sequence[Array], probe: Probe) -> Iterator[Array]:
+    r_load = plan.conditions.load[probe.condition].real
+    (volts, amps), factor = _half(plan, rights, len(lefts), probe)
+    z = volts / amps
+    resistance = np.maximum(z.real, _LEAST_OHM)
+    # A half passes on no more than it takes in, so its own loss bounds the whole. Measured parts get some room.
+    passed = factor * r_load / (resistance * squared(amps)) * _ROOM
+    right = np.flatnonzero(passed * (1.03 if plan.conditions.batch.stock.curves else 1) >= probe.gain)
+    if not right.size:
+        return
+    strip = np.floor(np.log(resistance[right]) / _STRIP)
+    keys = _keys(strip, z.imag[right])
+    order = np.argsort(keys)
+    keys, right = keys[order], right[order]
+
+    matrix, factor = _half(plan, lefts, 0, probe)
+    centre, radius = _discs(matrix, probe.reflection, probe.gain * r_load / (factor * passed[right].max()))
+    first, last = (
+        np.floor(np.log(np.clip(centre.real + side * radius, _LEAST_OHM, 1e30)) / _STRIP) for side in (-1, 1)
+    )
+    first, last = np.maximum(first, strip.min()).astype(int), np.minimum(last, strip.max()).astype(int)
+    left_sets = all_sets(lefts)
+    for left, crossed in expand(first, np.where(radius >= 0, last + 1, first)):
+        middle, edge = centre[left], np.exp(crossed * _STRIP)
+        aside = np.maximum(np.maximum(edge - middle.real, middle.real - edge * math.exp(_STRIP)), 0) / _ROOM
+        chord = np.sqrt(np.maximum(radius[left] ** 2 - aside**2, 0))
+        start = keys.searchsorted(_keys(crossed, middle.imag - chord) - 1e-11)
+        stop = keys.searchsorted(_keys(crossed, middle.imag + chord) + 1e-11)
+        for pair, at in expand(start, stop):
+            yield np.concatenate([left_sets[:, left[pair]], all_sets(rights, right[at])])
+
+
+def _keys(strip: Array, reactance: Array) -> Array:
+    """One number that sorts by strip, and within it by reactance."""
+    return np.asarray(4 * strip + reactance / (np.abs(reactance) + np.exp(strip * _STRIP)))
+
+
+def _discs(matrix: Any, reflection: float, least: Array) -> tuple[Array, Array]:
+    """For each left half, the smaller of two discs of Z; a negative radius if one is empty.
+
+    They are |cZ + d|² ≤ reflection·|aZ + b|² and least·|aZ + b|² ≤ Re Z.
+    """
+    a, b, c, d = matrix
+    reflection = reflection * _ROOM + 1e-14
+    curvature = squared(c) - reflection * squared(a)
+    # A half so lossy that it matches by itself turns the disc inside out: nothing is ruled out.
+    is_bounded = curvature > 1e-9 * squared(a)
+    curvature = np.where(is_bounded, curvature, 1.0)
+    centre = np.where(is_bounded, (reflection * a.conj() * b - c.conj() * d) / curvature, 0)
+    radius = np.where(is_bounded, math.sqrt(reflection) * np.abs(a * d - b * c) / curvature * _ROOM, 1e29)
+    if not least.any():
+        return centre, radius
+    thevenin, reach = b / a, 1 / (2 * least * squared(a))
+    radius_squared = reach * (reach - 2 * thevenin.real / _ROOM)
+    other = np.where(radius_squared >= 0, np.sqrt(np.abs(radius_squared)), -1.0)
+    return np.where(other < radius, reach - thevenin, centre), np.minimum(other, radius)

@@ -1,0 +1,150 @@
+"""Finds where good sets of a long ladder lie, by tuning many of its shapes at once from scattered starts.
+
+Each position's value is made continuous by interpolating between its options' chain matrices. Damped least
+squares (Levenberg-Marquardt) then weighs the mismatch, any shortfall of rejection, and the loss.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbatch.model.arrays import Array, distinct, groups, to_db
+from tbatch.model.units import KINDS
+from tbatch.solver.circuit import squared
+from tbatch.solver.ladders.conditions import Conditions
+from tbatch.solver.ladders.plan import NOMINAL_VARIANT, Plan, cascaded, times
+
+_SPINE_PER_DECADE = 10
+_ROUNDS = ((9, 1.0), (9, 0.4), (14, 0.4))
+"""Iterations, and the share of the starts before that goes on to them."""
+_LONGEST_STEP = 3.0
+_SPARE_REJECTION_DB = (0.15, 0.8, 1.6, 3.0)
+"""Starts aim this far above the spec, since the corners take some of it and no one knows how much."""
+_START_SPAN = 2.2
+_DB = 20 / math.log(10)
+
+
+class Tuned(NamedTuple):
+    places: Array
+    """Positions by results: an index among the options, which need not be whole. The best come first."""
+    shapes: Array
+    """Equal for results that are of one shape and aim."""
+
+
+class _Starts(NamedTuple):
+    """Positions by starts, as indices along each position's spine."""
+
+    x: Array
+    low: Array
+    high: Array
+    spare_db: Array
+    shape: Array
+
+    def take(self, which: Array) -> "_Starts":
+        return _Starts(*(array[..., which] for array in self))
+
+
+def tune(plan: Plan, shapes: Array, count: int, seed: int) -> Tuned:
+    """``shapes`` is positions by shapes: the run of options at each position."""
+    spines = [options.thinned(_SPINE_PER_DECADE) for options in plan.positions]
+    tables = [table[:, NOMINAL_VARIANT][..., spine] for table, spine in zip(plan.tables, spines, strict=True)]
+    starts = _scattered(plan, spines, shapes, max(count, shapes.shape[1]), np.random.default_rng(seed))
+    cost = np.zeros(len(starts.shape))
+    for iterations, share in _ROUNDS:
+        starts = starts.take(_in_turns(cost, starts.spare_db)[: max(int(share * len(cost)), 100)])
+        with np.errstate(all="ignore"):  # a start that overflows has no finite cost, and is left behind
+            cost = _descend(plan.conditions, tables, starts, iterations)
+    starts = starts.take(_in_turns(cost, starts.spare_db))
+    places = np.array([np.interp(x, np.arange(len(spine)), spine) for x, spine in zip(starts.x, spines, strict=True)])
+    first = np.sort(distinct(np.round(places).T)[0])
+    return Tuned(places[:, first], starts.shape[first])
+
+
+def _in_turns(cost: Array, spare_db: Array) -> Array:
+    """From the least cost up, with each aim taking its turn, since a higher aim always costs more."""
+    turn = np.zeros(len(cost), int)
+    for members in groups(spare_db):
+        turn[members[np.argsort(cost[members], kind="stable")]] = np.arange(len(members))
+    return np.lexsort((cost, turn))
+
+
+def _scattered(plan: Plan, spines: list[Array], shapes: Array, count: int, random: np.random.Generator) -> _Starts:
+    shape = np.arange(count) % shapes.shape[1]
+    aim = (np.arange(count) // shapes.shape[1] + shape) % len(_SPARE_REJECTION_DB)
+    aim *= bool(plan.conditions.everything.harmonics.size)
+    ohms = math.log(plan.conditions.typical_ohm) + random.uniform(-_START_SPAN, _START_SPAN, (len(spines), count))
+    x, low, high = np.zeros((3, len(spines), count))
+    for at, (options, spine) in enumerate(zip(plan.positions, spines, strict=True)):
+        run = shapes[at, shape]
+        low[at], high[at] = spine.searchsorted(options.starts[run]), spine.searchsorted(options.starts[run + 1]) - 1
+        is_inductor = options.parts["kind"][options.starts[run]] == KINDS.index("inductor")
+        x[at] = np.interp(
+            np.where(is_inductor, ohms[at], -ohms[at]) + 1000 * run, options.log_size[spine], np.arange(len(spine))
+        )
+    return _Starts(
+        x.clip(low, high), low, high, np.array(_SPARE_REJECTION_DB)[aim], shape * len(_SPARE_REJECTION_DB) + aim
+    )
+
+
+def _descend(conditions: Conditions, tables: list[Array], starts: _Starts, iterations: int) -> Array:
+    """Moves ``starts.x`` in place, and gives the costs."""
+    x, unit = starts.x, np.eye(len(tables))
+    residuals, slopes = _residuals(conditions, tables, starts, x)
+    cost, damping = np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf), np.full(x.shape[1], 0.1)
+    for _ in range(iterations):
+        gradient = (slopes @ residuals[:, :, None])[:, :, 0]
+        # A part at the end of its range that would go further stays there, and the others take the step.
+        is_free = ~(((x <= starts.low).T & (gradient > 0)) | ((x >= starts.high).T & (gradient < 0)))
+        free_slopes = slopes * is_free[:, :, None]
+        normal = np.nan_to_num(free_slopes @ free_slopes.transpose(0, 2, 1), posinf=0, neginf=0)
+        stiffness = damping * (normal.trace(axis1=1, axis2=2) / len(tables) + 1e-9)
+        step = np.linalg.solve(normal + stiffness[:, None, None] * unit, (gradient * is_free)[:, :, None])[:, :, 0].T
+        step = np.nan_to_num(step / np.maximum(np.abs(step).max(axis=0) / _LONGEST_STEP, 1))
+        trial = (x - step).clip(starts.low, starts.high)
+        trial_residuals, trial_slopes = _residuals(conditions, tables, starts, trial)
+        trial_cost = (trial_residuals**2).sum(axis=1)
+        better = trial_cost < cost
+        x[:, better], cost[better] = trial[:, better], trial_cost[better]
+        residuals[better], slopes[better] = trial_residuals[better], trial_slopes[better]
+        damping = np.where(better, damping / 4, damping * 5).clip(1e-8, 1e4)
+    return np.asarray(cost)
+
+
+def _waves(tables: list[Array], starts: _Starts, x: Array) -> tuple[Array, Array]:
+    """Drive and back by conditions by starts, and their slopes by positions first."""
+    below = np.minimum(x, np.maximum(starts.high - 1, starts.low)).astype(int)
+    above = np.minimum(below + 1, starts.high).astype(int)
+    state: Any = None
+    matrices, changes = [], []
+    for table, low, high, share in reversed(list(zip(tables, below, above, x - below, strict=True))):
+        matrix = table.take(low, axis=2)
+        slope = table.take(high, axis=2) - matrix
+        matrix += slope * share
+        changes.append(slope if state is None else times(slope, *state))
+        state = matrix if state is None else times(matrix, *state)
+        matrices.append(matrix)
+    slopes, ahead = [changes.pop()], matrices.pop()
+    while changes:
+        slopes.append(times(ahead, *changes.pop()))
+        ahead = cascaded(ahead, matrices.pop()) if changes else ahead
+    return np.asarray(state), np.array(slopes)
+
+
+def _residuals(conditions: Conditions, tables: list[Array], starts: _Starts, x: Array) -> tuple[Array, Array]:
+    """Starts by residuals, and their slopes: starts by positions by residuals."""
+    (drive, back), slopes = _waves(tables, starts, x)
+    carriers, harmonics, _ = conditions.everything
+    level_db, level_slope = _DB / 2 * np.log(squared(drive)), _DB * (slopes[:, 0] / drive).real
+    # Unlike Γ, ``back`` keeps growing far from a match, so it still shows the way there.
+    weight = conditions.limit[carriers, None] ** -0.5
+    mismatch, mismatch_slope = back[carriers] * weight, slopes[:, 1, carriers] * weight
+    per_db = 1 / np.clip(to_db(conditions.loss[carriers, None]) / 2, 0.01, 1)
+    loss = np.sqrt((np.maximum(level_db[carriers], 0) + 0.02) * per_db)
+    loss_slope = level_slope[:, carriers] * per_db / (2 * loss)
+    own = conditions.carrier[harmonics]
+    short_db = to_db(conditions.limit[harmonics, None]) + starts.spare_db - level_db[harmonics] + level_db[own]
+    short_slope = (level_slope[:, own] - level_slope[:, harmonics]) * (short_db > 0)
+    residuals = np.concatenate([mismatch.real, mismatch.imag, loss, np.maximum(short_db, 0)])
+    all_slopes = np.concatenate([mismatch_slope.real, mismatch_slope.imag, loss_slope, short_slope], axis=1)
+    return np.ascontiguousarray(residuals.T), np.ascontiguousarray(all_slopes.transpose(2, 0, 1))

@@ -1,0 +1,123 @@
+"""Parses a termination's cell: an impedance, a file, or a circuit of them such as ``(50Ω + 0.3nH) // 40fF``."""
+
+import posixpath
+import re
+from typing import NamedTuple
+
+from tbatch.model.termination import Element
+from tbatch.reader.sweeps.files import SWEEP_SUFFIX
+from tbatch.validator.cells.impedance import complex_ohms
+from tbatch.validator.cells.numbers import UNSIGNED, CellError, clean
+from tbatch.validator.cells.quantities import Context, si_value
+
+MOST_NESTING, MOST_TERMS = 6, 24
+_FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}}))?")
+_HAS_FILE = re.compile(rf"(?i){SWEEP_SUFFIX}\b")
+_REACTIVE = re.compile(rf"(?:{UNSIGNED} ?[fpnum]?|\d+[pnu]\d+)([HF])")
+_HAS_REACTIVE = re.compile(r"\d ?[fpnum]?[HF]\b")
+_PARALLEL = re.compile(r"//|\|\||∥|‖")
+# A plus that belongs to 35+j12 or to 1e+3 joins no two terms.
+_SERIES = re.compile(r"(?<![\d.][eE])\+(?! ?(?:[jJiI] ?[*(]? ?[-+]?[\d.]|[\d.,]+ ?[kKMm]? ?\*? ?[jJiI](?![\w.])))")
+
+
+class FilePort(NamedTuple):
+    path: str
+    port: int | None
+
+    @property
+    def names_multiport(self) -> bool:
+        return bool(re.search(r"(?i)\.[a-z](?!1p)\d+p$", self.path))
+
+    @property
+    def origin(self) -> tuple[str, int]:
+        """The same for every spelling of one file's port."""
+        return posixpath.normpath(self.path.replace("\\", "/")).casefold(), self.port or 1
+
+
+class Group(NamedTuple):
+    """Terms in parallel or in series."""
+
+    in_parallel: bool
+    terms: tuple["Given", ...]
+    reading: str = ""
+    """With the brackets that the cell left out, if it mixes the two."""
+
+
+Given = complex | Element | FilePort | Group
+
+
+def files_in(given: Given) -> list[FilePort]:
+    if isinstance(given, Group):
+        return [named for term in given.terms for named in files_in(term)]
+    return [given] if isinstance(given, FilePort) else []
+
+
+def impedance(text: str, context: Context) -> Given:
+    if _HAS_FILE.search(text):
+        raise CellError("names a file.")  # with_files reads it again, as it was typed
+    if not (_PARALLEL.search(text) or _HAS_REACTIVE.search(text)):
+        return complex_ohms(text, context)
+    return _circuit(text, context, 0)
+
+
+def with_files(text: str, context: Context) -> Given | None:
+    """None if the text names no file. It is as typed, since a file's name must keep its own dashes and spaces."""
+    return _circuit(text, context, 0) if _HAS_FILE.search(text) and len(text) < 2000 else None
+
+
+def _circuit(text: str, context: Context, depth: int) -> Given:
+    text = text.strip()
+    if depth > MOST_NESTING:
+        raise CellError(f"nests brackets more than {MOST_NESTING} deep.", "out_of_range")
+    named = _FILE.fullmatch(text.strip('"'))
+    is_one_file = named and len(_HAS_FILE.findall(text)) == 1 and not _starts_with_an_element(text)
+    if named and is_one_file:
+        return FilePort(named[1], int(named[2]) if named[2] else None)
+    # As in the usual notation, // binds more tightly than +.
+    for operator in (_SERIES, _PARALLEL):
+        if len(pieces := _split(text, operator)) > MOST_TERMS:
+            raise CellError(f"has more than {MOST_TERMS} terms.", "out_of_range")
+        if len(pieces) > 1:
+            marked = [f"({each.strip()})" if len(_split(each, _PARALLEL)) > 1 else each.strip() for each in pieces]
+            reading = " + ".join(marked) if marked != [each.strip() for each in pieces] else ""
+            return Group(operator is _PARALLEL, tuple(_circuit(each, context, depth) for each in pieces), reading)
+    inside = text[1:-1]
+    if text[:1] + text[-1:] in ("()", "[]") and any(
+        each.search(inside) for each in (_PARALLEL, _HAS_REACTIVE, _HAS_FILE)
+    ):
+        return _circuit(inside, context, depth + 1)
+    return _element(clean(text), context)
+
+
+def _starts_with_an_element(text: str) -> bool:
+    """``0.5pF // ant.s1p`` is a circuit, and ``rev+2.s1p`` or ``scans//ant.s1p`` a file."""
+    first = min(_split(text, _PARALLEL)[0], _split(text, _SERIES)[0], key=len)
+    return first != text and bool(
+        re.fullmatch(r"[(\[].*|[\d.,]+ ?(?:[kfpnum]?(?:[HFΩ]|ohms?) ?| )", clean(first) + " " * first.endswith(" "))
+    )
+
+
+def _split(text: str, operator: re.Pattern[str]) -> list[str]:
+    """At each operator that stands outside brackets and quotes."""
+    pieces, start = [], 0
+    for found in operator.finditer(text):
+        before = text[: found.start()]
+        is_outside = sum(map(before.count, "([")) == sum(map(before.count, ")]")) and not before.count('"') % 2
+        if is_outside and before.strip():
+            pieces.append(text[start : found.start()])
+            start = found.end()
+    return [*pieces, text[start:]]
+
+
+def _element(text: str, context: Context) -> Element:
+    reactive = _REACTIVE.fullmatch(text)
+    element = (
+        Element(reactive[1], si_value(reactive[1])(text, context))
+        if reactive
+        else Element("Ω", complex_ohms(text, context))
+    )
+    if not 1e-30 < abs(element.size) < 1e30:
+        raise CellError("has an element of no size, or of an impossible one.", "out_of_range")
+    if element.size.real < 0:
+        raise CellError("has a negative element, which is not passive.", "not_passive")
+    return element

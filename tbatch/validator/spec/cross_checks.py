@@ -1,0 +1,164 @@
+"""Checks a row's cells against one another."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from tbatch.model.ladder import (
+    ANY,
+    CHUNG_LADDERS,
+    MOST_FREE,
+    TOPOLOGIES,
+    TWO_PARTS,
+    can_block_dc,
+    letters_fit,
+    named_ladder,
+)
+from tbatch.model.limits import MOST_MMIC_STEPS
+from tbatch.model.port import HARMONICS
+from tbatch.model.problems import Severity
+from tbatch.model.termination import Termination
+from tbatch.model.units import KINDS, LETTER, UNIT, Kind, quantity
+from tbatch.parts.library import family_packages
+from tbatch.parts.packages import C_MIN_F, PACKAGES
+from tbatch.parts.sources import MMIC_MAX, MMIC_STEP, SERIES_RANGE
+from tbatch.validator.cells.numbers import CellError
+from tbatch.validator.spec.port import Port
+
+_PART_COLUMNS = frozenset(f"{letter}_{limit}" for letter in "lc" for limit in ("min", "max", "step"))
+_PLAIN_COLUMNS = frozenset(
+    ("freq", "parts", "return_loss_db", "vswr", "insertion_loss_db", "q0", "q0_max", "tol_l", "tol_c",
+     *(f"h{order}_db" for order in HARMONICS))
+)  # fmt: skip
+"""A row of E-series parts that has only these needs no further check."""
+
+
+@dataclass
+class Row:
+    values: dict[str, Any]
+    """The cells that are not blank, by column. Checking uses them up."""
+    faults: list[tuple[str, CellError, Severity]] = field(default_factory=list)
+    ends: dict[str, tuple[complex, Termination | None]] = field(default_factory=dict)
+    network: str = ""
+    port: Port | None = None
+    """Without its faulty cells, so that the solver can still find the row's other faults."""
+
+    def fault(self, column: str, message: str, reason: str, severity: Severity = "error") -> None:
+        self.faults.append((column, CellError(message, reason), severity))
+
+
+def cross_check(row: Row, port: Port, *, has_catalog: bool) -> None:
+    if port.parts[0] == "E" and _PLAIN_COLUMNS.issuperset(row.values):
+        return
+    if port.bandwidth and port.bandwidth.of(port.freq) >= 2 * port.freq:
+        row.fault("bandwidth", "reaches down to 0 Hz. It must be below twice freq.", "out_of_range")
+    if port.parts in ("catalog", "cells") and not has_catalog:
+        row.fault("parts", "needs a catalog. Give one with --catalog FILE.", "no_catalog")
+    if port.is_on_chip:
+        _check_on_chip(row, port)
+    else:
+        _check_bought(row, port)
+    if port.parts == "mmic" or not _PART_COLUMNS.isdisjoint(row.values):
+        for kind in KINDS:
+            _check_range(row, port, kind)
+    _check_topology(row, port)
+    if port.measured_through and port.feed_load and port.feed_load.size < 0:
+        message = "is negative, but the load was measured from the source end. Take that line off in the instrument."
+        row.fault("feed_load", message, "conflicting_values")
+    if port.refs:
+        _check_refs(row, port)
+
+
+def _ignored(row: Row, columns: Iterable[str], why: str) -> None:
+    for column in columns:
+        if row.values.get(column):
+            row.fault(column, f"has no effect {why}.", "ignored_value", "warning")
+
+
+def _check_on_chip(row: Row, port: Port) -> None:
+    _ignored(row, ("package", "family", "board"), "on on-chip elements")
+    if port.parts == "mmic" and port.q_l is None:
+        row.fault(
+            "q_l", "is blank, so the on-chip inductors are lossless. 10 to 25 is usual.", "lossless_mmic", "warning"
+        )
+    if port.spread_c is None:
+        message = "is blank, so the corners and the yield leave out the process. About 10% is usual for MIM capacitors."
+        row.fault("spread_c", message, "no_process_spread", "warning")
+
+
+def _check_bought(row: Row, port: Port) -> None:
+    _ignored(row, ("spread_c",), "on bought parts")
+    if port.parts not in ("library", "catalog"):
+        _ignored(row, ("family",), "unless parts is library")
+        if len(port.package) > 1 or not {*port.package} <= PACKAGES.keys():
+            message = f"has no model with {port.parts} parts. Name one of {', '.join(PACKAGES)}, or use parts library."
+            row.fault("package", message, "out_of_range")
+    if port.parts == "library":
+        _ignored(row, ("q_l", "q_c"), "on the library's parts, which have their own loss")
+        for family in port.family:
+            if family_packages()[family].isdisjoint(port.packages):
+                sizes = " or ".join(sorted(family_packages()[family]))
+                message = f"names {family}, which has no {' or '.join(port.packages)} part. Set package to {sizes}."
+                row.fault("family", message, "conflicting_values")
+
+
+def _check_topology(row: Row, port: Port) -> None:
+    is_typed = not isinstance(port.topology, str)
+    if port.q0 is not None and (is_typed or port.topology in ("L", "any")):
+        message = "belongs to a T or a Pi, named as such. Leave it blank, and limit this ladder with q0_max."
+        row.fault("q0", message, "conflicting_values")
+    if port.topology != "any":
+        _ignored(row, ("max_parts",), "unless topology is any")
+    if not isinstance(port.topology, str) and port.dc_block == "yes" and not can_block_dc(port.topology):
+        message = "needs a series capacitor ahead of any shunt inductor. Start the ladder with sC."
+        row.fault("dc_block", message, "conflicting_values")
+
+
+def _check_refs(row: Row, port: Port) -> None:
+    refs, ladder = port.refs, port.topology
+    if isinstance(ladder, str):
+        code = TOPOLOGIES.index(ladder)
+        most = {TWO_PARTS: 2, ANY: MOST_FREE}.get(code, 3 + (port.dc_block == "yes"))
+        # Three designators name a T or a Pi itself, whether or not a DC block stands before it.
+        ladder = named_ladder(code, dc_block=len(refs) > 3) if code in CHUNG_LADDERS else ()
+        by_position = code < TWO_PARTS and len(refs) >= 3
+    else:
+        most, by_position = len(ladder), len(refs) == len(ladder)
+    name = f"a {port.topology}" if isinstance(port.topology, str) else "this ladder"
+    if len(refs) > most or (ladder and len(refs) > len(ladder)):
+        row.fault("refs", f"has more designators than {name} has positions.", "bad_refs")
+    elif ladder and by_position and not letters_fit(refs, ladder):
+        letters = ", ".join(position.word[1] for position in ladder)
+        row.fault("refs", f"does not fit {name}, which is {letters}.", "bad_refs")
+    elif not by_position and any(ref[0].upper() not in "LC" for ref in refs):
+        message = "does not say which parts it names. Give one for each position, or start each with L or C."
+        row.fault("refs", message, "bad_refs")
+
+
+def _check_range(row: Row, port: Port, kind: Kind) -> None:
+    letter, unit = LETTER[kind].lower(), UNIT[kind]
+    low, high, step = (getattr(port, f"{letter}_{limit}") for limit in ("min", "max", "step"))
+    if port.parts == "mmic":
+        offered, owner = (step or MMIC_STEP[kind], high or MMIC_MAX[kind]), "the mmic grid"
+        if (steps := (offered[1] - (low or 0)) / offered[0]) > MOST_MMIC_STEPS:
+            message = (
+                f"makes a grid of {steps:,.0f} steps; the limit is {MOST_MMIC_STEPS:,}. Use a coarser "
+                f"{letter}_step or a lower {letter}_max."
+            )
+            row.fault(f"{letter}_step" if step else f"{letter}_max", message, "grid_too_large")
+    elif port.parts not in ("catalog", "library", "cells") and port.package and port.package[0] in PACKAGES:
+        size, owner = PACKAGES[port.package[0]], port.package[0]
+        offered = (size.l_min_h, size.l_max_h) if kind == "inductor" else (C_MIN_F, size.c_max_f)
+    elif port.parts.startswith("E"):
+        offered, owner = (low if low is not None else SERIES_RANGE[kind][0], high or SERIES_RANGE[kind][1]), "default"
+    else:
+        offered, owner = (0, math.inf), ""
+    if low is not None and high is not None and low > high:
+        row.fault(f"{letter}_min", f"is above {letter}_max, {quantity(high, unit)}.", "conflicting_values")
+    elif low is not None and low > offered[1]:
+        message = f"is above the largest {kind} ({owner}: {quantity(offered[1], unit)})."
+        row.fault(f"{letter}_min", message, "conflicting_values")
+    elif high is not None and high < offered[0]:
+        message = f"is below the smallest {kind} ({owner}: {quantity(offered[0], unit)})."
+        row.fault(f"{letter}_max", message, "conflicting_values")

@@ -1,0 +1,95 @@
+"""Rows that share one set of parts, and the parts that a ladder fixes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tbatch.model.arrays import Array, groups
+from tbatch.model.ladder import Ladder, Position
+from tbatch.model.port import ALONE
+from tbatch.model.units import UNIT, quantity
+from tbatch.parts.stock import Stock
+from tbatch.validator.cells.numbers import CellError
+
+if TYPE_CHECKING:
+    from tbatch.validator.spec.validation import Spec
+
+MOST_ROWS_OF_A_NETWORK = 64
+SHARED_COLUMNS = (
+    *("topology", "max_parts", "dc_block", "part_penalty_db", "parts", "family", "package", "spread_c"),
+    *("tol_l", "tol_c", "l_step", "c_step", "refs"),
+)
+"""What chooses the parts. One row of a network may give it for all."""
+
+
+def share_cells(by_column: dict[str, list[Any]], row_numbers: list[int]) -> None:
+    """Fills a network's blank cells from its other rows, and puts an error in each cell that disagrees."""
+    members: dict[str, list[int]] = {}
+    for index, name in enumerate(by_column.get("network", ())):
+        if isinstance(name, str) and name.lower() in ("-", "n/a", "none"):
+            by_column["network"][index] = None
+        elif isinstance(name, str):
+            members.setdefault(name, []).append(index)
+    for name, rows in members.items():
+        for values in (by_column[column] for column in SHARED_COLUMNS if column in by_column):
+            given = [index for index in rows if values[index] is not None and not isinstance(values[index], CellError)]
+            for index in rows if given else ():
+                if values[index] is None:
+                    values[index] = values[given[0]]
+                elif index in given and values[index] != values[given[0]]:
+                    message = f"differs from row {row_numbers[given[0]]}, which shares the parts of network {name}."
+                    values[index] = CellError(f"{message} Make them agree, or leave it blank.", "conflicting_values")
+
+
+def check_networks(spec: "Spec") -> None:
+    """A network's parts must meet every row, so it cannot be designed while one of them is at fault."""
+    is_faulty = ~spec.is_sound
+    network = spec.ports["network"]
+    lone_names = {name for name, number in zip(spec.names, network.tolist(), strict=True) if number == ALONE}
+    shared = np.flatnonzero(network != ALONE)
+    for rows in (shared[members].tolist() for members in groups(network[shared])):
+        name, faulty = spec.network_names[rows[0]], [spec.table.row_numbers[row] for row in rows if is_faulty[row]]
+        if len(rows) > MOST_ROWS_OF_A_NETWORK:
+            words, reason = f"has {len(rows)} rows; the limit is {MOST_ROWS_OF_A_NETWORK}.", "out_of_range"
+        elif name in lone_names:
+            words, reason = "is also the name of a port outside it. Rename one, or add that port.", "duplicate_name"
+        elif faulty:
+            words, reason = f"must also meet row {faulty[0]}, which has an error. Mend that row.", "network_incomplete"
+        else:
+            continue
+        for row in rows:
+            spec.solvable[row] = False
+            if not is_faulty[row]:
+                spec.add(row, "network", reason, words)
+
+
+def check_fixed_parts(spec: "Spec", index: int, column: str, ladder: Ladder) -> Ladder | None:
+    """The ladder with the kind of each numbered part filled in; None, with a fault, if some part does not exist."""
+    checked = []
+    for position in ladder:
+        fixed, fault = position.fixed, ""
+        if isinstance(fixed, str):
+            if (item := spec.stock.find(fixed)) is None:
+                fault = "is in neither the library nor the catalog. Give its value instead"
+            elif position.kind not in (None, kind := spec.stock.entry(item).kind):
+                fault = f"is {'an' if kind == 'inductor' else 'a'} {kind}. Change the letter or the number"
+            else:
+                position = position._replace(kind=kind)
+        elif fixed and position.kind:
+            part_spec = spec.ports[position.kind][[index]]
+            if not len(spec.stock.fixed_part(position, part_spec)):
+                fault = f"is not among this row's parts. {_nearest_values(spec.stock, position, part_spec)}"
+        if fault:
+            spec.add(index, column, "unknown_part", f"has {position.word}, which {fault}.")
+            spec.solvable[index] = False
+            return None
+        checked.append(position)
+    return tuple(checked)
+
+
+def _nearest_values(stock: Stock, position: Position, part_spec: Array) -> str:
+    kind = position.usual_kind
+    values = np.unique(stock.allowed(kind, part_spec)["value"])
+    above = int(values.searchsorted(position.fixed or 0))
+    nearest = [quantity(value, UNIT[kind]) for value in values[max(above - 1, 0) : above + 1]]
+    return f"The nearest: {' and '.join(nearest)}" if nearest else "Give a part number, or other parts"

@@ -1,0 +1,91 @@
+"""The Networks table: one line for each position of each ok network. It is the hand-off to a schematic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tbatch.bom.lines import bought_parts
+from tbatch.model.arrays import Array
+from tbatch.model.ladder import ABSENT, CONNECTIONS, IN_SERIES
+from tbatch.model.part import NO_ITEM
+from tbatch.model.units import KINDS, LINK
+from tbatch.reader.tables.grid import Cell
+from tbatch.rounds.design import Design
+from tbatch.solver.limits import STRESS, stresses
+from tbatch.verdict.outcome import OK, Outcome, value_text
+from tbatch.writer.tables.fields import Field, OutputTable
+
+NETWORK_HELP = {
+    "network": "The network's name, or the port's.",
+    "position": "1 is at the source.",
+    "connection": "series or shunt.",
+    "kind": "inductor or capacitor. Where the position is left out: link in series, and open in shunt.",
+    "value": "The nominal value.",
+    "value_si": "The same, in henries or farads.",
+    "ref": "The designator.",
+    "mpn": "The part number, or the cell's name.",
+    "note": "do not fit, for an open. trace, for a link that has no footprint.",
+    "current_a": "With power: the most rms current through the part.",
+    "voltage_v": "The most peak voltage across it.",
+    "loss_w": "The most power that it dissipates.",
+}
+DO_NOT_FIT = "do not fit"
+
+
+def network_leads(outcome: Outcome) -> Array:
+    ok = outcome.rows(OK)
+    return np.asarray(ok[outcome.leads[ok] == ok])
+
+
+def networks_table(design: Design) -> OutputTable:
+    outcome = design.outcome
+    leads, stock, is_on_chip = network_leads(outcome), outcome.batch.stock, outcome.batch.is_on_chip
+    networks = outcome.networks[leads]
+    network, at = np.nonzero(networks["connection"] != ABSENT)
+    placed = networks[network, at]
+    is_series, is_empty = placed["connection"] == IN_SERIES, placed["value"] == 0
+    parts = [
+        part
+        for row, on_chip in zip(leads.tolist(), is_on_chip[leads].tolist(), strict=True)
+        for part in (outcome.parts[row] if on_chip else bought_parts(outcome, design.refs[row], row))
+    ]
+    numbers = {part: stock.entry(part.item).mpn for part in set(parts) if part and part.item != NO_ITEM}
+    numbers |= {line.part: line.orderable("mpn") for line in design.bom.active if line.part}
+    values = {part: value_text(part) if part else "" for part in set(parts)}
+    has_link = np.array([part is not None for part in parts], bool)
+
+    def named(names: Sequence[str], codes: Array) -> list[Cell]:
+        return list(np.array(names, object)[codes].tolist())
+
+    texts: dict[str, Sequence[Cell]] = {
+        "network": named(outcome.spec.network_names, leads[network]),
+        "connection": named(CONNECTIONS, placed["connection"]),
+        "kind": named((*KINDS, "open", LINK), np.where(is_empty, 2 + is_series, placed["kind"])),
+        "value": [values[part] for part in parts],
+        "ref": [ref for row in leads.tolist() for ref in design.refs[row]],
+        "mpn": [numbers.get(part, "") if part else "" for part in parts],
+        "note": named(("", DO_NOT_FIT, "trace"), np.where(has_link, 0, 1 + is_series)),
+    }
+    fields = [
+        *(Field(name, cells, NETWORK_HELP[name], "@") for name, cells in texts.items()),
+        Field("position", at + 1, NETWORK_HELP["position"], "0"),
+        Field("value_si", np.where(is_empty, np.nan, placed["value"]), NETWORK_HELP["value_si"], "0.00E+00", 9),
+    ]
+    if not np.isnan(outcome.batch.ports["power_w"]).all():
+        stress = _greatest_stress(outcome)[leads[network], at]
+        fields += [
+            Field(name, np.where(is_empty, np.nan, stress[name]), NETWORK_HELP[name], "0.0000")
+            for name in STRESS.names or ()
+        ]
+    return OutputTable("Networks", sorted(fields, key=lambda each: list(NETWORK_HELP).index(each.name)), 2)
+
+
+def _greatest_stress(outcome: Outcome) -> Array:
+    """At each network's first row, over all of its rows."""
+    rows = np.flatnonzero((outcome.status == OK) & ~np.isnan(outcome.batch.ports["power_w"]))
+    batch, greatest = outcome.batch.take(rows), np.full(outcome.networks.shape, np.nan, STRESS)
+    for members in batch.chunks(lambda _: 256):
+        stress = stresses(batch.take(members), outcome.networks[rows[members]])
+        for name in STRESS.names or ():
+            np.fmax.at(greatest[name], outcome.leads[rows[members]], stress[name])
+    return greatest
