@@ -9,6 +9,12 @@ MOST_CELL_CHARACTERS = 32_767
 MOST_SHEET_ROWS = 1_048_576
 MOST_TEXT_BYTES = 200_000_000
 MOST_UNPACKED_BYTES = 1_000_000_000
-MOST_TOUCHSTONE_BYTES = 50_000_000
+MOST_SWEEP_BYTES = 50_000_000
+"""A Touchstone file, or an instrument's export."""
+MOST_SWEEP_LINE_CHARACTERS = 2_000_000
+MOST_SWEEP_NOTES = 10_000
+"""Lines of an export that are not numbers."""
+MOST_SWEEP_VALUES = 10_000_000
+"""An export's frequencies times the square of its ports."""
 MOST_MMIC_STEPS = 1_000_000
 MOST_BOARDS = 1_000_000_000

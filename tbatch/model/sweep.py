@@ -1,4 +1,4 @@
-"""A measured one-port: the form in which Touchstone data reaches the solver."""
+"""A measured one-port: the form in which a file's data reaches the solver."""
 
 import hashlib
 from dataclasses import dataclass
@@ -21,16 +21,25 @@ class Sweep:
     freq_hz: Array
     """Strictly rising."""
     gamma: Array
-    """Reflection coefficient against ``reference_ohm``."""
+    """Reflection coefficient against ``reference_ohm``. NaN where the file has no usable value or reference."""
     reference_ohm: float = 50.0
 
     def gamma_at(self, freq_hz: Array) -> Array:
-        """Linear in the real and imaginary parts; NaN beyond the sweep."""
-        gamma = np.interp(freq_hz, self.freq_hz, self.gamma)
-        return np.where(covers(self.freq_hz, freq_hz), gamma, np.nan)
+        """Linear in the real and imaginary parts; NaN beyond the sweep, and between a missing point's neighbours."""
+        if self._is_known.all():
+            return np.where(covers(self.freq_hz, freq_hz), np.interp(freq_hz, self.freq_hz, self.gamma), np.nan)
+        below = np.searchsorted(self.freq_hz, freq_hz * (1 + _EDGE_SLACK), "right") - 1
+        above = np.searchsorted(self.freq_hz, freq_hz * (1 - _EDGE_SLACK))
+        is_known = self._is_known.take(below, mode="clip") & self._is_known.take(above, mode="clip")
+        gamma = np.interp(freq_hz, self.freq_hz[self._is_known], self.gamma[self._is_known])
+        return np.where(covers(self.freq_hz, freq_hz) & is_known, gamma, np.nan)
+
+    @cached_property
+    def _is_known(self) -> Array:
+        return np.asarray(~np.isnan(self.gamma))
 
     def impedance_at(self, freq_hz: Array) -> Array:
-        """NaN beyond the sweep, and where the data is not passive."""
+        """NaN where there is no data, and where it is not passive."""
         gamma = self.gamma_at(freq_hz)
         usable = np.abs(gamma) < 1
         gamma = np.where(usable, gamma, 0)

@@ -1,121 +1,125 @@
-"""Touchstone files. scikit-rf parses a tidied copy; what it gets wrong is done here.
+"""Touchstone files, versions 1 and 2.
 
-``skrf.Network`` is never used: it tries to unpickle whatever file it is given.
+scikit-rf's reader is not used. It takes thirty times a file's size in memory, misreads version 1 Y parameters,
+and as ``skrf.Network`` tries to unpickle whatever file it is given.
 """
 
-import io
 import re
 import warnings
-from dataclasses import dataclass
+from array import array
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from tbatch.model.arrays import Array
 from tbatch.model.errors import TbatchError
-from tbatch.model.limits import MOST_TOUCHSTONE_BYTES
-from tbatch.model.sweep import Sweep
-from tbatch.model.units import quantity
-from tbatch.reader.tables.files import read_bytes
-from tbatch.reader.tables.text import decode
+from tbatch.reader.sweeps.lines import FormatError, lines_of, read_text
+from tbatch.reader.sweeps.multiport import HZ_PER_UNIT, Multiport, Waves, from_polar, in_order, is_usable, to_s
+from tbatch.reader.sweeps.port_impedances import PortImpedances, words_of
 
-_OPTIONS = {"unit": ("hz", "khz", "mhz", "ghz"), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
-_DEFAULTS = {"unit": "ghz", "parameter": "s", "format": "ma", "r": "50"}
+Touchstone = Multiport
+TOUCHSTONE_SUFFIX = r"\.(?:[syzgh]\d+p|ts)"
+
+_OPTIONS = {"unit": tuple(HZ_PER_UNIT), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
+_DEFAULTS = {"unit": "ghz", "parameter": "s", "format": "ma"}
 _NOISE_NUMBERS = 5
+_HEAD_CHARACTERS = 20_000
 
 
-@dataclass(frozen=True)
-class Touchstone:
-    freq_hz: Array
-    s: Array
-    """Frequencies by ports by ports."""
-    z0: Array
-    power_waves: bool
-
-    @property
-    def ports(self) -> int:
-        return int(self.s.shape[1])
-
-    def termination(self, port: int) -> Sweep:
-        """Looking into this port, counted from 1, with the others in their reference impedance."""
-        gamma, z0 = self.s[:, port - 1, port - 1], self.z0[:, port - 1]
-        if (z0 == z0[0].real).all():
-            return Sweep(self.freq_hz, gamma.copy(), float(z0[0].real))
-        return self._sweep_of((z0.conj() if self.power_waves else z0) + z0 * gamma, 1 - gamma)
-
-    def at_50_ohm(self) -> tuple[Array, Array]:
-        """The frequencies, and the whole S matrix against 50 Ω at every port."""
-        if (self.z0 == 50).all():
-            return self.freq_hz, self.s
-        z0, unit = self.z0[:, :, None], np.eye(self.ports)
-        volts = (z0.conj() if self.power_waves else z0) * unit + z0 * self.s
-        scale = 1 / np.sqrt(z0.real if self.power_waves else z0)
-        volts, amps = scale * volts, scale * (unit - self.s)
-        return self.freq_hz, (volts - 50 * amps) @ np.linalg.inv(volts + 50 * amps)
-
-    def _sweep_of(self, volts: Array, amps: Array) -> Sweep:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return Sweep(self.freq_hz, np.nan_to_num((volts - 50 * amps) / (volts + 50 * amps), nan=1.0))
+class _Contents(NamedTuple):
+    options: dict[str, str]
+    keywords: dict[str, str]
+    """Version 2's."""
+    numbers: Array
+    line_starts: Array
+    """Where each line of network data starts in ``numbers``."""
+    impedances: PortImpedances
 
 
-def read_touchstone(path: Path) -> Touchstone:
-    text = decode(read_bytes(path, MOST_TOUCHSTONE_BYTES))[0]
+def read_touchstone(path: Path) -> Multiport:
+    return parse_touchstone(read_text(path), path)
+
+
+def parse_touchstone(text: str, path: Path) -> Multiport:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            return _parse(text, path.suffix.lower())
-    except (ValueError, IndexError, TypeError, AttributeError, ArithmeticError) as error:
-        detail = str(error) if isinstance(error, _FormatError) else "its numbers do not fit its header"
-        raise TbatchError(f"{path.name} is not a usable Touchstone file: {detail}.") from error
+            return _parse(text, path)
+    except (ValueError, IndexError, ArithmeticError) as error:
+        detail = str(error) if isinstance(error, FormatError) else "its numbers do not fit its header"
+        raise TbatchError(f"{path.name} is not a usable Touchstone file: {detail}.") from None
 
 
-class _FormatError(ValueError):
-    """A fault that can be named."""
-
-
-def _parse(text: str, suffix: str) -> Touchstone:
-    from skrf import network
-    from skrf.io import Touchstone as Parser
-
-    lines = [line.partition("!")[0].strip() for line in text.splitlines()]
-    options = _options(next((line for line in lines if line.startswith("#")), None))
-    keywords, data = _sections(lines)
-    named = re.fullmatch(r"\.[sygzh](\d+)p", suffix)
+def _parse(text: str, path: Path) -> Multiport:
+    contents = _scan(text)
+    options, keywords = contents.options, contents.keywords
+    named = re.fullmatch(r"\.[sygzh](\d+)p", path.suffix.lower())
     if not named and "number of ports" not in keywords:
-        raise _FormatError("neither its name (.s1p, .s2p) nor a [Number of Ports] line gives its ports")
+        raise FormatError("neither its name (.s1p, .s2p) nor a [Number of Ports] line gives its ports")
     ports = int(named[1] if named and "number of ports" not in keywords else keywords["number of ports"])
     shape = keywords.get("matrix format", "full").lower()
-    records = _records(data, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
-    if int(keywords.get("number of frequencies", len(records))) != len(records):
-        raise _FormatError(f"it promises {keywords['number of frequencies']} frequencies and has {len(records)}")
+    if ports < 1 or shape not in ("full", "lower", "upper"):
+        raise FormatError("it needs one port or more, and a [Matrix Format] of Full, Lower or Upper")
     if "mixed-mode order" in keywords:
-        raise _FormatError("it holds mixed-mode data; export the wanted mode as a one-port")
+        raise FormatError("it holds mixed-mode data; export the wanted mode as a one-port")
+    if options["parameter"] in "hg" and ports != 2:
+        raise FormatError("only a two-port has H or G parameters")
+    records = _records(contents, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
+    if int(keywords.get("number of frequencies", len(records))) != len(records):
+        raise FormatError(f"it promises {keywords['number of frequencies']} frequencies and has {len(records)}")
 
-    # Every parameter is passed as S, so that scikit-rf only decodes the matrices.
-    order = keywords.get("two-port data order", "21_12") if shape == "full" else "12_21"
-    stream: Any = io.StringIO(
-        f"[Version] 2.0\n# {options['unit']} s {options['format']} r 50\n[Number of Ports] {ports}\n"
-        f"[Two-Port Data Order] {order}\n[Matrix Format] {shape}\n[Network Data]\n" + "\n".join(records)
-    )
-    stream.name = "tidied.ts"
-    parsed = Parser(stream)
-    z0 = _reference(text, keywords.get("reference") or options["r"], len(records), ports)
-    s = parsed.s
-    if options["parameter"] != "s":
-        # Version 1 normalises Z, Y, H and G to the reference; version 2 does not.
-        s = getattr(network, f"{options['parameter']}2s")(s, z0.copy() if "version" in keywords else 1)
-    if not (np.isfinite(s).all() and np.isfinite(parsed.f).all() and (z0.real > 0).all()):
-        raise _FormatError("it holds a number that is not finite, or a reference that is not positive")
-    rising = _rising(parsed.f, s)
-    # Field solvers use travelling waves unless the file says otherwise. For a real reference both agree.
-    power_waves = bool(re.search(r"!.*power[ -]?(wave|definition)", text[:20_000], re.IGNORECASE))
-    return Touchstone(parsed.f[rising], s[rising], z0[rising], power_waves)
+    matrices = _matrices(records, options["format"], ports, shape)
+    if ports == 2 and "21_12" in keywords.get("two-port data order", "21_12"):
+        matrices = matrices.transpose(0, 2, 1)
+    comments = " ".join(line.partition("!")[2] for line in text[:_HEAD_CHARACTERS].lower().splitlines())
+    z0 = _references(contents, records, ports, comments)
+    freq_hz = records[:, 0] * HZ_PER_UNIT[options["unit"]]
+    if options["parameter"] == "s":
+        return in_order(path.name, freq_hz, matrices, z0, _waves(comments))
+    if "version" not in keywords:  # version 1 divides Z by the reference, as travelling waves do
+        return in_order(path.name, freq_hz, to_s(options["parameter"], matrices, np.ones(z0.shape)), z0)
+    # In ohms and siemens a port's own reference does not matter, but the others' are their terminations.
+    is_bad = ~is_usable(z0)
+    z0 = np.where(is_bad, 50, z0)
+    s = to_s(options["parameter"], matrices, z0)
+    s[is_bad.sum(axis=1, keepdims=True) > is_bad] = np.nan
+    return in_order(path.name, freq_hz, s, z0, "power")
 
 
-def _options(line: str | None) -> dict[str, str]:
-    if line is None:
-        raise _FormatError("it has no option line, such as '# MHz S RI R 50'")
+def _scan(text: str) -> _Contents:
+    options: dict[str, str] = {}
+    keywords: dict[str, str] = {}
+    numbers, line_starts, impedances = array("d"), array("q"), PortImpedances()
+    section, reference = "network data", []
+    for line_number, whole in enumerate(lines_of(text), 1):
+        line, _, comment = whole.partition("!")
+        if not (line := line.strip()):
+            pass
+        elif line[0] == "#":
+            options = options or _options(line)
+        elif line[0] == "[":
+            name, _, rest = line[1:].partition("]")
+            section = " ".join(name.lower().split())
+            keywords[section] = rest.strip()
+        elif section == "reference":
+            reference.append(line)
+        elif section == "network data":
+            line_starts.append(len(numbers))
+            try:
+                numbers.extend(map(float, words_of(line)))
+            except ValueError:
+                raise FormatError(f"line {line_number}, {line[:40]!r}, is neither numbers nor a ! comment") from None
+        if comment:
+            impedances.take(comment, line_number, len(numbers))
+    if not options:
+        raise FormatError("it has no option line, such as '# MHz S RI R 50'")
+    if stated := " ".join([keywords.get("reference", ""), *reference]).strip():
+        options["r"] = stated
+    return _Contents(options, keywords, np.frombuffer(numbers), np.frombuffer(line_starts, np.int64), impedances)
+
+
+def _options(line: str) -> dict[str, str]:
     options, words = dict(_DEFAULTS), re.sub(r"\br(?=\d)", "r ", line[1:].lower().replace(",", ".")).split()
     references = []
     for word in words:
@@ -124,63 +128,53 @@ def _options(line: str | None) -> dict[str, str]:
         elif re.fullmatch(r"\(?[\d.][\d.e+\-j]*\)?", word):
             references.append(word)
         elif word not in ("r", "ohm", "ohms"):
-            raise _FormatError(f"'{word}' in its option line is not a unit, a parameter or a format")
+            raise FormatError(f"{word[:40]!r} in its option line is not a unit, a parameter or a format")
     return options | ({"r": " ".join(references)} if references else {})
 
 
-def _sections(lines: list[str]) -> tuple[dict[str, str], list[list[str]]]:
-    """Version 2's keywords, and the words of each line of network data."""
-    keywords: dict[str, str] = {}
-    data, section = [], "network data"
-    for line in lines:
-        if line.startswith("["):
-            name, _, rest = line[1:].partition("]")
-            section = " ".join(name.lower().split())
-            keywords[section] = rest.strip()
-        elif section == "reference" and not line.startswith("#"):
-            keywords[section] += f" {line}"
-        elif line and not line.startswith("#") and section == "network data":
-            # A comma between digits is a decimal mark, unless the line has decimal points.
-            data.append(line.replace(",", " " if "." in line else ".").split())
-    return keywords, data
+def _records(contents: _Contents, ports: int, size: int) -> Array:
+    """One row for each frequency."""
+    numbers, starts = contents.numbers, contents.line_starts
+    if ports == 2:  # version 1 marks its noise data only by going back in frequency
+        short = starts[(np.diff(starts, append=len(numbers)) == _NOISE_NUMBERS) & (starts % size == 0) & (starts > 0)]
+        if (noise := short[numbers[short] <= numbers[short - size]]).size:
+            numbers, starts = numbers[: noise[0]], starts[starts < noise[0]]
+    if not numbers.size or numbers.size % size or np.count_nonzero(starts % size == 0) != numbers.size // size:
+        raise FormatError(f"each frequency of a {ports}-port needs {size} numbers; is it cut short?")
+    return numbers.reshape(-1, size)
 
 
-def _records(data: list[list[str]], ports: int, numbers: int) -> list[str]:
-    """One line for each frequency."""
-    records: list[str] = []
-    words: list[str] = []
-    for line in data:
-        may_be_noise = ports == 2 and not words and records and len(line) == _NOISE_NUMBERS
-        if may_be_noise and float(line[0]) <= float(records[-1].split(maxsplit=1)[0]):
-            break
-        words += line
-        if len(words) == numbers:
-            records.append(" ".join(words))
-            words = []
-        elif len(words) > numbers:
-            break
-    if words or not records:
-        raise _FormatError(f"each frequency of a {ports}-port needs {numbers} numbers; is it cut short?")
-    return records
+def _matrices(records: Array, form: str, ports: int, shape: str) -> Array:
+    first, second = records[:, 1::2], records[:, 2::2]
+    if form == "ri":
+        values = records[:, 1:].copy().view(complex)
+    else:
+        values = from_polar(10 ** (first / 20) if form == "db" else first, second)
+    if shape == "full":
+        return values.reshape(-1, ports, ports)
+    rows, columns = np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
+    matrices = np.empty((len(records), ports, ports), complex)
+    matrices[:, rows, columns] = matrices[:, columns, rows] = values
+    return matrices
 
 
-def _reference(text: str, stated: str, frequencies: int, ports: int) -> Array:
-    """Frequencies by ports. A field solver gives each frequency's own in a comment."""
-    pattern = r"^[ \t]*![ \t]*Port Impedance([-+\d.eE \t]*(?:\r?\n![ \t]*[-+\d.][-+\d.eE \t]*(?=\r?$))*)\r?$"
-    blocks = re.findall(pattern, text, re.MULTILINE | re.IGNORECASE)
-    numbers = np.array(" ".join(blocks).replace("!", " ").split(), float)
-    if len(blocks) == frequencies and numbers.size == 2 * frequencies * ports:
-        return numbers.view(complex).reshape(frequencies, ports)
-    if len(blocks) == frequencies and numbers.size == 2 * frequencies * ports**2:
-        return np.diagonal(numbers.view(complex).reshape(frequencies, ports, ports), axis1=1, axis2=2)
-    return np.broadcast_to([complex(word) for word in stated.replace(",", ".").split()], (frequencies, ports))
+def _references(contents: _Contents, records: Array, ports: int, comments: str) -> Array:
+    """Frequencies by ports."""
+    words, is_explicit = contents.options.get("r", "50").replace(",", ".").split(), "r" in contents.options
+    if len(words) not in (1, ports):
+        raise FormatError(f"it gives {len(words)} reference impedances for a {ports}-port")
+    stated = np.broadcast_to([complex(word) for word in words], ports)
+    z0 = contents.impedances.references(stated, *records.shape, is_explicit=is_explicit)
+    if z0 is None and not is_explicit and contents.options["parameter"] == "s" and "not renormali" in comments:
+        raise FormatError(
+            "it is not renormalised, and gives no port impedances. Export it renormalised, or end its option line "
+            "with the ports' impedance, as in 'R 50'"
+        )
+    return np.broadcast_to(stated, (len(records), ports)) if z0 is None else z0
 
 
-def _rising(freq_hz: Array, s: Array) -> Array:
-    """Indices in order of frequency. Segmented sweeps repeat their joins, which must agree."""
-    order = np.argsort(freq_hz, kind="stable")
-    repeated = np.flatnonzero(np.diff(freq_hz[order]) == 0)
-    differing = repeated[np.abs(s[order[repeated]] - s[order[repeated + 1]]).max(axis=(1, 2), initial=0) > 0.02]
-    if differing.size:
-        raise _FormatError(f"it has two different readings at {quantity(freq_hz[order[differing[0]]], 'Hz')}")
-    return np.delete(order, repeated + 1)
+def _waves(comments: str) -> Waves:
+    """Field solvers use travelling waves unless the file says otherwise."""
+    if re.search(r"power[ -]?(wave|definition)", comments):
+        return "power"
+    return "pseudo" if re.search(r"pseudo[ -]?(wave|definition)", comments) else "travelling"
