@@ -10,9 +10,11 @@ from tbatch.model.problems import Problem
 from tbatch.model.units import listed
 from tbatch.reader.tables.grid import Sheet
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
+from tbatch.validator.spec.instrument_headers import SpecVocabulary, settle_instrument_headers
 from tbatch.validator.tables.finder import Finder, Settled, settle
 from tbatch.validator.tables.headers import Meaning, Vocabulary, is_power_level, key
 from tbatch.validator.tables.layout import Header, Layout, check_cell_lengths
+from tbatch.validator.tables.polar import POLAR_COLUMNS, angle_place
 from tbatch.validator.tables.table import Table
 
 _RESULT_NAME = re.compile(r".*_(built|ideal|input)(_.*)?|.*margin_db|q0_min|column_[A-Z]+")
@@ -32,7 +34,7 @@ _LOOKALIKES = {
 
 
 def spec_finder(overrides: Mapping[str, str], defaulted: set[str]) -> Finder:
-    vocabulary = Vocabulary(SPEC_COLUMNS, {key(header): name for header, name in overrides.items()})
+    vocabulary = SpecVocabulary(SPEC_COLUMNS, {key(header): name for header, name in overrides.items()})
     for name in filter(None, overrides.values()):
         vocabulary.named(name, "--column")
     return Finder(vocabulary, "ports", partial(_lacks, defaulted), _settle)
@@ -52,7 +54,8 @@ def _lacks(defaulted: set[str], header: Header) -> str:
 
 
 def _settle(layout: Layout) -> Settled:
-    header, candidates, assumed = layout.header, list(layout.header.meanings), []
+    header, candidates = layout.header, list(layout.header.meanings)
+    assumed = settle_instrument_headers(layout, candidates)
     certain = {found[0].column for found in candidates if len(found) == 1}
     has_load = bool(certain & {*forms("load")})
     lacks_only_load = not has_load and certain & {"z_source", "r_source"}
@@ -74,6 +77,8 @@ def _settle(layout: Layout) -> Settled:
 
 def _near_misses(layout: Layout, meanings: list[Meaning | None]) -> list[Problem]:
     has_source = any(meaning and meaning.column in forms("source") for meaning in meanings)
+    sizes = (at for at, meaning in enumerate(meanings) if meaning and meaning.column.startswith(POLAR_COLUMNS))
+    angles = {angle_place(layout.header.texts, at) for at in sizes}
     problems = []
     for at, (text, found) in enumerate(zip(layout.header.texts, layout.header.meanings, strict=True)):
         if found or not text or _RESULT_NAME.fullmatch(text) or layout.vocabulary.override(text) is not None:
@@ -82,6 +87,8 @@ def _near_misses(layout: Layout, meanings: list[Meaning | None]) -> list[Problem
         close = next(lookalikes, None) or layout.vocabulary.suggestion(text)
         if not has_source and _SOURCE_LIKE.fullmatch(text[:100].lower().replace("_", "")):
             close = "z_source"
+        if close and close.startswith(POLAR_COLUMNS) and at in angles:
+            continue
         if re.fullmatch(r"hd?\d+(dbc?)?", key(text)):
             message = f"Column '{text}' is not used: harmonics run from h2_db to h9_db."
         elif close and is_power_level(text):

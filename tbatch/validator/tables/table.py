@@ -9,6 +9,7 @@ from tbatch.reader.tables.grid import Cell, as_text, column_letters
 from tbatch.validator.cells.numbers import CellError, Marks
 from tbatch.validator.cells.quantities import Context
 from tbatch.validator.tables.headers import Column
+from tbatch.validator.tables.polar import POLAR_COLUMNS, angle_place, is_magnitude, polar_cell
 
 
 class Heading(NamedTuple):
@@ -56,6 +57,10 @@ class Table:
         if place is None:
             return [None] * len(self)
         context = Context(self.headings[place].unit, self.marks)
+        if column.name.startswith(POLAR_COLUMNS):
+            angle_at = angle_place([heading.text for heading in self.headings], place)
+            if angle_at is not None or is_magnitude(self.headings[place].text):
+                return list(self._polar_values(column, context, place, angle_at))
         known: dict[tuple[type, Cell], Any] = {}
         values = []
         for cell in self.cells[place]:
@@ -67,6 +72,16 @@ class Table:
                     known[identity] = error.with_traceback(None)
             values.append(known[identity])
         return values
+
+    def _polar_values(self, column: Column, context: Context, place: int, angle_at: int | None) -> Iterator[Any]:
+        header = self.headings[place].text
+        angle_header = "" if angle_at is None else self.headings[angle_at].text
+        for index, size in enumerate(self.cells[place]):
+            angle = "" if angle_at is None else self.cells[angle_at][index]
+            try:
+                yield column.read(polar_cell(size, header, angle, angle_header, self.marks), context)
+            except CellError as error:
+                yield error.with_traceback(None)
 
     def problem(
         self, index: int, column: str, reason: str, message: str, severity: Severity = "error", port: str = ""
