@@ -36,7 +36,7 @@ def show_headers(design: Design) -> None:
 def show_assumptions(design: Design) -> None:
     """A spec under a header that tbatch does not know would otherwise be dropped without a word."""
     table = design.outcome.spec.table
-    if unread := [f"'{summary.clipped(heading.text, 30)}'" for heading, _ in table.carried()]:
+    if unread := [f"'{summary.clipped(text, 30)}'" for text in summary.unread_headers(table)]:
         say(f"Columns carried over but not read: {listed(unread, 12)}.")
     if summary.assumes_source(design):
         say("The spec has no source column, so every source is 50 Ω.")

@@ -78,6 +78,10 @@ def widened(networks: Array, width: int) -> Array:
     return wide
 
 
+def no_networks(count: int, width: int) -> Array:
+    return widened(np.zeros((count, 0), PART), width)
+
+
 def trimmed(networks: Array) -> Array:
     """Without the positions that none of these ladders has. One always stays."""
     return networks[..., : (networks["connection"] != ABSENT).sum(axis=-1).max(initial=1)]

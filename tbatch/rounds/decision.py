@@ -7,7 +7,7 @@ import numpy as np
 from tbatch.bom.lines import describe
 from tbatch.model.arrays import Array, Entry
 from tbatch.model.ladder import CHUNG_LADDERS, EITHER_OF, TOPOLOGIES, Ladder
-from tbatch.model.part import PART, PartId, Parts, widened
+from tbatch.model.part import PartId, Parts, no_networks
 from tbatch.model.port import ENDS
 from tbatch.model.units import LETTER, UNIT, listed, quantity
 from tbatch.parts.packages import packages_of
@@ -100,7 +100,7 @@ class Decision:
 
     def _false_oks(self) -> list[int]:
         """Rows that were sent out as ok, and that fail when they are simulated as they really are."""
-        rows, networks = list(self.kept), widened(np.zeros((len(self.spec), 0), PART), self.asked.width)
+        rows, networks = list(self.kept), no_networks(len(self.spec), self.asked.width)
         networks[rows] = self.networks(rows)
         seen, active = Coupling(self.spec).view(networks)
         self.asked = batch_of(seen)

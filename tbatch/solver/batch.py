@@ -9,7 +9,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array, distinct, groups
 from tbatch.model.ladder import ABSENT, ANY, EITHER_OF, TOPOLOGIES, TWO_PARTS, Ladder, named_ladder
-from tbatch.model.part import PART, Parts, networks_from, shapes_of, trimmed, widened
+from tbatch.model.part import Parts, networks_from, no_networks, shapes_of, trimmed
 from tbatch.model.port import ALONE, ENDS, PORT, TYPED
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS
@@ -117,7 +117,7 @@ class Batch:
 
     def completed(self, own: Array) -> Array:
         """Networks, ports by positions, with each part's model filled in from its row."""
-        networks = own.copy()
+        networks = np.where(own["connection"] == ABSENT, no_networks(1, 1), own)
         for code, kind in enumerate(KINDS):
             port, at = np.nonzero((own["kind"] == code) & (own["connection"] != ABSENT))
             networks[port, at] = complete(kind, own[port, at], self.ports[kind][port])
@@ -125,7 +125,7 @@ class Batch:
 
     def fitted(self, shapes: Sequence[Ladder], parts: Sequence[Parts]) -> Array:
         """Each port's network, from the names of its parts."""
-        own = widened(np.zeros((len(self), 0), PART), self.width)
+        own = no_networks(len(self), self.width)
         numbers: dict[tuple[Ladder, bool], int] = {}
         sorts = list(zip(shapes, (self.source_of_parts == CELLS).tolist(), strict=True))
         for members in groups(np.array([numbers.setdefault(sort, len(numbers)) for sort in sorts])):

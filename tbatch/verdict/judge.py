@@ -7,7 +7,7 @@ import numpy as np
 from tbatch.model import progress
 from tbatch.model.arrays import Array
 from tbatch.model.ladder import ABSENT
-from tbatch.model.part import PART, widened
+from tbatch.model.part import no_networks
 from tbatch.model.port import ALONE
 from tbatch.solver.assess import FIGURES, assess
 from tbatch.solver.choice import solution_dtype
@@ -25,7 +25,7 @@ def solve_rows(spec: Spec, rows: Array) -> Array:
     batch = batch_of(spec)
     solutions = np.zeros(len(spec), solution_dtype(batch.width))
     solutions["topology"] = spec.ports["topology"]
-    solutions["choice"]["network"] = widened(np.zeros((len(spec), 0), PART), batch.width)
+    solutions["choice"]["network"] = no_networks(len(spec), batch.width)
     for name in ("q0_min", "q0_needed", "q0", "values", "rejection_db"):
         solutions["ideal"][name] = np.nan
     if rows.size:

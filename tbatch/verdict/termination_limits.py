@@ -28,7 +28,12 @@ def _gaps_in_sweep(outcome: Outcome, rows: Array, end: str, sweep: Sweep) -> Non
     harmonics_hz = np.where(np.isnan(ports["rejection_db"]), np.nan, np.array(HARMONICS) * ports["freq_hz"][:, None])
     asked_hz = np.vstack([batch.band_edges_hz, harmonics_hz.T])
     is_gap = ~np.isnan(asked_hz) & np.isnan(sweep.impedance_at(asked_hz))
-    names = np.array(["the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)])
+    holes_hz = sweep.freq_hz[np.isnan(sweep.impedance_at(sweep.freq_hz))]
+    low, high = holes_hz.searchsorted(batch.band_edges_hz)
+    is_gap = np.vstack([(high > low) & ~is_gap[:2].any(axis=0), is_gap])
+    names = np.array(
+        ["part of the band", "the lower band edge", "the upper band edge", *(f"{order}f" for order in HARMONICS)]
+    )
     for at in np.flatnonzero(is_gap.any(axis=0)):
         sweep_hz = sweep.freq_hz
         message = (

@@ -15,6 +15,7 @@ from tbatch.reader.tables.grid import column_letters, is_blank
 from tbatch.rounds.design import Design
 from tbatch.validator.spec.columns import Q0_MEANING, SPEC_COLUMNS, forms
 from tbatch.validator.spec.validation import parse_defaults
+from tbatch.validator.tables.polar import POLAR_COLUMNS, angle_place
 from tbatch.validator.tables.table import Table
 from tbatch.verdict.outcome import OK, STATUSES, Outcome
 
@@ -154,6 +155,13 @@ def headers(table: Table) -> Iterator[tuple[str, str]]:
     for heading in table.headings:
         meaning = heading.column + (f", in {heading.unit}" if heading.unit else "")
         yield f"{column_letters(heading.at)}: {clipped(heading.text, 60)}", meaning or "not read; carried over to Ports"
+
+
+def unread_headers(table: Table) -> list[str]:
+    """Of the columns that are only carried. An angle beside its magnitude is read."""
+    texts = [heading.text for heading in table.headings]
+    angles = {angle_place(texts, at) for at, each in enumerate(table.headings) if each.column.startswith(POLAR_COLUMNS)}
+    return [heading.text for at, heading in enumerate(table.headings) if not heading.column and at not in angles]
 
 
 def aligned(rows: Iterable[Sequence[str]]) -> list[str]:

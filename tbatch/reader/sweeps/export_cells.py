@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from tbatch.model.limits import MOST_COLUMNS
-from tbatch.reader.sweeps.multiport import HZ_PER_UNIT
+from tbatch.reader.sweeps.sweep_file import HZ_PER_UNIT
 
 COMMENT_MARKS = "!#%/*"
 _DELIMITERS = (";", "\t", "|", " ", ",")

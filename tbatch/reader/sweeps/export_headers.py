@@ -8,7 +8,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from tbatch.reader.sweeps.multiport import HZ_PER_UNIT
+from tbatch.reader.sweeps.sweep_file import HZ_PER_UNIT
 
 VARIATION = re.compile(r" - (?=\$?\w+ ?=)")
 """What stands between a field solver's header and the values of its variables: `` - len='31mm'``."""

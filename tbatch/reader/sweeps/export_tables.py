@@ -13,7 +13,7 @@ from tbatch.model.limits import MOST_COLUMNS, MOST_SWEEP_NOTES
 from tbatch.reader.sweeps.export_cells import COMMENT_MARKS, cells_of, delimiter_of, filled, header_splits, number_in
 from tbatch.reader.sweeps.export_headers import VARIATION, frequency_scale, quantity_of
 from tbatch.reader.sweeps.lines import FormatError, lines_of
-from tbatch.reader.sweeps.multiport import HZ_PER_UNIT
+from tbatch.reader.sweeps.sweep_file import HZ_PER_UNIT
 from tbatch.reader.sweeps.traces import HOW_TO_NAME, Trace
 
 _LINES_SEARCHED = 30

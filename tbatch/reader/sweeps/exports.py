@@ -8,8 +8,8 @@ from tbatch.model.arrays import Array
 from tbatch.model.limits import MOST_SWEEP_VALUES
 from tbatch.model.units import listed, quantity
 from tbatch.reader.sweeps.lines import FormatError
-from tbatch.reader.sweeps.multiport import Multiport, in_order, to_s
 from tbatch.reader.sweeps.pairing import SIZES, Entry, Parts, grouped, joined, only
+from tbatch.reader.sweeps.sweep_file import SweepFile, in_order, to_s
 from tbatch.reader.sweeps.traces import HOW_TO_NAME, ONE_VARIATION, Trace
 
 _REFERENCE_NOTE = re.compile(
@@ -20,7 +20,7 @@ _CLEARLY_REACTIVE = 0.01
 """Of a phase's sine or a reflection's imaginary part. Analysers round their columns to about three digits."""
 
 
-def assemble(name: str, traces: list[Trace], notes: list[str]) -> Multiport:
+def assemble(name: str, traces: list[Trace], notes: list[str]) -> SweepFile:
     entries = grouped(traces, notes)
     numbers = _port_numbers(entries)
     is_one_port = all(numbers[port] == 1 for kind, ports in entries if kind != "ref" for port in ports)

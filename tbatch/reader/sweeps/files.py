@@ -11,7 +11,7 @@ from tbatch.reader.sweeps.citi import citi_traces
 from tbatch.reader.sweeps.export_tables import table_traces
 from tbatch.reader.sweeps.exports import assemble
 from tbatch.reader.sweeps.lines import FormatError, read_text
-from tbatch.reader.sweeps.multiport import Multiport
+from tbatch.reader.sweeps.sweep_file import SweepFile
 from tbatch.reader.sweeps.touchstone import TOUCHSTONE_SUFFIX, parse_touchstone
 
 SWEEP_SUFFIX = rf"(?:{TOUCHSTONE_SUFFIX}|\.(?:csv|tsv|txt|dat|tab|prn|asc|nwl|cti|citi|xlsx?))"
@@ -21,7 +21,7 @@ _HEAD_CHARACTERS = 20_000
 _OPTION_LINE = re.compile(r"(?im)^ *#\s*[kmg]?hz\s+[szy]\s+(?:ri|ma|db)\b")
 
 
-def read_sweeps(path: Path) -> Multiport:
+def read_sweeps(path: Path) -> SweepFile:
     text = read_text(path)
     head = text[:_HEAD_CHARACTERS].replace("\r", "\n")
     if re.fullmatch(TOUCHSTONE_SUFFIX, path.suffix.lower()) or _OPTION_LINE.search(head):

@@ -10,7 +10,7 @@ from tbatch.model.arrays import Array
 from tbatch.model.units import listed
 from tbatch.reader.sweeps.export_headers import Quantity, quantity_of
 from tbatch.reader.sweeps.lines import FormatError
-from tbatch.reader.sweeps.multiport import from_polar
+from tbatch.reader.sweeps.sweep_file import from_polar
 from tbatch.reader.sweeps.traces import ONE_VARIATION, Trace
 
 Entry = tuple[str, tuple[str, str]]

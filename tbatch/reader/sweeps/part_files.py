@@ -20,7 +20,9 @@ def read_part(path: Path) -> tuple[Sweep, tuple[Sweep, Sweep] | None]:
     """The part's impedance, and its arms to ground if it has any. It may be in series, in shunt or a one-port."""
     file = read_touchstone(path)
     if file.ports == 1:
-        return file.termination(1), None
+        sweep = file.termination(1)
+        is_known = np.isfinite(sweep.gamma)
+        return Sweep(sweep.freq_hz[is_known], sweep.gamma[is_known], sweep.reference_ohm), None
     if file.ports > 2:
         raise TbatchError(f"it has {file.ports} ports, and a part has one or two.")
     freq_hz, s = file.at_50_ohm()

@@ -15,10 +15,9 @@ import numpy as np
 from tbatch.model.arrays import Array
 from tbatch.model.errors import TbatchError
 from tbatch.reader.sweeps.lines import FormatError, lines_of, read_text
-from tbatch.reader.sweeps.multiport import HZ_PER_UNIT, Multiport, Waves, from_polar, in_order, is_usable, to_s
 from tbatch.reader.sweeps.port_impedances import PortImpedances, words_of
+from tbatch.reader.sweeps.sweep_file import HZ_PER_UNIT, SweepFile, Waves, from_polar, in_order, is_usable, to_s
 
-Touchstone = Multiport
 TOUCHSTONE_SUFFIX = r"\.(?:[syzgh]\d+p|ts)"
 
 _OPTIONS = {"unit": tuple(HZ_PER_UNIT), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
@@ -37,11 +36,11 @@ class _Contents(NamedTuple):
     impedances: PortImpedances
 
 
-def read_touchstone(path: Path) -> Multiport:
+def read_touchstone(path: Path) -> SweepFile:
     return parse_touchstone(read_text(path), path)
 
 
-def parse_touchstone(text: str, path: Path) -> Multiport:
+def parse_touchstone(text: str, path: Path) -> SweepFile:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -51,7 +50,7 @@ def parse_touchstone(text: str, path: Path) -> Multiport:
         raise TbatchError(f"{path.name} is not a usable Touchstone file: {detail}.") from None
 
 
-def _parse(text: str, path: Path) -> Multiport:
+def _parse(text: str, path: Path) -> SweepFile:
     contents = _scan(text)
     options, keywords = contents.options, contents.keywords
     named = re.fullmatch(r"\.[sygzh](\d+)p", path.suffix.lower())

@@ -10,7 +10,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array, from_db
 from tbatch.model.ladder import Position
-from tbatch.model.part import unspecified
+from tbatch.model.part import spread, unspecified
 from tbatch.model.units import Kind
 from tbatch.parts.model import immittance
 from tbatch.parts.sources import complete, is_tuned, snapped, value_range
@@ -72,9 +72,12 @@ class Options:
         return Options(self.parts[indices], starts, self.chain[..., indices], self.w[indices], self.factor[indices])
 
     def thinned(self, per_decade: float) -> Array:
-        """The least lossy part in each step of value."""
+        """The least lossy and tightest part in each step of value."""
         steps = np.round(self.log_size * per_decade / math.log(10))
-        order = np.lexsort((self.w.real / np.maximum(np.abs(self.w), 1e-20), steps))
+        flaws = self.w.real / np.maximum(np.abs(self.w), 1e-20) + spread(self.parts) / np.maximum(
+            self.parts["value"], 1e-30
+        )
+        order = np.lexsort((flaws, steps))
         return np.asarray(order[np.flatnonzero(np.diff(steps[order], prepend=-np.inf))])
 
 

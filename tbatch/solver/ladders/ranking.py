@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.model.arrays import Array
-from tbatch.model.part import PART, widened
+from tbatch.model.part import no_networks
 from tbatch.solver.assess import rate
 from tbatch.solver.choice import score
 from tbatch.solver.circuit import squared
@@ -83,7 +83,7 @@ class Ranking:
             few = min(2 * few, max(_CELLS_AT_ONCE // (plan.corners.shape[1] * len(self.conditions)), _FIRST_FEW))
 
     def consider_no_parts(self, topology: int) -> None:
-        network = widened(np.zeros((1, 0), PART), 1)
+        network = no_networks(1, 1)
         is_met, headroom, gain = self._judge(network)
         if is_met[0]:
             self._admit([Leader((-float(score(headroom, gain)[0]), 0, 0), network[0], headroom[0], gain[0], topology)])

@@ -18,12 +18,13 @@ from tbatch.model.units import KINDS
 from tbatch.parts.sources import is_tuned
 from tbatch.solver.batch import Batch
 from tbatch.solver.circuit import squared
+from tbatch.solver.goal import PASS
 from tbatch.solver.ladders.discs import Probe, screened
 from tbatch.solver.ladders.options import Options, options_of, runs_for
 from tbatch.solver.ladders.plan import NOMINAL_VARIANT, Plan, all_sets
 from tbatch.solver.ladders.ranking import OutOfWork, Ranking
 from tbatch.solver.ladders.subsets import finer_plan, free_positions, samples_around, thinned, windows
-from tbatch.solver.ladders.tuning import tune
+from tbatch.solver.ladders.tuning import Tuned, tune, tune_for_corners
 
 _MOST_UNSEEDED = 4_000_000
 _THINNED_SETS, _NEAR_SETS = 600_000, 60_000
@@ -148,13 +149,20 @@ class LadderSearch:
         starts = starts * _USUAL_CONDITIONS // max(len(plan.conditions), _USUAL_CONDITIONS)
         for effort in (1, 4):
             tuned = tune(plan, shapes, effort * starts, seed=effort)
-            sets = samples_around(plan, tuned.places[:, : effort * _SAMPLED_RESULTS])
-            self.ranking.consider(plan, sets)
-            for at in np.sort(distinct(tuned.shapes)[0])[: effort * _WINDOWED_RESULTS]:
-                self.screen(plan, windows(plan, np.round(tuned.places[:, at]).astype(int)))
-            self._climb(plan)
+            sets = self._try_around(plan, tuned, effort)
+            if self.ranking.leaders and self.ranking.corner < PASS:
+                self._try_around(plan, tune_for_corners(plan, tuned), effort)
             if self.ranking.leaders or self._note_near(plan, sets) < _NEARLY:
                 break
+
+    def _try_around(self, plan: Plan, tuned: Tuned, effort: int) -> Array:
+        """Weighs the real parts near tuned values, and gives a sample of them."""
+        sets = samples_around(plan, tuned.places[:, : effort * _SAMPLED_RESULTS])
+        self.ranking.consider(plan, sets)
+        for at in np.sort(distinct(tuned.shapes)[0])[: effort * _WINDOWED_RESULTS]:
+            self.screen(plan, windows(plan, np.round(tuned.places[:, at]).astype(int)))
+        self._climb(plan)
+        return sets
 
     def _shapes(self, plan: Plan) -> Array:
         """Positions by shapes: each position's run of options."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array, groups
 from tbatch.model.ladder import ANY, HIGH_T, MOST_SEARCHED_COMPLETELY, TOPOLOGIES, free_count
-from tbatch.model.part import PART, shapes_of, widened
+from tbatch.model.part import no_networks, shapes_of, widened
 from tbatch.solver.batch import Batch
 from tbatch.solver.choice import Threshold, choice_dtype
 from tbatch.solver.goal import Goal
@@ -53,7 +53,7 @@ def choose_ladders(batch: Batch, dtype: np.dtype[np.void], *, with_near_sets: bo
     solutions, tables = np.zeros(len(batch), dtype), dict[Hashable, Options]()
     choices, networks = solutions["choice"], list(groups(batch.leads))
     choices["network"], solutions["topology"] = (
-        widened(np.zeros((len(batch), 0), PART), batch.width),
+        no_networks(len(batch), batch.width),
         batch.ports["topology"],
     )
 

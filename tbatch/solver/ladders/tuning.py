@@ -1,7 +1,8 @@
 """Finds where good sets of a long ladder lie, by tuning many of its shapes at once from scattered starts.
 
 Each position's value is made continuous by interpolating between its options' chain matrices. Damped least
-squares (Levenberg-Marquardt) then weighs the mismatch, any shortfall of rejection, and the loss.
+squares (Levenberg-Marquardt) then weighs the mismatch, any shortfall of rejection, and the loss. The best results can
+be tuned again at all corners together, where only shortfalls count.
 """
 
 import math
@@ -12,8 +13,7 @@ import numpy as np
 from tbatch.model.arrays import Array, distinct, groups, to_db
 from tbatch.model.units import KINDS
 from tbatch.solver.circuit import squared
-from tbatch.solver.ladders.conditions import Conditions
-from tbatch.solver.ladders.plan import NOMINAL_VARIANT, Plan, cascaded, times
+from tbatch.solver.ladders.plan import Plan, cascaded, times
 
 _SPINE_PER_DECADE = 10
 _ROUNDS = ((9, 1.0), (9, 0.4), (14, 0.4))
@@ -22,6 +22,7 @@ _LONGEST_STEP = 3.0
 _SPARE_REJECTION_DB = (0.15, 0.8, 1.6, 3.0)
 """Starts aim this far above the spec, since the corners take some of it and no one knows how much."""
 _START_SPAN = 2.2
+_CORNER_CELLS, _CORNER_ITERATIONS, _CORNER_SPARE_DB = 14_000, 12, 0.4
 _DB = 20 / math.log(10)
 
 
@@ -30,6 +31,7 @@ class Tuned(NamedTuple):
     """Positions by results: an index among the options, which need not be whole. The best come first."""
     shapes: Array
     """Equal for results that are of one shape and aim."""
+    starts: "_Starts"
 
 
 class _Starts(NamedTuple):
@@ -45,20 +47,60 @@ class _Starts(NamedTuple):
         return _Starts(*(array[..., which] for array in self))
 
 
+class _Aim(NamedTuple):
+    """The conditions at each of some corners, one corner after another."""
+
+    tables: list[Array]
+    spines: list[Array]
+    carriers: Array
+    harmonics: Array
+    carrier: Array
+    limit: Array
+    loss: Array
+    corners: int
+
+    @classmethod
+    def of(cls, plan: Plan, variants: Array) -> "_Aim":
+        conditions, corners = plan.conditions, variants.shape[1]
+        spines = [options.thinned(_SPINE_PER_DECADE) for options in plan.positions]
+        tables = [
+            table[..., spine][:, own].reshape(len(table), -1, len(spine))
+            for table, spine, own in zip(plan.tables, spines, variants, strict=True)
+        ]
+        offsets = len(conditions) * np.arange(corners)[:, None]
+        places = ((offsets + each).ravel() for each in (*conditions.everything[:2], conditions.carrier))
+        limit, loss = (np.tile(each, corners)[:, None] for each in (conditions.limit, conditions.loss))
+        return cls(tables, spines, next(places), next(places), next(places), limit, loss, corners)
+
+
 def tune(plan: Plan, shapes: Array, count: int, seed: int) -> Tuned:
     """``shapes`` is positions by shapes: the run of options at each position."""
-    spines = [options.thinned(_SPINE_PER_DECADE) for options in plan.positions]
-    tables = [table[:, NOMINAL_VARIANT][..., spine] for table, spine in zip(plan.tables, spines, strict=True)]
-    starts = _scattered(plan, spines, shapes, max(count, shapes.shape[1]), np.random.default_rng(seed))
+    aim = _Aim.of(plan, plan.nominal[:, None])
+    starts = _scattered(plan, aim.spines, shapes, max(count, shapes.shape[1]), np.random.default_rng(seed))
     cost = np.zeros(len(starts.shape))
     for iterations, share in _ROUNDS:
         starts = starts.take(_in_turns(cost, starts.spare_db)[: max(int(share * len(cost)), 100)])
-        with np.errstate(all="ignore"):  # a start that overflows has no finite cost, and is left behind
-            cost = _descend(plan.conditions, tables, starts, iterations)
-    starts = starts.take(_in_turns(cost, starts.spare_db))
-    places = np.array([np.interp(x, np.arange(len(spine)), spine) for x, spine in zip(starts.x, spines, strict=True)])
+        cost = _descend(aim, starts, iterations)
+    return _results(aim, starts.take(_in_turns(cost, starts.spare_db)))
+
+
+def tune_for_corners(plan: Plan, tuned: Tuned) -> Tuned:
+    """Goes on from the best results, each shape's first."""
+    stride = plan.corners.shape[1] * len(plan.conditions) * 20 // _CORNER_CELLS | 1
+    aim = _Aim.of(
+        plan, plan.corners[:, np.unique([*range(0, plan.corners.shape[1], stride), plan.corners.shape[1] - 1])]
+    )
+    is_repeat = np.ones(len(tuned.shapes), bool)
+    is_repeat[distinct(tuned.shapes // len(_SPARE_REJECTION_DB))[0]] = False
+    starts = tuned.starts.take(np.argsort(is_repeat, kind="stable")[: max(_CORNER_CELLS // len(aim.limit), 8)])
+    starts.spare_db[:] = _CORNER_SPARE_DB
+    return _results(aim, starts.take(np.argsort(_descend(aim, starts, _CORNER_ITERATIONS), kind="stable")))
+
+
+def _results(aim: _Aim, starts: _Starts) -> Tuned:
+    places = np.array([np.interp(x, np.arange(len(each)), each) for x, each in zip(starts.x, aim.spines, strict=True)])
     first = np.sort(distinct(np.round(places).T)[0])
-    return Tuned(places[:, first], starts.shape[first])
+    return Tuned(places[:, first], starts.shape[first], starts.take(first))
 
 
 def _in_turns(cost: Array, spare_db: Array) -> Array:
@@ -87,10 +129,11 @@ def _scattered(plan: Plan, spines: list[Array], shapes: Array, count: int, rando
     )
 
 
-def _descend(conditions: Conditions, tables: list[Array], starts: _Starts, iterations: int) -> Array:
+@np.errstate(all="ignore")  # a start that overflows has no finite cost, and is left behind
+def _descend(aim: _Aim, starts: _Starts, iterations: int) -> Array:
     """Moves ``starts.x`` in place, and gives the costs."""
-    x, unit = starts.x, np.eye(len(tables))
-    residuals, slopes = _residuals(conditions, tables, starts, x)
+    x, unit = starts.x, np.eye(len(starts.x))
+    residuals, slopes = _residuals(aim, starts, x)
     cost, damping = np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf), np.full(x.shape[1], 0.1)
     for _ in range(iterations):
         gradient = (slopes @ residuals[:, :, None])[:, :, 0]
@@ -98,11 +141,11 @@ def _descend(conditions: Conditions, tables: list[Array], starts: _Starts, itera
         is_free = ~(((x <= starts.low).T & (gradient > 0)) | ((x >= starts.high).T & (gradient < 0)))
         free_slopes = slopes * is_free[:, :, None]
         normal = np.nan_to_num(free_slopes @ free_slopes.transpose(0, 2, 1), posinf=0, neginf=0)
-        stiffness = damping * (normal.trace(axis1=1, axis2=2) / len(tables) + 1e-9)
+        stiffness = damping * (normal.trace(axis1=1, axis2=2) / len(x) + 1e-9)
         step = np.linalg.solve(normal + stiffness[:, None, None] * unit, (gradient * is_free)[:, :, None])[:, :, 0].T
         step = np.nan_to_num(step / np.maximum(np.abs(step).max(axis=0) / _LONGEST_STEP, 1))
         trial = (x - step).clip(starts.low, starts.high)
-        trial_residuals, trial_slopes = _residuals(conditions, tables, starts, trial)
+        trial_residuals, trial_slopes = _residuals(aim, starts, trial)
         trial_cost = (trial_residuals**2).sum(axis=1)
         better = trial_cost < cost
         x[:, better], cost[better] = trial[:, better], trial_cost[better]
@@ -131,20 +174,27 @@ def _waves(tables: list[Array], starts: _Starts, x: Array) -> tuple[Array, Array
     return np.asarray(state), np.array(slopes)
 
 
-def _residuals(conditions: Conditions, tables: list[Array], starts: _Starts, x: Array) -> tuple[Array, Array]:
+def _residuals(aim: _Aim, starts: _Starts, x: Array) -> tuple[Array, Array]:
     """Starts by residuals, and their slopes: starts by positions by residuals."""
-    (drive, back), slopes = _waves(tables, starts, x)
-    carriers, harmonics, _ = conditions.everything
+    (drive, back), slopes = _waves(aim.tables, starts, x)
+    carriers, harmonics, own = aim.carriers, aim.harmonics, aim.carrier[aim.harmonics]
     level_db, level_slope = _DB / 2 * np.log(squared(drive)), _DB * (slopes[:, 0] / drive).real
-    # Unlike Γ, ``back`` keeps growing far from a match, so it still shows the way there.
-    weight = conditions.limit[carriers, None] ** -0.5
-    mismatch, mismatch_slope = back[carriers] * weight, slopes[:, 1, carriers] * weight
-    per_db = 1 / np.clip(to_db(conditions.loss[carriers, None]) / 2, 0.01, 1)
+    per_db = 1 / np.clip(to_db(aim.loss[carriers]) / 2, 0.01, 1) / aim.corners
     loss = np.sqrt((np.maximum(level_db[carriers], 0) + 0.02) * per_db)
-    loss_slope = level_slope[:, carriers] * per_db / (2 * loss)
-    own = conditions.carrier[harmonics]
-    short_db = to_db(conditions.limit[harmonics, None]) + starts.spare_db - level_db[harmonics] + level_db[own]
-    short_slope = (level_slope[:, own] - level_slope[:, harmonics]) * (short_db > 0)
-    residuals = np.concatenate([mismatch.real, mismatch.imag, loss, np.maximum(short_db, 0)])
-    all_slopes = np.concatenate([mismatch_slope.real, mismatch_slope.imag, loss_slope, short_slope], axis=1)
+    short_db = to_db(aim.limit[harmonics]) + starts.spare_db - level_db[harmonics] + level_db[own]
+    terms = [
+        (loss, level_slope[:, carriers] * per_db / (2 * loss)),
+        (np.maximum(short_db, 0), (level_slope[:, own] - level_slope[:, harmonics]) * (short_db > 0)),
+    ]
+    if aim.corners == 1:
+        # Unlike Γ, ``back`` keeps growing far from a match, so it still shows the way there.
+        weight = aim.limit[carriers] ** -0.5
+        mismatch, slope = back[carriers] * weight, slopes[:, 1, carriers] * weight
+        terms += [(mismatch.real, slope.real), (mismatch.imag, slope.imag)]
+    else:
+        over = np.abs(back[carriers] / drive[carriers]) * aim.limit[carriers] ** -0.5
+        slope = over * (_DB * (slopes[:, 1, carriers] / back[carriers]).real - level_slope[:, carriers])
+        over_db = _DB * (over - 1) + starts.spare_db
+        terms.append((np.maximum(over_db, 0), slope * (over_db > 0)))
+    residuals, all_slopes = (np.concatenate(each, axis=-2) for each in zip(*terms, strict=True))
     return np.ascontiguousarray(residuals.T), np.ascontiguousarray(all_slopes.transpose(2, 0, 1))

@@ -112,7 +112,8 @@ _COLUMNS = [
         f"Fixes the ideal design's {Q0_MEANING}. The built network stays within 15 % of it.",
         "the least that meets the rejections",
     ),
-    Column("q0_max", quantities.ceiling, (), "qmax maxq maxq0", "", f"Ceiling on the {Q0_MEANING}; in other ladders than a T or Pi, on X/R at every node.", "50"),
+    Column("q0_max", quantities.ceiling, (), "qmax maxq maxq0", "",
+           f"Ceiling on the {Q0_MEANING}; in other ladders than a T or Pi, on X/R at every node.", "50"),
     Column(
         "return_loss_db", quantities.level(is_floor=True), ("dB",),
         f"|min+returnloss|rl+{_FLOOR}", "", "Least return loss, seen from the source.", "15 dB",

@@ -97,7 +97,7 @@ class RowChecker:
         if isinstance(termination, Group) and termination.reading:
             row.fault(column, f"is read as {termination.reading}. Brackets make sure.", "assumed_meaning", "warning")
         for named in files_in(termination):
-            if named.port is None and named.names_multiport:
+            if named.port is None and self.measurements.has_several_ports(named):
                 message = f"has several ports, and port 1 is used. Name the one that you mean, as in {named.path}:2."
                 row.fault(column, message, "assumed_meaning", "warning")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from tbatch.model.errors import TbatchError
 from tbatch.model.multiport import MOST_COUPLED_PORTS, Multiport, reduced
-from tbatch.model.sweep import Sweep
+from tbatch.model.sweep import Sweep, covers
 from tbatch.model.termination import Combined, Element, Measured, Termination
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.sweeps.files import read_sweeps
-from tbatch.reader.sweeps.touchstone import Touchstone
+from tbatch.reader.sweeps.sweep_file import SweepFile
 from tbatch.validator.cells.circuits import FilePort, Given, Group
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.spec.port import OHM_RANGE
@@ -32,14 +32,14 @@ def beside(folder: Path, typed: str) -> Path:
 
 @dataclass
 class Measurements:
-    """The Touchstone terminations of a spec. Each file is read once."""
+    """The measured terminations of a spec. Each file is read once."""
 
     folder: Path
     sweeps: dict[FilePort, Sweep] = field(default_factory=dict)
     """A returned workbook brings its own, and needs no files."""
     saved_multiports: dict[str, Multiport] = field(default_factory=dict)
     reads_files: bool = True
-    _files: dict[Path, Touchstone | TbatchError] = field(default_factory=dict)
+    _files: dict[Path, SweepFile | TbatchError] = field(default_factory=dict)
     used: dict[FilePort, Sweep] = field(default_factory=dict)
 
     @property
@@ -50,6 +50,10 @@ class Measurements:
         if named not in self.sweeps:
             self.sweeps[named] = self._read(named)
         return self.used.setdefault(named, self.sweeps[named])
+
+    def has_several_ports(self, named: FilePort) -> bool:
+        file = self._files.get(beside(self.folder, named.path))
+        return file.ports > 1 if isinstance(file, SweepFile) else named.names_multiport
 
     def multiports(self) -> dict[str, Multiport]:
         """By file: each of which several ports are named, and each two-port."""
@@ -69,7 +73,7 @@ class Measurements:
                         found[name] = reduced(freq_hz, s, file.z0[np.isin(file.freq_hz, freq_hz)], ports)
         return found
 
-    def _file(self, named: FilePort) -> Touchstone:
+    def _file(self, named: FilePort) -> SweepFile:
         if not self.reads_files:
             raise CellError(
                 "could not be read when the design was made. Give the spec again with --spec.", "bad_touchstone"
@@ -125,6 +129,9 @@ def _termination(given: Given, measurements: Measurements) -> Termination:
 def _check_covered(sweep: Sweep, freq_hz: float) -> None:
     gamma = complex(sweep.gamma_at(np.array(freq_hz)))
     at = quantity(freq_hz, "Hz")
+    if cmath.isnan(gamma) and covers(sweep.freq_hz, np.array(freq_hz)):
+        message = f"has no usable value or reference impedance next to {at}. Export it renormalised to 50 Ω."
+        raise CellError(message, "bad_touchstone")
     if cmath.isnan(gamma):
         low, high = (quantity(sweep.freq_hz[end], "Hz") for end in (0, -1))
         raise CellError(f"covers {low} to {high}, not {at}. Change freq, or sweep wider.", "outside_sweep")

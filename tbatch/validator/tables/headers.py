@@ -13,8 +13,15 @@ from tbatch.reader.tables.grid import Broken, Cell, Formatted, NotANumber, as_te
 from tbatch.validator.cells.numbers import CellError, clean
 from tbatch.validator.cells.quantities import Context, power_of_ten
 
-_UNIT = r"[kmgt]?hz|[fpnum][hf]|[km]?ohms?|db[cmw]?|pct|percent|deg|usd|eur"
+_UNIT = r"[kmgt]?hz|[fpnum][hf]|[km]?ohms?|db[cmw]?|pct|percent|deg|usd|eur|mm2?|um2?|mils?|ps|m?[wa]|v"
 _IS_UNIT = re.compile(_UNIT, re.IGNORECASE).fullmatch
+_PLAIN_UNITS = {
+    **dict.fromkeys(("mm", "um", "mil", "mils"), "m"),
+    **dict.fromkeys(("mm2", "um2"), "m2"),
+    **dict.fromkeys(("w", "mw", "dbm", "dbw"), "W"),
+    **{"a": "A", "ma": "A", "v": "V", "ps": "s", "deg": "deg"},
+}
+"""Those that a cell's parser takes as they are, with the kind of each."""
 _SYMBOLS = str.maketrans({"Ω": "ohm", "%": " pct ", "#": " no ", "Γ": " gamma ", "$": " usd ", "€": " eur "})
 _NOT_GIVEN = frozenset(("-", "--", "---", "n/a", "n.a.", "na", "none"))
 
@@ -53,12 +60,12 @@ class Column:
             raise CellError("is a spreadsheet error. Mend the formula, or type the value.", "error_cell")
         if self.parse is None:
             return as_text(cell).strip()
-        if isinstance(cell, NotANumber):
+        if isinstance(cell, NotANumber) and not (cell in ("TRUE", "FALSE") and "yes" in self.choices):
             raise CellError("is stored as a date, a time or a truth value. Format it as text and retype it.")
         text = clean(as_text(cell))
         if text.lower() in _NOT_GIVEN:
             return NOT_GIVEN
-        if len(text) > 200:
+        if len(text) > 400:
             raise CellError("is too long to be one value.")
         is_exact = isinstance(cell, Formatted) or not isinstance(cell, str)
         return self.parse(text, context._replace(marks="point") if is_exact else context)
@@ -71,7 +78,7 @@ class Meaning(NamedTuple):
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", clean(text).translate(_SYMBOLS))
+    return re.findall(r"[^\W_]+", clean(text.replace("²", "2")).translate(_SYMBOLS))
 
 
 def key(text: str) -> str:
@@ -94,7 +101,8 @@ def _readings(text: str) -> Iterable[tuple[str, str]]:
 
 
 def is_unit(text: str) -> bool:
-    return bool(re.fullmatch(f"(?:in)?(?:{_UNIT})", key(text)))
+    """A lone letter is too likely to be a name."""
+    return len(key(text)) > 1 and bool(re.fullmatch(f"(?:in)?(?:{_UNIT})", key(text)))
 
 
 def is_power_level(text: str) -> bool:
@@ -110,6 +118,8 @@ def _fitting(unit: str, kinds: tuple[str, ...]) -> str | None:
         return "%" if "%" in kinds else None
     if lower in ("db", "dbc"):
         return "dB" if "dB" in kinds else None
+    if (kind := _PLAIN_UNITS.get(lower)) is not None:
+        return unit.removesuffix("2") if kind in kinds else None
     for base, ending in (("Hz", "hz"), ("H", "h"), ("F", "f"), ("Ω", "ohm")):
         if base in kinds and lower.removesuffix("s").endswith(ending):
             power = power_of_ten(unit, base)

@@ -143,7 +143,7 @@ class Layout:
 
     def _typed_numbers(self, table: Table, numeric: list[int]) -> Iterator[Cell]:
         for heading, column in zip(table.headings, table.cells, strict=True):
-            if heading.at in numeric and heading.column != "refs":
+            if heading.at in numeric and heading.column not in ("refs", "package", "family"):
                 # In a column of impedances, "50,25" may be a pair and so proves nothing.
                 may_pair = heading.column.startswith(("z_", "gamma_")) and self.grid.delimiter != ";"
                 yield from (cell for cell in set(column) if not (may_pair and _BARE_PAIR.fullmatch(str(cell))))

@@ -19,7 +19,7 @@ _MOST_JOIN_STEP = 0.02
 
 
 @dataclass(frozen=True)
-class Multiport:
+class SweepFile:
     name: str
     """The file's, for messages."""
     freq_hz: Array
@@ -100,12 +100,12 @@ def to_s(parameter: str, matrices: Array, z0: Array) -> Array:
     return s
 
 
-def in_order(name: str, freq_hz: Array, s: Array, z0: Array, waves: Waves = "travelling") -> Multiport:
+def in_order(name: str, freq_hz: Array, s: Array, z0: Array, waves: Waves = "travelling") -> SweepFile:
     """By rising frequency. Segmented sweeps repeat their joins, which must agree."""
     if not np.isfinite(freq_hz).all():
         raise FormatError("one of its frequencies is not a finite number")
     if (np.diff(freq_hz) > 0).all():
-        return Multiport(name, freq_hz, s, z0, waves)
+        return SweepFile(name, freq_hz, s, z0, waves)
     # Of two readings at one frequency the first is kept, unless only the second is whole.
     order = np.lexsort((~(np.isfinite(s).all(axis=(1, 2)) & is_usable(z0).all(axis=1)), freq_hz))
     repeated = np.flatnonzero(np.diff(freq_hz[order]) == 0)
@@ -116,4 +116,4 @@ def in_order(name: str, freq_hz: Array, s: Array, z0: Array, waves: Waves = "tra
         at = quantity(freq_hz[first[differs.argmax()]], "Hz")
         raise FormatError(f"it has two different readings at {at}. Export one sweep of one variation")
     kept = np.delete(order, repeated + 1)
-    return Multiport(name, freq_hz[kept], s[kept], z0[kept], waves)
+    return SweepFile(name, freq_hz[kept], s[kept], z0[kept], waves)
