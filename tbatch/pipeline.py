@@ -12,10 +12,10 @@ from tbatch.bom.designators import Designators
 from tbatch.bom.lines import Bom
 from tbatch.model import progress
 from tbatch.model.errors import TbatchError
-from tbatch.model.settings import Settings
+from tbatch.model.settings import Settings, spares_share
 from tbatch.parts.stock import Stock
 from tbatch.result import Result
-from tbatch.rounds.changes import port_changes, settle_lines
+from tbatch.rounds.changes import port_changes, report_footprints, settle_lines
 from tbatch.rounds.decision import decide
 from tbatch.rounds.design import Design
 from tbatch.rounds.edits.reading import read_edits
@@ -32,6 +32,10 @@ if TYPE_CHECKING:
 FilePath = str | PathLike[str]
 
 
+def _paths(given: FilePath | Sequence[FilePath] | None) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | PathLike) else given or ())]
+
+
 def design(
     spec: "FilePath | pd.DataFrame",
     *,
@@ -42,17 +46,18 @@ def design(
     catalog: FilePath | Sequence[FilePath] | None = None,
     boards: int = 1,
     consolidate: bool = False,
+    spares: str | float | None = None,
 ) -> Result:
     """Design every port of a spec. The options are those of ``tbatch run``; nothing is written.
 
     Raises TbatchError if the spec cannot be used at all. A bad row raises nothing: it is ``rejected``.
     """
-    catalogs = [Path(path) for path in ([catalog] if isinstance(catalog, str | PathLike) else catalog or ())]
+    catalogs = _paths(catalog)
     defaults = {name: str(value) for name, value in (set or {}).items() if value is not None}
     if parts is not None and defaults.setdefault("parts", parts) != parts:
         raise TbatchError(f"--parts {parts} contradicts --set parts={defaults['parts']}. Keep one.")
     catalog_names = tuple(path.name for path in catalogs)
-    settings = Settings(source_name(spec), sheet, defaults, dict(column or {}), catalog_names, boards, consolidate)
+    settings = Settings(source_name(spec), sheet, defaults, dict(column or {}), catalog_names, boards, consolidate, spares_share(spares))
 
     progress.report("Reading")
     entries, catalog_problems = read_catalogs(catalogs)
@@ -72,13 +77,13 @@ def design(
     return Result(Design(settings, outcome, refs, designators, bom, problems, inputs + catalogs))
 
 
-def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, boards: int | None = None) -> Result:
+def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, boards: int | None = None, catalog: FilePath | Sequence[FilePath] | None = None, spares: str | float | None = None) -> Result:
     """Take an edited design.xlsx or bom.csv back in, and verify the next round. Nothing is written.
 
-    ``spec`` replaces the workbook's Spec sheet, and ``boards`` its number of boards.
+    ``spec`` replaces the workbook's Spec sheet, and the others its settings of those names.
     """
     progress.report("Reading")
-    edits = read_edits(Path(edited), spec, boards)
+    edits = read_edits(Path(edited), spec, boards, _paths(catalog), spares_share(spares))
     decision = decide(edits)
     checked, solutions = redesign(decision)
     outcome = judge(checked, solutions)
@@ -86,6 +91,7 @@ def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, b
     progress.report("Listing the parts")
     sent = edits.returned.state
     refs = sent.designators.assign(outcome)
+    report_footprints(decision, outcome, refs)
     changes = port_changes(decision, outcome) + settle_lines(sent.bom, decision, outcome, refs)
     return Result(
         Design(edits.settings, outcome, refs, sent.designators, sent.bom, edits.problems, edits.inputs,

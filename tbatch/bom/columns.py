@@ -1,5 +1,6 @@
 """The BOM's columns, declared once for the writer and for the reader of a returned file."""
 
+from tbatch.bom.availability import AVAILABLE, ORDERED, UNAVAILABLE
 from tbatch.validator.cells import quantities
 from tbatch.validator.tables.headers import Column
 
@@ -17,14 +18,19 @@ _COLUMNS = [
     Column("supplier", help="Who sells it."),
     Column("supplier_pn", help="The supplier's order number."),
     Column("unit_price", quantities.price, help="The price of one."),
-    Column("availability", quantities.availability, choices=("ok", "unavailable"),
-           help="unavailable has the ports on this line redesigned without the part."),
+    Column("availability", choices=(AVAILABLE, UNAVAILABLE, ORDERED),
+           help="unavailable has the ports on this line redesigned without the part. A redesign spares an ordered line."),
     Column("substitute_value", help="A value that can be had instead, with its unit: 4.3 nH. It is simulated."),
     Column("substitute_tolerance", help="A tolerance that can be had instead: 5%, or 0.2 nH. It is simulated."),
     Column("notes", help="Free text. It stays with the line."),
     Column("line_total", help="unit_price times qty_total."),
-    Column("mpn_check", help="catalog: the very part that was simulated. Anything else: not verified."),
+    Column("mpn_check", help="catalog: the very part that was simulated. wrong part: not ordered. Else not verified."),
     Column("ports", help="The ports that use this part."),
+    Column("substitute_mpn", help="The part number of a substitute that can be had instead. It is simulated."),
+    Column("qty_order", help="With --spares: qty_total and the spares, rounded up. Supplier files order this many."),
+    Column("round_change", help="new, or changed where its designators are others than in the last round."),
     Column("retired_because", help="Why the line left the BOM. Clear its availability to lift a ban."),
 ]  # fmt: skip
 BOM_COLUMNS = {column.name: column for column in _COLUMNS}
+OCCASIONAL_COLUMNS = ("qty_order", "round_change", "retired_because")
+"""Those that not every sheet of lines has."""

@@ -3,19 +3,23 @@
 import hashlib
 from dataclasses import dataclass, field
 
+from tbatch.bom.availability import UNAVAILABLE, availability
 from tbatch.bom.designators import Refs, natural_order
+from tbatch.bom.part_numbers import WRONG_PART, Fault, mismatch, order_mismatch, said_by, tidied, unusable
 from tbatch.model.ladder import IN_SERIES
 from tbatch.model.part import NO_ITEM, PartId, Parts
-from tbatch.model.problems import Problem
+from tbatch.model.settings import Settings
 from tbatch.model.units import LETTER, LINK, UNIT, Amount
-from tbatch.parts.library import LINKS, library, library_item
+from tbatch.parts.library import LINKS
 from tbatch.parts.packages import packages_of
 from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.validator.cells.numbers import CellError
 from tbatch.verdict.outcome import Outcome, value_text
 
 CATALOG_CELLS = ("manufacturer", "mpn", "supplier", "supplier_pn", "unit_price")
-SUBSTITUTE_CELLS = ("substitute_value", "substitute_tolerance")
+NUMBER_CELLS = ("mpn", "supplier_pn")
+SUBSTITUTE_CELLS = ("substitute_value", "substitute_tolerance", "substitute_mpn")
 PURCHASING_CELLS = (*CATALOG_CELLS, "availability", *SUBSTITUTE_CELLS, "notes")
 IN_CATALOG, NOT_VERIFIED, DOUBTFUL = "catalog", "not verified", "may be the substitute's"
 
@@ -33,40 +37,96 @@ class Line:
     mpn_check: str = ""
     retired_because: str = ""
     """Empty while the line is on the BOM."""
+    currency: str = ""
+    stock: Stock = field(default_factory=Stock, repr=False, compare=False)
+    """What its numbers are checked against."""
+
+    @property
+    def availability(self) -> str:
+        """Empty where the cell cannot be read."""
+        try:
+            return availability(self.cells.get("availability", ""))
+        except CellError:
+            return ""
+
+    @property
+    def is_unavailable(self) -> bool:
+        return self.availability == UNAVAILABLE
+
+    def mark_unavailable(self) -> None:
+        if not self.is_unavailable:
+            self.move_to_comment("availability", "Typed as")
+            self.cells["availability"] = UNAVAILABLE
 
     @property
     def unit_price(self) -> float | None:
         price = self.cells.get("unit_price")
         return price if isinstance(price, float) else None
 
+    def fault(self, column: str) -> Fault | None:
+        """Why one of NUMBER_CELLS must not be ordered. The catalog's own numbers are taken at its word."""
+        cell, listed = self.cells.get(column, ""), self.listed_cells
+        is_listed = all(folded(self.cells, name) == folded(listed, name) for name in ("mpn", column))
+        if self.part is None or cell == "" or is_listed:
+            return None
+        if fault := unusable(cell):
+            return fault
+        if column == "mpn":
+            return mismatch(said_by(tidied(cell), self.stock), self.part)
+        return order_mismatch(tidied(cell), self.orderable("mpn"), self.part, self.stock)
+
+    def _is_wrong(self, column: str) -> bool:
+        return (fault := self.fault(column)) is not None and fault.reason == WRONG_PART
+
     def orderable(self, column: str) -> str:
-        """A part number as it may go to a supplier or into a schematic."""
-        return as_text(self.cells.get(column, "")).strip()
+        """A cell as it may go to a supplier or into a schematic. Beside another part's mpn, none may."""
+        if self.mpn_check == DOUBTFUL or self._is_wrong("mpn") or (column in NUMBER_CELLS and self.fault(column)):
+            return ""
+        return tidied(self.cells.get(column, ""))
+
+    @property
+    def shown_check(self) -> str:
+        """For the column mpn_check."""
+        return "wrong part" if not self.retired_because and any(map(self._is_wrong, NUMBER_CELLS)) else self.mpn_check
+
+    def move_to_comment(self, column: str, opening: str) -> None:
+        if column in self.cells:
+            self.add_comment(column, f"{opening} {as_text(self.cells.pop(column))}")
 
     def add_comment(self, column: str, text: str) -> None:
         if text not in self.comments.get(column, ""):
             self.comments[column] = f"{self.comments.get(column, '')}\n{text}".strip()
 
-    def take_catalog_cells(self, stock: Stock) -> None:
+    @property
+    def listed_cells(self) -> dict[str, Cell]:
+        """What the catalog or the library says of the part."""
         if self.part and self.part.kind == LINK and self.part.package in LINKS:
             mpn, order_number = LINKS[self.part.package]
-            self.cells |= {"manufacturer": "Yageo", "mpn": mpn, "supplier": "LCSC", "supplier_pn": order_number}
-            self.mpn_check = IN_CATALOG
-        elif self.part and self.part.item != NO_ITEM:
-            known = ((name, getattr(stock.entry(self.part.item), name)) for name in CATALOG_CELLS)
-            self.cells |= {name: value for name, value in known if value not in (None, "")}
+            return {"manufacturer": "Yageo", "mpn": mpn, "supplier": "LCSC", "supplier_pn": order_number}
+        if self.part is None or self.part.item == NO_ITEM:
+            return {}
+        known = ((name, getattr(self.stock.entry(self.part.item), name)) for name in CATALOG_CELLS)
+        return {name: value for name, value in known if value not in (None, "")}
+
+    def take_catalog_cells(self) -> None:
+        if listed := self.listed_cells:
+            self.cells |= listed
             self.mpn_check = IN_CATALOG
 
-    def shelve_substitute(self, stock: Stock) -> None:
+    def check_as_typed(self) -> None:
+        mpn = folded(self.cells)
+        self.mpn_check = "" if not mpn else IN_CATALOG if mpn == folded(self.listed_cells) else NOT_VERIFIED
+
+    def shelve_substitute(self) -> None:
         """For a line that is on the BOM after all: what was typed about its substitute becomes a note."""
         names = (*SUBSTITUTE_CELLS, *(CATALOG_CELLS if self.mpn_check == DOUBTFUL else ()))
         if typed := [as_text(self.cells.pop(name)) for name in names if name in self.cells]:
             self.cells["notes"] = f"{self.cells.get('notes', '')} (earlier substitute: {' '.join(typed)})".strip()
         if self.mpn_check == DOUBTFUL:
             self.mpn_check = ""
-            self.take_catalog_cells(stock)
+            self.take_catalog_cells()
 
-    def own_cells(self, boards: int) -> dict[str, Cell]:
+    def own_cells(self, settings: Settings) -> dict[str, Cell]:
         """The cells that tbatch calculates."""
         part = self.part
         if part is None:
@@ -79,7 +139,8 @@ class Line:
             "tolerance": tolerance_text(part),
             "package": part.package,
             "qty_per_board": float(len(self.refs)),
-            "qty_total": float(len(self.refs) * boards),
+            "qty_total": float(len(self.refs) * settings.boards),
+            **({} if settings.spares is None else {"qty_order": float(settings.to_order(len(self.refs)))}),
             "ports": ", ".join(self.ports),
         }
 
@@ -88,8 +149,18 @@ def tolerance_text(part: PartId) -> str:
     return "" if part.kind == LINK else part.tolerance.text(UNIT[part.kind])
 
 
+def rated_value(part: PartId) -> str:
+    """``1.2 pF ±0.05 pF``."""
+    return value_text(part) if part.kind == LINK else f"{value_text(part)} ±{tolerance_text(part)}"
+
+
 def describe(part: PartId) -> str:
-    return " ".join(filter(None, (value_text(part), tolerance_text(part), part.package)))
+    return f"{rated_value(part)} {part.package}".strip()
+
+
+def identified(part: PartId, stock: Stock) -> str:
+    """With its number, since two parts may be alike in all else."""
+    return describe(part) if part.item == NO_ITEM else f"{describe(part)} ({stock.entry(part.item).mpn})"
 
 
 def bought_parts(outcome: Outcome, refs: Refs, index: int) -> Parts:
@@ -113,7 +184,7 @@ def is_new(cells: dict[str, Cell], earlier: dict[str, Cell], column: str) -> boo
 
 
 def new_numbers(cells: dict[str, Cell], earlier: dict[str, Cell]) -> list[str]:
-    return [column for column in ("mpn", "supplier_pn") if is_new(cells, earlier, column)]
+    return [column for column in NUMBER_CELLS if is_new(cells, earlier, column)]
 
 
 @dataclass
@@ -132,20 +203,6 @@ class Bom:
     def retired(self) -> list[Line]:
         return sorted((line for line in self.lines.values() if line.retired_because), key=_order)
 
-    def unconfirmed(self) -> list[Problem]:
-        """The lines whose library number was never seen in a listing."""
-        problems = []
-        for number, line in enumerate(self.active, 2):
-            if (
-                line.part
-                and line.part.item < NO_ITEM
-                and not (known := library()[library_item(line.part.item)]).is_seen
-            ):
-                message = f"{known.entry.mpn} follows its maker's rule, but was not seen in a listing. Confirm it."
-                if folded(line.cells) == known.entry.mpn.casefold() and "supplier_pn" not in line.cells:
-                    problems.append(Problem("mpn_unconfirmed", message, "warning", number, column="mpn", table="BOM"))
-        return problems
-
     def free_id(self, wanted: str) -> str:
         line_id, count = wanted, 1
         while line_id in self.lines:
@@ -155,11 +212,11 @@ class Bom:
 
     def open_line(self, part: PartId, stock: Stock) -> Line:
         words = [LETTER[part.kind], value_text(part), tolerance_text(part), part.package[:12]]
-        line = Line("", part)
+        line = Line("", part, stock=stock)
         if part.item != NO_ITEM:
             entry = stock.entry(part.item)
             words.append(hashlib.sha256(f"{entry.manufacturer} {entry.mpn}".encode()).hexdigest()[:6])
-        line.take_catalog_cells(stock)
+        line.take_catalog_cells()
         line.line_id = self.free_id("-".join(word.replace(" ", "") for word in words if word))
         self.lines[line.line_id] = line
         return line
@@ -180,7 +237,7 @@ class Bom:
             line = by_part.get(part) or self.open_line(part, outcome.batch.stock)
             if line.retired_because:
                 line.retired_because = ""
-                line.shelve_substitute(outcome.batch.stock)
+                line.shelve_substitute()
             line.refs, line.ports = sorted(designators, key=natural_order), list(ports)
         for part, line in by_part.items():
             if part not in uses and not line.retired_because:

@@ -39,6 +39,7 @@ Columns = Annotated[
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet that holds the ports.")]
 Catalogs = Annotated[list[Path] | None, typer.Option("--catalog", metavar="FILE", help="Choose from these parts.")]
 Boards = Annotated[int, typer.Option(metavar="N", help="How many boards to buy for.")]
+Spares = Annotated[str | None, typer.Option(metavar="SHARE", help="Order this many more, such as 10%.")]
 Consolidate = Annotated[bool, typer.Option("--consolidate", help="Choose the parts for the fewest BOM lines.")]
 Formats = Annotated[str, typer.Option("--format", metavar="LIST", help=f"Any of {', '.join(FORMATS)}.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs even if they have been edited.")]
@@ -63,7 +64,8 @@ def _root(
       tbatch run ports.xlsx --parts library --set board=4-layer
       tbatch update returned.xlsx
 
-    Exit status: 0 every port is ok; 1 some port is not; 2 could not run, and wrote nothing.
+    Exit status: 0 every port is ok; 1 some port is not, or a returned sheet has an error;
+    2 could not run, and wrote nothing.
     """
 
 
@@ -83,11 +85,11 @@ def _pairs(flag: str, typed: list[str] | None) -> dict[str, str]:
 
 def _design(
     spec: Path, parts: PartSource, defaults: Defaults, columns: Columns, sheet: Sheet, catalogs: Catalogs, boards: int,
-    consolidate: bool,
+    consolidate: bool, spares: Spares = None,
 ) -> "Result":  # fmt: skip
     return tbatch.design(
         spec, parts=parts, set=_pairs("--set", defaults), column=_pairs("--column", columns), sheet=sheet,
-        catalog=catalogs, boards=boards, consolidate=consolidate,
+        catalog=catalogs, boards=boards, consolidate=consolidate, spares=spares,
     )  # fmt: skip
 
 
@@ -116,7 +118,7 @@ def _finish(result: "Result", formats: list[str], directory: Path, paths: list[P
 def run(
     spec: SpecFile, output: Output = None, parts: PartSource = None, defaults: Defaults = None, columns: Columns = None,
     sheet: Sheet = None, catalogs: Catalogs = None, boards: Boards = 1, consolidate: Consolidate = False,
-    formats: Formats = DEFAULT_FORMATS, force: Force = False,
+    spares: Spares = None, formats: Formats = DEFAULT_FORMATS, force: Force = False,
 ) -> None:  # fmt: skip
     """Design every port, and write the BOM workbook and the report.
 
@@ -126,7 +128,7 @@ def run(
     """
     names = parse_formats(formats)
     with showing_progress():
-        result = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate)
+        result = _design(spec, parts, defaults, columns, sheet, catalogs, boards, consolidate, spares)
         directory = output or _default_folder(result)
         paths = result.write(directory, names, force=force)
     _finish(result, names, directory, paths)
@@ -210,6 +212,10 @@ def update(
         Path | None, typer.Option("--spec", metavar="SPEC", help="A new spec, in place of the Spec sheet.")
     ] = None,
     boards: Annotated[int | None, typer.Option(metavar="N", help="A new number of boards.")] = None,
+    catalogs: Annotated[
+        list[Path] | None, typer.Option("--catalog", metavar="FILE", help="A new catalog. Ports that are ok keep their parts.")
+    ] = None,
+    spares: Spares = None,
     formats: Formats = DEFAULT_FORMATS,
     force: Force = False,
 ) -> None:
@@ -220,7 +226,7 @@ def update(
     """
     names = parse_formats(formats)
     with showing_progress():
-        result = tbatch.update(edited, spec=spec, boards=boards)
+        result = tbatch.update(edited, spec=spec, boards=boards, catalog=catalogs, spares=spares)
         directory, paths = (
             (output, result.write(output, names, force=force)) if output else _beside(result, names, force)
         )

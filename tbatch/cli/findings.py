@@ -10,6 +10,7 @@ from tbatch.rounds.design import Design
 from tbatch.writer import summary
 
 _FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES = 8, 4, 8
+_URGENT_WARNINGS = ("substitute_refused", "layout_changed", "struck_out", "substitute_not_used", "not_a_part_number")
 _COMMON_WARNINGS = (
     "low_yield",
     "high_loss",
@@ -72,13 +73,23 @@ def _show(problem: Problem) -> None:
     say(f"{problem.severity}:{where} {problem.message}", "red" if problem.severity == "error" else None)
 
 
+def _by_urgency(warnings: list[Problem]) -> list[Problem]:
+    """Neither the common ones, nor many of one kind, may crowd out one that says that a request was dropped."""
+    seen: Counter[str] = Counter()
+
+    def rank(problem: Problem) -> tuple[bool, int, bool]:
+        is_common = problem.reason in _COMMON_WARNINGS
+        seen[problem.reason] += not is_common
+        return is_common, seen[problem.reason], problem.reason not in _URGENT_WARNINGS
+
+    return sorted(warnings, key=rank)
+
+
 def show_problems(design: Design, *, every: bool) -> None:
     shown = design.problems
     if not every:
         errors = [problem for problem in shown if problem.severity == "error"]
-        # The common warnings must not crowd out one that says that a spec was dropped.
-        warnings = sorted(shown[len(errors) :], key=lambda problem: problem.reason in _COMMON_WARNINGS)
-        shown = errors[:_FIRST_ERRORS] + warnings[:_FIRST_WARNINGS]
+        shown = errors[:_FIRST_ERRORS] + _by_urgency(shown[len(errors) :])[:_FIRST_WARNINGS]
     if shown:
         say()
     for problem in shown:

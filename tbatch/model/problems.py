@@ -68,12 +68,20 @@ REASONS = {
     "mpn_not_verified": "A part number is not in the catalog, so it was not checked.",
     "mpn_not_carried": "A part number stayed behind, because it may belong to another value.",
     "mpn_elsewhere": "A newly typed part number stands, or stood, on a line of another value.",
+    "mpn_wrong_part": "A part number or order number is that of another part, so it is not ordered.",
+    "not_a_part_number": "A cell holds a remark or several numbers in place of one part number, so it is not ordered.",
+    "short_stock": "Fewer of a part can be had than the boards need, or a new catalog lacks it.",
+    "struck_out": "A BOM line is struck through, which asks for nothing.",
+    "layout_changed": "A redesign adds, fills, empties or removes a footprint.",
+    "mixed_currencies": "The prices are not all in one currency.",
+    "formula_frozen": "A formula in one of purchasing's cells is kept as its value, and no longer follows the BOM.",
+    "not_kept": "Something that was added to the workbook is not in the next one.",
     "typed_over": "A cell that tbatch calculates was changed by hand.",
     "line_deleted": "A BOM line was deleted, and is restored.",
     "line_doubled": "A BOM line appears twice.",
     "line_added": "A line that tbatch did not write was added.",
     "column_deleted": "One of purchasing's columns was deleted, and is restored.",
-    "formula_may_shift": "A formula on an added sheet points at cells that may have moved.",
+    "formula_may_shift": "A formula or chart on an added sheet points at cells that may have moved.",
 }
 
 

@@ -1,5 +1,7 @@
 """The options of a run. A workbook keeps them for its later rounds."""
 
+import math
+import re
 from dataclasses import dataclass, field
 
 from tbatch.model.errors import TbatchError
@@ -18,7 +20,22 @@ class Settings:
     catalog_names: tuple[str, ...] = ()
     boards: int = 1
     consolidate: bool = False
+    spares: float | None = None
+    """The share to order beyond what the boards take."""
 
     def __post_init__(self) -> None:
         if not (1 <= self.boards <= MOST_BOARDS and self.boards == int(self.boards)):
             raise TbatchError(f"--boards must be a whole number from 1 to {MOST_BOARDS:,}, not {self.boards}.")
+
+    def to_order(self, per_board: int) -> int:
+        return math.ceil(round(per_board * self.boards * (1 + (self.spares or 0)), 6))
+
+
+def spares_share(typed: str | float | None) -> float | None:
+    """``10%``, or 0.1. A bare 10 could be parts or percent."""
+    if typed is None:
+        return None
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(%?)", str(typed).strip())
+    if not found or (float(found[1]) > 1000 if found[2] else float(found[1]) >= 1):
+        raise TbatchError(f"--spares must be a share from 0% to 1000%, such as 10%, not '{typed}'.")
+    return float(found[1]) / (100 if found[2] else 1)

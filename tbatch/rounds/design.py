@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from tbatch.bom.checks import bom_problems
 from tbatch.bom.designators import Designators, Refs
 from tbatch.bom.lines import Bom
 from tbatch.model.problems import Problem
@@ -24,6 +25,8 @@ class Change(NamedTuple):
     """For a port: each of ``CHANGE_FIGURES``, before and then after."""
 
 
+LINE_ADDED, DESIGNATORS_CHANGED = "line added", "designators changed"
+_MARKS = {LINE_ADDED: "new", DESIGNATORS_CHANGED: "changed"}
 CHANGE_FIGURES = ("status", "margin_db", "corner_margin_db", "yield_pct", "return_loss_db", "insertion_loss_db")
 
 
@@ -46,6 +49,11 @@ class Design:
     """An xlsx file, and the names of the sheets in it that someone added."""
 
     @cached_property
+    def line_marks(self) -> dict[str, str]:
+        """By line_id, for the lines of which another quantity must be bought than in the last round."""
+        return {change.line_id: _MARKS[change.change] for change in self.changes if change.change in _MARKS}
+
+    @cached_property
     def faults_by_row(self) -> dict[int, list[Problem]]:
         """By the row's index, errors first."""
         by_row: dict[int, list[Problem]] = {}
@@ -57,4 +65,5 @@ class Design:
     def problems(self) -> list[Problem]:
         """Errors, then warnings; within each, the file's own before the rows'."""
         of_rows = [problem for problems in self.faults_by_row.values() for problem in problems]
-        return sorted([*self.other_problems, *of_rows, *self.bom.unconfirmed()], key=lambda problem: problem.severity)
+        of_lines = bom_problems(self.bom, self.settings)
+        return sorted([*self.other_problems, *of_rows, *of_lines], key=lambda problem: problem.severity)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tbatch import __version__
 from tbatch.bom.designators import natural_order
+from tbatch.bom.lines import IN_CATALOG
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import IN_SHUNT
 from tbatch.model.units import counted, listed
@@ -37,11 +38,19 @@ def clipped(text: str, most: int) -> str:
 
 
 def is_all_ok(design: Design) -> bool:
-    return bool((design.outcome.status == OK).all())
+    """Every port is, and nothing that came back from purchasing is in error."""
+    return bool((design.outcome.status == OK).all()) and not _returned_errors(design)
+
+
+def _returned_errors(design: Design) -> int:
+    return sum(problem.severity == "error" and problem.table in ("BOM", "Retired") for problem in design.problems)
 
 
 def verdict(design: Design) -> str:
-    return " ".join([_tally(design), *_what_ok_rests_on(design.outcome)])
+    said = [_tally(design), *_what_ok_rests_on(design.outcome)]
+    if unverified := sum(line.shown_check not in ("", IN_CATALOG) for line in design.bom.active):
+        said.append(f"The part number is not verified on {counted(unverified, 'BOM line')}.")
+    return " ".join(said)
 
 
 def _what_ok_rests_on(outcome: Outcome) -> list[str]:
@@ -83,7 +92,7 @@ def _tally(design: Design) -> str:
 def notices(design: Design) -> list[str]:
     outcome = design.outcome
     sources, said = outcome.batch.source_of_parts[outcome.status == OK], list(outcome.notices)
-    if unheeded := sum(problem.severity == "error" for problem in design.other_problems):
+    if unheeded := _returned_errors(design):
         said.append(f"Nothing was done about {counted(unheeded, 'edit')} from purchasing. See the errors.")
     if on_chip := np.count_nonzero(is_on_chip(sources)):
         said.append(f"On-chip elements ({counted(on_chip, 'port')}) are not bought. They are listed under Elements.")
@@ -117,6 +126,7 @@ def settings(design: Design) -> Facts:
         *(("--set", f"{name}={value}") for name, value in given.defaults.items()),
         *(("--column", f"{header}={name}") for header, name in given.columns.items()),
     ]
+    facts += [] if given.spares is None else [("--spares", f"{100 * given.spares:g}%")]
     return [*facts, *([("--consolidate", "yes")] if given.consolidate else []), ("tbatch", __version__)]
 
 

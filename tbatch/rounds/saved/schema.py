@@ -26,6 +26,7 @@ class SavedSettings(_Saved):
     catalog_names: tuple[str, ...]
     boards: int
     consolidate: bool
+    spares: float | None = None
 
 
 class SavedTable(_Saved):
@@ -125,6 +126,7 @@ class SavedLine(_Saved):
     ports: list[str]
     mpn_check: str
     retired_because: str
+    currency: str = ""
 
 
 class SavedDesign(_Saved):

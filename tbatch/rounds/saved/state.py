@@ -23,6 +23,7 @@ from tbatch.model.units import Amount
 from tbatch.parts.catalog import CatalogPart
 from tbatch.parts.fits import library_numbers
 from tbatch.parts.library import library, library_item
+from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import Broken, Cell, Formatted, NotANumber
 from tbatch.rounds.design import Design
 from tbatch.rounds.saved import schema
@@ -133,7 +134,8 @@ def _state(saved: schema.SavedDesign) -> State:
     table.headings = [Heading(*heading) for heading in saved.table.headings]
     table.cells = [list(map(_load_cell, column)) for column in saved.table.cells]
     table.problems = [Problem(*problem) for problem in saved.table.problems]
-    lines = [Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells))) for line in saved.lines]
+    stock = Stock(tuple(map(_load_catalog_part, saved.catalog)))
+    lines = [Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells), stock=stock)) for line in saved.lines]
     ports = saved.ports
     rows = zip(table.row_numbers, ports.statuses, ports.topologies, ports.shapes, ports.parts, strict=True)
     return State(
@@ -142,7 +144,7 @@ def _state(saved: schema.SavedDesign) -> State:
         table,
         {FilePort(each.path, each.port): _load_sweep(each.sweep) for each in saved.measurements},
         {name: _load_multiport(each) for name, each in saved.multiports.items()},
-        tuple(map(_load_catalog_part, saved.catalog)),
+        stock.catalog,
         [
             SentPort(STATUSES.index(status), topology, shape_from_text(shape), tuple(parts[at] for at in network))
             for _, status, topology, shape, network in rows

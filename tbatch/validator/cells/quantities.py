@@ -234,10 +234,6 @@ def choice(meanings: dict[str, str], noise: str = "^$") -> Callable[[str, Contex
 source_of_parts = choice(
     {name.lower(): name for name in SOURCES} | {"catalogue": "catalog", "lib": "library", "cell": "cells"}, "series$"
 )
-availability = choice(
-    dict.fromkeys(("ok", "available", "instock", "yes"), "ok")
-    | dict.fromkeys(("unavailable", "notavailable", "outofstock", "nostock", "obsolete", "no"), "unavailable")
-)
 
 
 def designators(text: str, context: Context) -> tuple[str, ...]:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from tbatch.bom.lines import Line, tolerance_text
+from tbatch.bom.lines import Line, rated_value
+from tbatch.bom.part_numbers import LCSC_NUMBER
 from tbatch.model.problems import Problem
 from tbatch.reader.tables.grid import Cell, as_text
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import value_text
 from tbatch.writer.tables.fields import Field, OutputTable
 
 _MOST_JLCPCB_DESIGNATORS = 200
@@ -18,36 +18,34 @@ _HEADERS = {
     "digikey": ("Quantity", "Part Number", "Customer Reference"),
     "mouser": ("Quantity", "Part Number", "Customer Reference"),
 }  # fmt: skip
-
-
-def _cell(line: Line, name: str) -> str:
-    return as_text(line.cells.get(name, "")).strip()
+_SELLERS = {"jlcpcb": "lcsc|jlc", "digikey": "digikey|dk$", "mouser": "mouser"}
 
 
 def part_number(line: Line, supplier: str) -> str:
     """One supplier's order number means nothing to another, so it is used only where it surely belongs."""
-    seller, number = re.sub(r"[^a-z]", "", _cell(line, "supplier").lower()), _cell(line, "supplier_pn")
+    seller = re.sub(r"[^a-z]", "", as_text(line.cells.get("supplier", "")).lower())
+    number, is_theirs = line.orderable("supplier_pn"), supplier in _SELLERS and re.match(_SELLERS[supplier], seller)
+    is_lcsc = re.fullmatch(LCSC_NUMBER, number)
     if supplier == "jlcpcb":
-        is_theirs = not seller or seller.startswith(("lcsc", "jlc"))
-        return number if is_theirs and re.fullmatch(r"C\d+", number) else ""
-    return number if number and supplier != "pcbway" and seller.startswith(supplier) else _cell(line, "mpn")
+        return number if is_lcsc and (is_theirs or not seller) else ""
+    return number if number and is_theirs and not is_lcsc else line.orderable("mpn")
 
 
 def _rows(design: Design, supplier: str) -> Iterator[tuple[Cell, ...]]:
     for item, line in enumerate(design.bom.active, 1):
         part, number = line.part, part_number(line, supplier)
         assert part
-        value = " ".join(filter(None, (value_text(part), tolerance_text(part), part.kind)))
+        value = f"{rated_value(part)} {part.kind}"
         if supplier == "jlcpcb":
             for start in range(0, len(line.refs), _MOST_JLCPCB_DESIGNATORS):
                 refs = ",".join(line.refs[start : start + _MOST_JLCPCB_DESIGNATORS])
-                yield f"{value} {_cell(line, 'mpn')}".strip(), refs, part.package, number
+                yield f"{value} {line.orderable('mpn')}".strip(), refs, part.package, number
         elif supplier == "pcbway":
             mounting = "SMD" if re.fullmatch(r"\d{4,5}", part.package) else ""
-            maker = _cell(line, "manufacturer")
+            maker = line.orderable("manufacturer")
             yield item, ",".join(line.refs), len(line.refs), maker, number, value, part.package, mounting
         else:
-            yield len(line.refs) * design.settings.boards, number, ",".join(line.refs)
+            yield design.settings.to_order(len(line.refs)), number, ",".join(line.refs)
 
 
 def supplier_table(design: Design, supplier: str) -> OutputTable:

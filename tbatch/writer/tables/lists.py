@@ -1,7 +1,8 @@
 """The tables other than Ports."""
 
-from tbatch.bom.columns import BOM_COLUMNS
+from tbatch.bom.columns import BOM_COLUMNS, OCCASIONAL_COLUMNS
 from tbatch.bom.lines import PURCHASING_CELLS, Line
+from tbatch.bom.prices import line_total
 from tbatch.model.ladder import CONNECTIONS, position_names
 from tbatch.model.part import NO_ITEM
 from tbatch.parts.model import one_sided_q
@@ -14,7 +15,10 @@ from tbatch.writer.tables.fields import Field, OutputTable
 from tbatch.writer.tables.networks import network_leads
 
 MONEY_FORMAT = "#,##0.00##"
-_BOM_FORMATS = {"qty_per_board": "0", "qty_total": "0", "unit_price": MONEY_FORMAT, "line_total": MONEY_FORMAT}
+_BOM_FORMATS = dict.fromkeys(("qty_per_board", "qty_total", "qty_order"), "0") | dict.fromkeys(
+    ("unit_price", "line_total"), MONEY_FORMAT
+)
+_USUAL_COLUMNS = [name for name in BOM_COLUMNS if name not in OCCASIONAL_COLUMNS]
 
 PROBLEM_HELP = {
     "row": "The row, as the spreadsheet numbers it.",
@@ -56,30 +60,30 @@ ELEMENT_HELP = {
 }
 
 
-def line_total(line: Line, boards: int) -> Cell:
-    if line.unit_price is None or line.retired_because:
-        return ""
-    return float(f"{line.unit_price * len(line.refs) * boards:.12g}")
+def _line_row(line: Line, design: Design) -> dict[str, Cell]:
+    total = line_total(line, design.settings.boards)
+    derived: dict[str, Cell] = {
+        "line_total": "" if total is None else total,
+        "mpn_check": line.shown_check,
+        "round_change": design.line_marks.get(line.line_id, ""),
+        "retired_because": line.retired_because,
+    }
+    return line.cells | line.own_cells(design.settings) | derived
 
 
 def _lines_table(name: str, design: Design, lines: list[Line], columns: list[str]) -> OutputTable:
-    boards = design.settings.boards
-    rows = [
-        line.cells
-        | line.own_cells(boards)
-        | {"line_total": line_total(line, boards), "mpn_check": line.mpn_check, "retired_because": line.retired_because}
-        for line in lines
-    ]
+    rows = [_line_row(line, design) for line in lines]
     fields = []
     for column in dict.fromkeys([*columns, *(added for line in lines for added in line.cells)]):
-        known = BOM_COLUMNS.get(column) or Column(column, help="Added to this sheet. It stays with its line.")
-        is_theirs = column in PURCHASING_CELLS or column not in BOM_COLUMNS
+        is_added = column not in BOM_COLUMNS or (column == "qty_order" and design.settings.spares is None)
+        known = Column(column, help="Added to this sheet. It stays with its line.") if is_added else BOM_COLUMNS[column]
+        is_theirs = column in PURCHASING_CELLS or is_added
         fields.append(
             Field(
                 column,
                 [row.get(column, "") for row in rows],
                 f"Purchasing's. {known.help}" if is_theirs else known.help,
-                _BOM_FORMATS.get(column, "@" if column in BOM_COLUMNS else "General"),
+                "General" if is_added else _BOM_FORMATS.get(column, "@"),
                 is_editable=is_theirs,
                 choices=known.choices,
                 comments={at: line.comments[column] for at, line in enumerate(lines) if column in line.comments},
@@ -89,7 +93,8 @@ def _lines_table(name: str, design: Design, lines: list[Line], columns: list[str
 
 
 def bom_table(design: Design) -> OutputTable:
-    columns = design.bom.columns + [name for name in BOM_COLUMNS if name != "retired_because"]
+    columns = design.bom.columns + _USUAL_COLUMNS
+    columns += ["qty_order"] * (design.settings.spares is not None) + ["round_change"] * bool(design.line_marks)
     table = _lines_table("BOM", design, design.bom.active, columns)
     price, count = (f"{column_letters(table.names.index(name))}{{row}}" for name in ("unit_price", "qty_total"))
     table["line_total"].formula = f'IF(ISNUMBER({price}),{price}*{count},"")'
@@ -98,7 +103,7 @@ def bom_table(design: Design) -> OutputTable:
 
 def retired_table(design: Design) -> OutputTable:
     first = ["line_id", "retired_because", "availability"]
-    return _lines_table("Retired", design, design.bom.retired, first + [n for n in BOM_COLUMNS if n != "line_total"])
+    return _lines_table("Retired", design, design.bom.retired, first + [n for n in _USUAL_COLUMNS if n != "line_total"])
 
 
 def problems_table(design: Design) -> OutputTable:

@@ -1,0 +1,85 @@
+"""What a part number says of its part, by the common makers' numbering rules."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from tbatch.model.units import LINK
+
+RESISTOR = "resistor"
+
+
+class Spelled(NamedTuple):
+    kind: str
+    value: float
+    """In H or F. A resistor's is not read."""
+    package: str = ""
+    """Imperial; empty where the number does not say."""
+    stem: str = ""
+    """The number as far as its value and the letter after it, which distributors do not abridge."""
+
+
+_NH = r"(?P<value>\dN\d|\d\dN|N\d\d|R\d\d|\dR\d)"
+_PF = r"(?P<value>\dR\d|R\d\d|\d{3})"
+_INCH = r"(?P<inch>0201|0402|0603|0805|1206)"
+_METRIC = r"(?P<metric>0402|0603|1005|1608|2012)"
+_RULES = {
+    "inductor": (
+        rf"LQ[WPG](?P<murata>\d\d)[A-Z]{{2}}{_NH}",
+        rf"(?:MLG|MLK|MHQ|SDCL|HKQ?|MWSD|SDWL) ?{_METRIC}[A-Z]? ?{_NH}",  # TDK, Sunlord, Taiyo Yuden
+        rf"{_INCH}(?:CS|CT|DC|DS|HP|HPH|HQ|PA)-?{_NH}",  # Coilcraft
+        rf"L-(?P<johanson>05|07|14)[BCW]{_NH}",
+        rf"AI[SM]C-{_INCH}[A-Z]{{0,2}}-{_NH}",  # Abracon
+    ),
+    "capacitor": (
+        rf"G(?:RM|JM|QM|CM|RT|CQ)(?P<murata>\d\d)[0-9A-Z][0-9A-Z]{{2}}[0-9A-Z]{{2}}{_PF}(?=[A-Z]|$)",
+        rf"CL(?P<samsung>02|03|05|10|21)[ABC]{_PF}(?=[A-Z])",
+        rf"C{_METRIC}(?:C0G|NP0|X[5-8][RS])\d[A-Z]{_PF}(?=[A-Z]|$)",  # TDK
+        rf"C{_INCH}C{_PF}(?=[A-Z]\d)",  # KEMET
+        rf"CBR(?P<kemet>02|04|06|08)C{_PF}(?=[A-Z])",
+        rf"C[CQ]{_INCH}[A-Z]{{2}}(?:NP[O0]|X[57]R)[0-9A-Z]B[A-Z]{_PF}",  # Yageo
+        rf"\d{{3}}R(?P<johanson>05|07|14|15)[SLN]{_PF}(?=[A-Z])",
+        rf"[A-Z][MV]K(?P<taiyo>042|063|105|107) ?(?:C[GHJK]|B[J7]){_PF}(?=[A-Z])",
+        rf"{_INCH}(?:CG|N|B){_PF}(?=[A-Z]\d{{3}})",  # Fenghua, Walsin
+        rf"{_INCH}[1-7YZ][AJU]{_PF}(?=[A-Z]{{2}})",  # Kyocera AVX
+    ),
+    LINK: (rf"RC{_INCH}[FJ]R-\d\d0RL", rf"CRCW{_INCH}0000Z", r"ERJ-?\d[A-Z]{2,3}0R00", rf"{_INCH}W[A-Z]{{2}}0000T"),
+    RESISTOR: (rf"RC{_INCH}[FJ]R-\d\d\d+[RKM]", rf"CRCW{_INCH}\d+[RKM]"),
+}
+_SIZES = {
+    "metric": {"0402": "01005", "0603": "0201", "1005": "0402", "1608": "0603", "2012": "0805"},
+    "murata": {"02": "01005", "03": "0201", "15": "0402", "18": "0603", "21": "0805"},
+    "samsung": {"02": "01005", "03": "0201", "05": "0402", "10": "0603", "21": "0805"},
+    "kemet": {"02": "0201", "04": "0402", "06": "0603", "08": "0805"},
+    "johanson": {"05": "0201", "07": "0402", "14": "0603", "15": "0805"},
+    "taiyo": {"042": "01005", "063": "0201", "105": "0402", "107": "0603"},
+}
+# Within a house number: PN-7.5nH, CAP_1p2F.
+_PLAIN = r"(?<![A-Z\d.,])(\d+(?:[.,]\d+)?) ?([PNU])(\d*)([HF])(?![A-Z\d])"
+_POWERS_OF_TEN = {"P": -12, "N": -9, "U": -6}
+
+
+def _value(kind: str, code: str) -> float:
+    if kind == "inductor":
+        return float(f"{re.sub('[NR]', '.', code)}e{-9 if 'N' in code else -6}")
+    if "R" in code:
+        return float(f"{code.replace('R', '.')}e-12")
+    zeros = {"8": -2, "9": -1}.get(code[2], int(code[2]))
+    return float(f"{code[:2]}e{zeros - 12}")
+
+
+@lru_cache(maxsize=4096)
+def spelled(number: str) -> Spelled | None:
+    """Also of a maker's number within a distributor's: ``490-LQW15AN4N7G80DCT-ND``. None if no rule fits."""
+    text = number.upper()
+    for kind, rules in _RULES.items():
+        for rule in rules:
+            if found := re.search(rf"(?<![A-Z\d]){rule}[A-Z]?", text):
+                fields = found.groupdict()
+                code = fields.pop("value", "")
+                sizes = [_SIZES[name].get(size, "") if name in _SIZES else size for name, size in fields.items()]
+                return Spelled(kind, _value(kind, code) if code else 0.0, "".join(sizes), re.sub("[ -]", "", found[0]))
+    if plain := re.search(_PLAIN, text):
+        digits = plain[1].replace(",", ".") + (f".{plain[3]}" if plain[3] and plain[1].isdigit() else "")
+        return Spelled("inductor" if plain[4] == "H" else "capacitor", float(f"{digits}e{_POWERS_OF_TEN[plain[2]]}"))
+    return None
