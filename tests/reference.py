@@ -80,16 +80,22 @@ class Port:
         drive = np.abs(volts + amps * source) ** 2
         return 4 * source.real * load.real / drive, np.abs(volts - amps * np.conj(source)) ** 2 / drive
 
+    @property
+    def carriers(self):
+        return [self.freq, *(self.freq + np.linspace(-0.5, 0.5, 11) * self.bandwidth if self.bandwidth else ())]
+
     def margin_and_loss_db(self, values, deviations=(0, 0, 0)):
-        gain, reflection = self.walk(values, self.freq, deviations)
-        for offset in np.linspace(-0.5, 0.5, 11) if self.bandwidth else ():
-            reflection = np.maximum(reflection, self.walk(values, self.freq + offset * self.bandwidth, deviations)[1])
-        loss_db = -10 * np.log10(gain)
-        margin_db = -10 * np.log10(reflection + 1e-30) - self.return_loss_db
-        for order, level in self.rejection_db.items():
-            harmonic = self.walk(values, order * self.freq, deviations)[0]
-            margin_db = np.minimum(margin_db, 10 * np.log10(gain / harmonic) - level)
-        return np.minimum(margin_db, (self.insertion_loss_db or np.inf) - loss_db), loss_db
+        """The least margin of any carrier, and the loss at the centre."""
+        margin_db, losses_db = np.inf, []
+        for freq in self.carriers:
+            gain, reflection = self.walk(values, freq, deviations)
+            losses_db.append(-10 * np.log10(gain))
+            margin_db = np.minimum(margin_db, -10 * np.log10(reflection + 1e-30) - self.return_loss_db)
+            margin_db = np.minimum(margin_db, (self.insertion_loss_db or np.inf) - losses_db[-1])
+            for order, level in self.rejection_db.items():
+                harmonic = self.walk(values, order * freq, deviations)[0]
+                margin_db = np.minimum(margin_db, 10 * np.log10(gain / harmonic) - level)
+        return margin_db, losses_db[0]
 
     def worst_corner(self, values):
         margins, losses = zip(

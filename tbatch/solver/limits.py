@@ -4,6 +4,8 @@ These hold at nominal values.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from tbatch.parts.model import immittance
 from tbatch.parts.packages import MOST_LOSS_W, PACKAGE_NAMES
 from tbatch.parts.stock import Stock
 from tbatch.solver.batch import Batch
-from tbatch.solver.circuit import through
+from tbatch.solver.circuit import Step, through
 from tbatch.solver.goal import Goal, carriers_hz
 from tbatch.solver.three_part.duality import built_q0
 
@@ -50,27 +52,40 @@ def usable_up_to_hz(stock: Stock, networks: Array) -> Array:
     return np.asarray(np.minimum(resonance_hz, stock.data_ends_hz(networks) * (1 + 2e-9)))
 
 
+def part_current(steps: Sequence[Step], parts: Array, volts: Any, amps: Any) -> Array:
+    """Through a position's part, from the volts and amperes at the position's load end."""
+    current: Any = 0
+    for step in reversed(steps):
+        if step.is_part:
+            own = amps if step.connection == IN_SERIES else volts * step.w
+            current = current + own * (parts["connection"] == step.connection)
+        volts, amps = through([step], volts, amps)
+    return np.asarray(current)
+
+
+def stress_at(current_a: Array, parts: Array, freq_hz: Array, stock: Stock) -> Array:
+    """STRESS records of parts that carry these rms currents."""
+    w = np.where(parts["value"] > 0, immittance(parts, freq_hz, 0.0, stock.curves), 1)
+    z = np.where(parts["kind"] == KINDS.index("capacitor"), 1 / w, w) * (parts["value"] > 0)
+    stress = np.zeros(np.broadcast_shapes(current_a.shape, z.shape), STRESS)
+    stress["current_a"], stress["voltage_v"] = current_a, current_a * np.abs(z) * math.sqrt(2)
+    stress["loss_w"] = current_a**2 * np.maximum(z.real, 0)
+    return stress
+
+
 def stresses(batch: Batch, networks: Array) -> Array:
     """For a chunk: STRESS records, ports by positions. NaN where a row gives no power."""
     freq_hz = carriers_hz(batch)
     source, volts = batch.ends(freq_hz)
-    amps, circuit = np.ones_like(volts), batch.circuit(networks)
-    currents = np.zeros((circuit.networks.shape[1], *freq_hz.shape))
-    for at, steps in reversed(list(enumerate(circuit.positions(freq_hz)))):
-        for step in reversed(steps):
-            if step.is_part:
-                is_own = networks["connection"][:, at] == step.connection
-                currents[at] += is_own * np.abs(amps if step.connection == IN_SERIES else volts * step.w)
-            volts, amps = through([step], volts, amps)
+    amps, currents = np.ones_like(volts), np.zeros((networks.shape[1], *freq_hz.shape))
+    for at, steps in reversed(list(enumerate(batch.circuit(networks).positions(freq_hz)))):
+        currents[at] = np.abs(part_current(steps, networks[:, at], volts, amps))
+        volts, amps = through(steps, volts, amps)
     currents *= np.sqrt(4 * source.real * batch.ports["power_w"]) / np.abs(volts + amps * source)
-    parts = circuit.networks.T[:, None]
-    w = np.where(parts["value"] > 0, immittance(parts, freq_hz, 0.0, circuit.curves), np.inf)
-    z = np.where(parts["value"] > 0, np.where(parts["kind"] == KINDS.index("capacitor"), 1 / w, w), 0)
-    stress = np.zeros(networks.shape, STRESS)
-    figures = currents, currents * np.abs(z) * math.sqrt(2), currents**2 * np.maximum(z.real, 0)
-    for name, figure in zip(STRESS.names or (), figures, strict=True):
-        stress[name][:, : len(figure)] = figure.max(axis=1).T
-    return stress
+    each, greatest = stress_at(currents, networks.T[:, None], freq_hz, batch.stock), np.zeros(networks.shape, STRESS)
+    for name in STRESS.names or ():
+        greatest[name] = each[name].max(axis=1).T
+    return greatest
 
 
 def ratings(stock: Stock, networks: Array) -> Array:

@@ -10,7 +10,7 @@ from tbatch.model.units import KINDS, counted, quantity
 from tbatch.parts.fits import fits
 from tbatch.parts.model import self_resonance_hz
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, USUAL_PACKAGE, package_code
-from tbatch.parts.sources import CELLS, EXACT, value_range
+from tbatch.parts.sources import CATALOG, CELLS, EXACT, value_range
 from tbatch.solver.assess import assess
 from tbatch.solver.limits import ratings
 from tbatch.verdict.outcome import OK, Outcome, value_text
@@ -25,6 +25,11 @@ def add_part_limits(outcome: Outcome) -> None:
     _beyond_models(outcome)
     _assumed_ratings(outcome)
     _ideal_parts_notice(outcome)
+    is_used = (
+        np.isin(outcome.batch.source_of_parts, (CATALOG, CELLS)).any() or (outcome.networks["item"] > NO_ITEM).any()
+    )
+    if outcome.batch.stock.catalog and outcome.spec.solvable.any() and not is_used:
+        outcome.notices.append("The catalog is not used: every row names other parts. Clear their parts cells.")
 
 
 def _self_resonances(outcome: Outcome) -> None:

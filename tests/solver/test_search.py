@@ -45,7 +45,9 @@ def assert_is_best(port, row, shelves):
 
 
 def assert_agrees_with_scikit_rf(port, row):
-    expected = port.figures(port.network(values_of(row)))
+    each = [port.figures(port.network(values_of(row), np.array([1, 2, 3]) * hz / port.freq)) for hz in port.carriers]
+    expected = each[0] | {name: min(one[name] for one in each) for name in ("h2_built_db", "h3_built_db")}
+    expected["insertion_loss_built_db"] = max(one["insertion_loss_built_db"] for one in each)
     assert {name: row[name] for name in expected} == pytest.approx(expected, abs=1e-3)
     assert row.q0_built == pytest.approx(port.loaded_q(values_of(row)))
 

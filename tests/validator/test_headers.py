@@ -27,7 +27,7 @@ def test_rl_in_db_is_return_loss():
 
 
 def test_a_near_miss_is_warned_of_and_carried():
-    result = design(PLAIN | {"h2_bd": 30})
+    result = design(PLAIN | {"h2_bd": 30, "part_penalty_db": 0.1})
     assert faults(result, "warning") == [("C1", "unknown_header")]
     assert "Did you mean h2_db" in result.problems.message[0]
     assert result.ports.h2_bd[0] == 30

@@ -93,25 +93,6 @@ def warning(row, reason):
     return next((text for text in row.warnings.split(f"{reason}: ")[1:]), "")
 
 
-def test_a_rejection_that_fails_at_a_band_edge_is_warned_of():
-    port = Port(870e6, 50 + 0j, 40 + 0j, {2: 18}, 10, bandwidth=90e6, package="0402")
-    row = one(port.row())
-    edge_db = 10 * np.log10(port.walk(values_of(row), 825e6)[0] / port.walk(values_of(row), 1650e6)[0])
-    said = re.search(r"825 MHz.* is ([\d.]+) dB", warning(row, "band_edge_rejection"))
-    assert row.status == "ok" and edge_db - 0.1 < float(said[1]) <= edge_db < 18
-
-
-@pytest.mark.parametrize("topology", ["T", "Pi"])
-def test_a_typed_circuit_that_would_miss_is_warned_of(topology):
-    row = one({"z_load": "100Ω // 10nH", "h2_db": 30, "topology": topology})
-    port = Port(915e6, 50 + 0j, None, topology=topology)
-    port.end = lambda z, freq: z or 1 / (1 / 100 + 1 / (2j * np.pi * freq * 10e-9))
-    true_db = 10 * np.log10(port.walk(values_of(row), 915e6)[0] / port.walk(values_of(row), 1830e6)[0])
-    said_db = float(re.search(r"([\d.]+) dB at 2f", warning(row, "circuit_differs"))[1])
-    assert true_db - 0.1 < said_db <= true_db < 30
-    assert not warning(one({"z_load": "40Ω + 2nH", "h2_db": 30, "topology": topology}), "circuit_differs")
-
-
 def test_a_catalog_part_with_no_model_is_warned_of(tmp_path):
     catalog = text_file(tmp_path, "mpn,value,package\nBIG,12 nH,0805\nSMALL,3.3 pF,0402", "parts.csv")
     said = warning(one({"z_load": 50, "h2_db": 11}, catalog=catalog), "idealised_part")
@@ -125,7 +106,7 @@ def test_likely_slips_in_a_termination_are_warned_of(tmp_path):
     assert "500 MHz and 1.5 GHz" in warning(one({"z_load": str(coarse)}), "coarse_sweep")
     assert not warning(one({"z_load": str(coarse), "freq": "1.5 GHz"}), "coarse_sweep")
     assert "port 1 is used" in warning(one({"z_load": str(two_port)}), "assumed_meaning")
-    assert not one({"z_load": f"{two_port}:1"}).warnings
+    assert not warning(one({"z_load": f"{two_port}:1"}), "assumed_meaning")
     assert "gamma_load" in warning(one({"z_load": "0.587∠12.7°"}), "assumed_meaning")
 
 

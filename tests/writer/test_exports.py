@@ -8,6 +8,8 @@ import pytest
 import skrf
 
 from tests.helpers import PLAIN, design, load_file, part_file, text_file
+from tests.ladder_reference import BOARD, Case
+from tests.parts.test_cells import SKY130, cell_file
 from tests.reference import Port
 
 FIGURES = {"h2_db": "h2_built_db", "h3_db": "h3_built_db", "return_loss_db": "return_loss_built_db",
@@ -88,3 +90,37 @@ def test_any_name_gives_a_safe_and_distinct_file(tmp_path):
     assert paths[1].name == "a_b.cir"
     assert all(re.fullmatch(r"(?i)(?!(con|nul)\.)\w[\w.+~-]{0,70}", path.name) for path in paths)
     assert all(path.read_text().splitlines().count(".control") == 1 for path in paths)
+
+
+LADDERS = ["T", "highpass-Pi", "sC=47pF p? s?=0 s? p?", "pC=0 sL pL=47nH pC", "through"]
+
+
+def test_ngspice_reproduces_real_parts_on_a_board_over_a_band(ngspice, tmp_path):
+    case = Case(1575e6, z_load=30 + 20j, return_loss_db=3, **BOARD)
+    feeds = [
+        {"feed_source": "5 mm"},
+        {"feed_load": "-20°"},
+        {"bandwidth": "6%", "z_trace": 70},
+        {"z_load": "40Ω // 2pF"},
+        {},
+    ]
+    rows = (case.row(topology=ladder, parts="library", **feed) for ladder, feed in zip(LADDERS, feeds, strict=True))
+    assert_ngspice_agrees(ngspice, design(*rows), tmp_path)
+
+
+def test_the_touchstone_file_holds_the_real_parts_and_the_board(tmp_path):
+    case = Case(1575e6, z_load=30 + 20j, return_loss_db=3, feeds_mm=(5, 2), **BOARD)
+    result = design(*(case.row(topology=ladder, parts="library") for ladder in LADDERS))
+    for path, ladder in zip(result.write(tmp_path, "touchstone"), result.ports.ladder, strict=True):
+        written = skrf.Network(str(path))
+        expected = case.network(ladder.replace("through", "").split(), written.f)
+        np.testing.assert_allclose(written.s, expected.s, atol=1e-6)
+
+
+def test_both_exports_hold_cells_as_they_were_simulated(ngspice, tmp_path):
+    catalog = cell_file(tmp_path, SKY130, np.linspace(1e8, 3e10, 300))
+    case = Case(5.5e9, z_load=35 - 20j, return_loss_db=4, via=30e-12, cells={"S15": SKY130})
+    result = design(case.row(topology="pL=S15 sC sL=S15 pC", parts="cells"), catalog=catalog)
+    assert_ngspice_agrees(ngspice, result, tmp_path / "spice")
+    written = skrf.Network(str(result.write(tmp_path / "s", "touchstone")[0]))["1-20ghz"]
+    np.testing.assert_allclose(written.s, case.network(result.ports.ladder[0].split(), written.f).s, atol=2e-3)

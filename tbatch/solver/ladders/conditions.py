@@ -69,6 +69,10 @@ class Conditions:
     def __len__(self) -> int:
         return len(self.row)
 
+    @cached_property
+    def has_power(self) -> bool:
+        return not np.isnan(self.batch.ports["power_w"]).all()
+
     def _test(self, wanted: Array) -> Test:
         is_carrier = self.carrier == np.arange(len(self))
         carriers, harmonics = np.flatnonzero(wanted & is_carrier), np.flatnonzero(wanted & ~is_carrier)
@@ -88,7 +92,7 @@ class Conditions:
     def key(self) -> bytes:
         """Equal for networks whose parts have the same tables."""
         ports = self.batch.ports
-        arrays = (self.row, self.freq_hz, ports["board"], *(ports[kind] for kind in KINDS))
+        arrays = (self.row, self.freq_hz, np.isnan(ports["power_w"]), ports["board"], *(ports[kind] for kind in KINDS))
         return b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
 
     @cached_property

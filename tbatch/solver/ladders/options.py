@@ -16,6 +16,7 @@ from tbatch.parts.model import immittance
 from tbatch.parts.sources import complete, is_tuned, snapped, value_range
 from tbatch.solver.circuit import AXES, Circuit, through
 from tbatch.solver.ladders.conditions import Conditions
+from tbatch.solver.limits import overloads, part_current, ratings, stress_at
 
 _GRID_POINTS, _GRID_SPAN = 150, 100
 """Tuned parts are first tried on a grid of reactances that reaches this many times beyond the terminations."""
@@ -45,6 +46,11 @@ class Options:
     """Nominal immittance at the first row's ``freq``."""
     factor: Array
     """What the rule multiplies the gain by for having this part: its penalty, and its cost."""
+    strain: Array
+    """The part's current over the most that it bears, for a volt and for an ampere at the position's load end.
+
+    By conditions, by parts. Empty if no row gives a power.
+    """
 
     def __len__(self) -> int:
         return len(self.parts)
@@ -69,7 +75,14 @@ class Options:
     def only(self, indices: Array) -> "Options":
         """Of one run."""
         starts = np.array([0, len(indices)])
-        return Options(self.parts[indices], starts, self.chain[..., indices], self.w[indices], self.factor[indices])
+        return Options(
+            self.parts[indices],
+            starts,
+            self.chain[..., indices],
+            self.w[indices],
+            self.factor[indices],
+            self.strain[..., indices],
+        )
 
     def thinned(self, per_decade: float) -> Array:
         """The least lossy and tightest part in each step of value."""
@@ -121,18 +134,25 @@ def options_of(conditions: Conditions, runs: Sequence[Run], *, has_next: bool) -
         costs_db.append((cost_db + batch.ports["part_penalty_db"][0]) * (parts["value"][0, order] > 0))
     parts = np.concatenate(by_row, axis=1)
     starts = np.unique(np.cumsum([0, *map(len, ws)]))
-    return Options(
-        parts[0], starts, _chain(conditions, parts, has_next), np.concatenate(ws), from_db(-np.concatenate(costs_db))
-    )
-
-
-def _chain(conditions: Conditions, parts: Array, has_next: bool) -> Array:
-    batch = conditions.batch
     by_condition = parts if len(batch) == 1 else parts[conditions.row]
     circuit = Circuit(by_condition[..., None], batch.ports["board"][conditions.row, None], batch.stock.curves)
+    chain, strain = _chain(conditions, circuit, has_next), _strain(conditions, circuit, has_next)
+    return Options(parts[0], starts, chain, np.concatenate(ws), from_db(-np.concatenate(costs_db)), strain)
+
+
+def _chain(conditions: Conditions, circuit: Circuit, has_next: bool) -> Array:
     corners = circuit.corners
     deviation = np.hstack([np.zeros((AXES, 1)), corners[:, np.lexsort(corners)]])
     steps = circuit.position(0, conditions.freq_hz[:, None], deviation[:, :, None, None], has_next)
-    chain = np.empty((4, deviation.shape[1], len(conditions), parts.shape[1]), complex)
+    chain = np.empty((4, deviation.shape[1], len(conditions), circuit.networks.shape[1]), complex)
     (chain[0], chain[2]), (chain[1], chain[3]) = through(steps, 1, 0), through(steps, 0, 1)
     return chain
+
+
+def _strain(conditions: Conditions, circuit: Circuit, has_next: bool) -> Array:
+    parts, freq_hz, stock = circuit.networks[..., 0], conditions.freq_hz[:, None], conditions.batch.stock
+    if not conditions.has_power:
+        return np.zeros((0, parts.shape[1]))
+    steps = circuit.position(0, freq_hz, None, has_next)
+    per_ampere = np.sqrt(overloads(stress_at(np.ones(1), parts, freq_hz, stock), ratings(stock, parts)).max(axis=0))
+    return np.array([per_ampere * part_current(steps, parts, *each) for each in ((1, 0), (0, 1))])

@@ -85,6 +85,17 @@ class Plan:
                 headroom = np.minimum(headroom, (stopped / asked).min(axis=-2))
             return headroom, 1 / loss[..., conditions.is_centre[test.carriers], :].max(axis=-2, initial=0)
 
+    def within_ratings(self, sets: Array, carrier: int) -> Array:
+        conditions = self.conditions
+        source, volts, amps = conditions.source[carrier], conditions.load[carrier], np.ones(1)
+        strain = np.zeros(sets.shape[1])
+        for options, at in reversed(list(zip(self.positions, sets, strict=True))):
+            per_volt, per_ampere = options.strain[:, carrier].take(at, axis=1)
+            strain = np.maximum(strain, squared(per_volt * volts + per_ampere * amps))
+            volts, amps = times(options.chain[:, NOMINAL_VARIANT, carrier].take(at, axis=1), volts, amps)
+        power_w = conditions.batch.ports["power_w"][conditions.row[carrier]]
+        return np.asarray(~(strain * 4 * source.real * power_w > squared(volts + amps * source) * (1 + 1e-9)))
+
     def factor(self, sets: Array) -> Array:
         return np.asarray(math.prod(options.factor[at] for options, at in zip(self.positions, sets, strict=True)))
 

@@ -45,7 +45,7 @@ class Leader(NamedTuple):
 class Ranking:
     conditions: Conditions
     is_strict: bool
-    """Whether a set must pass the judge to lead. The tables know no limit on Q or power, and only part of a band."""
+    """Whether a set must pass the judge to lead. The tables know no limit on Q, and only part of a band."""
     most: int = 1
     is_weighed: bool = True
     """Whether the parts' factors count."""
@@ -102,6 +102,8 @@ class Ranking:
         for test in conditions.stages:
             if sets.shape[1]:
                 sets = sets[:, plan.headroom(sets, plan.nominal, test)[0] >= PASS]
+            if self.is_strict and conditions.has_power:
+                sets = sets[:, plan.within_ratings(sets, test.carriers[0])]
         return sets
 
     def _at_corner(self, plan: Plan, sets: Array, bounds: Array, corner: int) -> tuple[Array, Array]:

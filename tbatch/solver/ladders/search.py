@@ -63,7 +63,7 @@ class LadderSearch:
         if not any(self.batch.stated_ladders(0).values()):
             self.ranking.consider_no_parts(int(self.batch.ports["topology"][0]))
         steps = [partial(self.screen, plan, plan.everything) for plan in plans if self._is_short(plan)]
-        steps += [partial(self.tune, plan) for plan in plans if not self._is_short(plan)]
+        steps += [partial(self.tune, plan) for plan in plans if self._is_tuned or not self._is_short(plan)]
         # The complete search of three parts among many comes last, when there is most to hold it against.
         if not stops_at_first or self.batch.stated_ladders(0):
             steps += [
@@ -133,7 +133,7 @@ class LadderSearch:
 
     def screen(self, plan: Plan, choices: Sequence[Array]) -> None:
         """Weighs every set of these options."""
-        if self.ranking.is_weighed and self._cannot_win(plan):
+        if not all(map(len, choices)) or (self.ranking.is_weighed and self._cannot_win(plan)):
             return
         # Among many options, the best of a sparse sample sets a threshold that rules out nearly everything.
         is_large = math.prod(map(len, choices)) > _MOST_UNSEEDED and self.ranking.most == 1
@@ -160,7 +160,12 @@ class LadderSearch:
         sets = samples_around(plan, tuned.places[:, : effort * _SAMPLED_RESULTS])
         self.ranking.consider(plan, sets)
         for at in np.sort(distinct(tuned.shapes)[0])[: effort * _WINDOWED_RESULTS]:
-            self.screen(plan, windows(plan, np.round(tuned.places[:, at]).astype(int)))
+            picks = np.round(tuned.places[:, at]).astype(int)
+            if self._is_tuned:
+                finer = finer_plan(plan, picks, _ZOOM_SPANS[1], tuned.values[:, at])
+                self.screen(finer, finer.everything)
+            else:
+                self.screen(plan, windows(plan, picks))
         self._climb(plan)
         return sets
 
@@ -171,7 +176,7 @@ class LadderSearch:
         wanted = plan.with_dc_block(samples)
         if self.batch.stated_ladders(0):
             fitted = np.count_nonzero(plan.networks(samples)["value"][:, free_positions(plan)], axis=1)
-            return np.asarray(shapes[:, wanted & (fitted > MOST_SEARCHED_COMPLETELY)])
+            return np.asarray(shapes[:, wanted & (fitted > MOST_SEARCHED_COMPLETELY * (not self._is_tuned))])
         # Two like neighbours are nearly one part.
         return np.asarray(shapes[:, wanted & (shapes[1:] != shapes[:-1]).all(axis=0)])
 
@@ -227,5 +232,5 @@ class LadderSearch:
                 return
             finer = finer_plan(plan, picks, span)
             self.screen(finer, finer.everything)
-            if not self.ranking.leaders:
+            if not self.ranking.leaders and all(map(len, finer.positions)):
                 self._note_near(finer, all_sets(thinned(finer, finer.everything, _NEAR_SETS)))

@@ -53,7 +53,8 @@ def samples_around(plan: Plan, places: Array) -> Array:
     return np.array(sets)
 
 
-def finer_plan(plan: Plan, picks: Array, span: float) -> Plan:
+def finer_plan(plan: Plan, picks: Array, span: float, values: Array | None = None) -> Plan:
+    """Of one shape, with tuned parts on a grid within a share of these values, or of the picks' own."""
     conditions, positions = plan.conditions, []
     half = _WINDOW_OPTIONS.get(len(free_positions(plan)), 1) // 2
     for at, (options, pick) in enumerate(zip(plan.positions, picks, strict=True)):
@@ -61,8 +62,9 @@ def finer_plan(plan: Plan, picks: Array, span: float) -> Plan:
         kind = KINDS[part["kind"]]
         part_spec = conditions.batch.ports[kind]
         if len(options) > 1 and part["value"] and is_tuned(part_spec)[0]:
-            stride = np.fmax(part["value"] * span / half, part_spec["step"][0])
-            own = tuned_parts(part["value"] + stride * np.arange(-half, half + 1), part_spec)
+            centre = part["value"] if values is None else values[at]
+            stride = np.fmax(centre * span / half, part_spec["step"][0])
+            own = tuned_parts(centre + stride * np.arange(-half, half + 1), part_spec)
             has_next = at < len(picks) - 1
             positions.append(options_of(conditions, [Run(part["connection"], kind, own)], has_next=has_next))
         else:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbatch.model.arrays import Array, distinct, groups, to_db
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT
+from tbatch.model.part import is_fitted
 from tbatch.model.units import KINDS
 from tbatch.solver.circuit import squared
 from tbatch.solver.ladders.plan import Plan, cascaded, times
@@ -31,6 +33,8 @@ class Tuned(NamedTuple):
     """Positions by results: an index among the options, which need not be whole. The best come first."""
     shapes: Array
     """Equal for results that are of one shape and aim."""
+    values: Array
+    """Like ``places``: the values themselves, for parts that can have any."""
     starts: "_Starts"
 
 
@@ -52,6 +56,7 @@ class _Aim(NamedTuple):
 
     tables: list[Array]
     spines: list[Array]
+    parts: list[Array]
     carriers: Array
     harmonics: Array
     carrier: Array
@@ -67,10 +72,11 @@ class _Aim(NamedTuple):
             table[..., spine][:, own].reshape(len(table), -1, len(spine))
             for table, spine, own in zip(plan.tables, spines, variants, strict=True)
         ]
+        parts = [options.parts[spine] for options, spine in zip(plan.positions, spines, strict=True)]
         offsets = len(conditions) * np.arange(corners)[:, None]
         places = ((offsets + each).ravel() for each in (*conditions.everything[:2], conditions.carrier))
         limit, loss = (np.tile(each, corners)[:, None] for each in (conditions.limit, conditions.loss))
-        return cls(tables, spines, next(places), next(places), next(places), limit, loss, corners)
+        return cls(tables, spines, parts, next(places), next(places), next(places), limit, loss, corners)
 
 
 def tune(plan: Plan, shapes: Array, count: int, seed: int) -> Tuned:
@@ -100,7 +106,12 @@ def tune_for_corners(plan: Plan, tuned: Tuned) -> Tuned:
 def _results(aim: _Aim, starts: _Starts) -> Tuned:
     places = np.array([np.interp(x, np.arange(len(each)), each) for x, each in zip(starts.x, aim.spines, strict=True)])
     first = np.sort(distinct(np.round(places).T)[0])
-    return Tuned(places[:, first], starts.shape[first], starts.take(first))
+    values = []
+    for x, parts in zip(starts.x[:, first], aim.parts, strict=True):
+        # A chain matrix is linear in the value of a low-pass part, and in the inverse of a high-pass one's.
+        power = np.where(is_fitted(parts, IN_SERIES, "capacitor") | is_fitted(parts, IN_SHUNT, "inductor"), -1.0, 1.0)
+        values.append(np.interp(x, np.arange(len(parts)), parts["value"] ** power) ** power[x.astype(int)])
+    return Tuned(places[:, first], starts.shape[first], np.array(values), starts.take(first))
 
 
 def _in_turns(cost: Array, spare_db: Array) -> Array:

@@ -16,6 +16,9 @@ _HAS_FILE = re.compile(rf"(?i){SWEEP_SUFFIX}\b")
 _REACTIVE = re.compile(rf"(?:{UNSIGNED} ?[fpnum]?|\d+[pnu]\d+)([HF])")
 _HAS_REACTIVE = re.compile(r"\d ?[fpnum]?[HF]\b")
 _PARALLEL = re.compile(r"//|\|\||∥|‖")
+_ENDS_A_TERM = re.compile(
+    rf"""(?i)(?:{SWEEP_SUFFIX}(?: ?: ?\d+)?|[)\]"]|(?:^|[+/|∥‖] ?)[\d.,j -]+(?:[kfpnum]?(?:[HFΩ]|ohms?)|k? )) ?$"""
+)
 # A plus that belongs to 35+j12 or to 1e+3 joins no two terms.
 _SERIES = re.compile(r"(?<![\d.][eE])\+(?! ?(?:[jJiI] ?[*(]? ?[-+]?[\d.]|[\d.,]+ ?[kKMm]? ?\*? ?[jJiI](?![\w.])))")
 
@@ -69,10 +72,6 @@ def _circuit(text: str, context: Context, depth: int) -> Given:
     text = text.strip()
     if depth > MOST_NESTING:
         raise CellError(f"nests brackets more than {MOST_NESTING} deep.", "out_of_range")
-    named = _FILE.fullmatch(text.strip('"'))
-    is_one_file = named and len(_HAS_FILE.findall(text)) == 1 and not _starts_with_an_element(text)
-    if named and is_one_file:
-        return FilePort(named[1], int(named[2]) if named[2] else None)
     # As in the usual notation, // binds more tightly than +.
     for operator in (_SERIES, _PARALLEL):
         if len(pieces := _split(text, operator)) > MOST_TERMS:
@@ -86,15 +85,9 @@ def _circuit(text: str, context: Context, depth: int) -> Given:
         each.search(inside) for each in (_PARALLEL, _HAS_REACTIVE, _HAS_FILE)
     ):
         return _circuit(inside, context, depth + 1)
+    if named := _FILE.fullmatch(text.strip('"')):
+        return FilePort(named[1].strip('"'), int(named[2]) if named[2] else None)
     return _element(clean(text), context)
-
-
-def _starts_with_an_element(text: str) -> bool:
-    """``0.5pF // ant.s1p`` is a circuit, and ``rev+2.s1p`` or ``scans//ant.s1p`` a file."""
-    first = min(_split(text, _PARALLEL)[0], _split(text, _SERIES)[0], key=len)
-    return first != text and bool(
-        re.fullmatch(r"[(\[].*|[\d.,]+ ?(?:[kfpnum]?(?:[HFΩ]|ohms?) ?| )", clean(first) + " " * first.endswith(" "))
-    )
 
 
 def _split(text: str, operator: re.Pattern[str]) -> list[str]:
@@ -103,7 +96,11 @@ def _split(text: str, operator: re.Pattern[str]) -> list[str]:
     for found in operator.finditer(text):
         before = text[: found.start()]
         is_outside = sum(map(before.count, "([")) == sum(map(before.count, ")]")) and not before.count('"') % 2
-        if is_outside and before.strip():
+        # A file's name may hold a sign of its own, as in rev+2.s1p.
+        is_in_name = _HAS_FILE.search(text, found.end()) and not _ENDS_A_TERM.search(
+            clean(before) + " " * before.endswith(" ")
+        )
+        if is_outside and before.strip() and not is_in_name:
             pieces.append(text[start : found.start()])
             start = found.end()
     return [*pieces, text[start:]]
