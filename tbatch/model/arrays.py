@@ -12,15 +12,22 @@ Entry = np.void
 
 
 def distinct(records: Array) -> tuple[Array, Array]:
-    """Indices of one record of each kind, and which of those each record equals.
+    """Indices of the first record of each kind, in their order, and which of those each record equals.
 
     Records are compared as bytes, so NaN equals NaN.
     """
     packed = np.ascontiguousarray(records)
     width = packed.dtype.itemsize * int(np.prod(packed.shape[1:]))
-    as_bytes = np.frombuffer(packed.tobytes(), dtype=f"V{width}")
-    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return first, inverse
+    firsts: dict[bytes, int] = {}
+    as_bytes = np.frombuffer(packed.tobytes(), dtype=f"V{width}").tolist()
+    first_of = np.fromiter(map(firsts.setdefault, as_bytes, range(len(packed))), int, len(packed))
+    first = np.fromiter(firsts.values(), int, len(firsts))
+    return first, first.searchsorted(first_of)
+
+
+def taken(records: Array, which: Array) -> Array:
+    """``records[which]``. Indexing copies records field by field, which takes many times as long."""
+    return records.compress(which, axis=0) if which.dtype == bool else records.take(which, axis=0)
 
 
 def groups(labels: Array) -> Iterator[Array]:

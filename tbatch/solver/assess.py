@@ -47,7 +47,9 @@ def rate(batch: Batch, networks: Array, *, only_found: bool = False) -> Array:
     goal, circuit = Goal.of(batch), batch.circuit(networks)
     choices = np.zeros(len(batch), choice_dtype(networks.shape[1]))
     choices["network"] = networks
-    choices["found"] = (goal.headroom(circuit.steps(goal.freq_hz))[0] >= PASS) & keeps_limits(batch, goal, networks)
+    choices["found"] = goal.headroom(circuit.steps(goal.freq_hz))[0] >= PASS
+    if choices["found"].any():
+        choices["found"] &= keeps_limits(batch, goal, networks)
     tried = np.flatnonzero(choices["found"] | (not only_found))
     for ports, headroom, gain in goal.take(tried).over_builds(circuit.take(tried), circuit.corners):
         choices["headroom"][tried[ports]], choices["gain"][tried[ports]] = headroom.min(axis=1), gain.min(axis=1)
@@ -81,7 +83,7 @@ def _chunk_figures(batch: Batch, networks: Array) -> Array:
 
 
 def _chunk_size(batch: Batch) -> int:
-    return min(_MOST_CARRIERS // len(carriers_hz(batch)), 1024)
+    return min(_MOST_CARRIERS // len(carriers_hz(batch)), 4096)
 
 
 def assess(batch: Batch, networks: Array) -> Array:

@@ -7,7 +7,7 @@ from os import cpu_count
 
 import numpy as np
 
-from tbatch.model.arrays import Array, distinct, groups
+from tbatch.model.arrays import Array, distinct, groups, taken
 from tbatch.model.ladder import ABSENT, ANY, EITHER_OF, TOPOLOGIES, TWO_PARTS, Ladder, named_ladder
 from tbatch.model.part import Parts, networks_from, no_networks, shapes_of, trimmed
 from tbatch.model.port import ALONE, ENDS, PORT, TYPED
@@ -34,11 +34,11 @@ class Batch:
         return len(self.ports)
 
     def take(self, which: Array) -> "Batch":
-        return replace(self, ports=self.ports[which])
+        return replace(self, ports=taken(self.ports, which))
 
     def changed(self, **fields: Array | float) -> "Batch":
         """A copy with these fields set, of PORT, BOARD or PART_SPEC. The last is set for both kinds of part."""
-        ports = self.ports.copy()
+        ports = taken(self.ports, np.arange(len(self)))
         for name, value in fields.items():
             targets = [ports] if name in (PORT.names or ()) else [ports["board"], *(ports[kind] for kind in KINDS)]
             for target in (each for each in targets if name in (each.dtype.names or ())):
@@ -120,7 +120,7 @@ class Batch:
         networks = np.where(own["connection"] == ABSENT, no_networks(1, 1), own)
         for code, kind in enumerate(KINDS):
             port, at = np.nonzero((own["kind"] == code) & (own["connection"] != ABSENT))
-            networks[port, at] = complete(kind, own[port, at], self.ports[kind][port])
+            networks[port, at] = complete(kind, own[port, at], taken(self.ports[kind], port))
         return networks
 
     def fitted(self, shapes: Sequence[Ladder], parts: Sequence[Parts]) -> Array:

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, taken
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import ABSENT, IN_SERIES, IN_SHUNT, MOST_POSITIONS
 from tbatch.model.port import ENDS
@@ -36,7 +36,7 @@ LINE = 3
 """A step that is neither IN_SERIES nor IN_SHUNT."""
 BOARD_AXIS, PROCESS_AXIS, AXES = MOST_POSITIONS, MOST_POSITIONS + 1, MOST_POSITIONS + 2
 """A build deviates along one axis for each position, one for the board, and one for all capacitors together."""
-_TINY = 1e-9
+_TINY, _ONE_AMPERE = 1e-9, 1
 
 
 class Step(NamedTuple):
@@ -58,7 +58,7 @@ def through(steps: Sequence[Step], volts: Any, amps: Any) -> tuple[Array, Array]
     """The volts and amperes at the source end of these steps, from those at their load end."""
     for connection, w, line_ohm, _ in reversed(steps):
         if connection == IN_SERIES:
-            volts = volts + amps * w
+            volts = volts + (w if amps is _ONE_AMPERE else amps * w)
         elif connection == IN_SHUNT:
             amps = amps + volts * w
         else:
@@ -72,14 +72,20 @@ def behind(steps: Sequence[Step], z: Array) -> Array:
     return np.divide(*through([step.scaled(np.array(-1.0)) for step in reversed(steps)], z, 1))
 
 
-def respond(source: Array, load: Array, steps: Sequence[Step]) -> tuple[Array, Array]:
-    """Transducer power gain, and |Γ|² with Γ = (Zin - Zs*)/(Zin + Zs)."""
+def respond(source: Array, load: Array, steps: Sequence[Step], matched: int | None = None) -> tuple[Array, Array]:
+    """Transducer power gain, and |Γ|² with Γ = (Zin - Zs*)/(Zin + Zs).
+
+    With ``matched``, the reflection may be left out beyond that many frequencies.
+    """
     # The source is one more series step, and joins a first one of that kind to save work.
     joins = bool(steps) and steps[0].connection == IN_SERIES
-    volts, amps = through(steps[joins:], load, 1)
+    volts, amps = through(steps[joins:], load, _ONE_AMPERE)
     drive = (source + steps[0].w if joins else source) * amps + volts
     scale = 1 / squared(drive)
-    return 4 * source.real * load.real * scale, squared(drive - 2 * source.real * amps) * scale
+    gain = 4 * source.real * load.real * scale
+    if matched is not None and np.shape(amps) == drive.shape:
+        source, amps, drive, scale = source[:matched], amps[:matched], drive[:matched], scale[:matched]
+    return gain, squared(drive - 2 * source.real * amps) * scale
 
 
 def scattering(steps: Sequence[Step], z0_ohm: float = 50.0) -> tuple[Array, Array, Array]:
@@ -97,7 +103,7 @@ class Circuit:
     curves: Mapping[int, Curve]
 
     def take(self, ports: Array) -> "Circuit":
-        return Circuit(self.networks[ports], self.board[ports], self.curves)
+        return Circuit(taken(self.networks, ports), taken(self.board, ports), self.curves)
 
     @property
     def axes(self) -> list[int]:

@@ -78,7 +78,7 @@ class Goal:
     def headroom(self, steps: Sequence[Step]) -> tuple[Array, Array]:
         """The least margin as a power ratio (1 just meets every spec), and the gain at the centre."""
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            gain, reflection = respond(self.source, self.load, steps)
+            gain, reflection = respond(self.source, self.load, steps, self.in_band)
             carriers = gain[: self.in_band]
             each = np.minimum(self.reflection / reflection[: self.in_band], carriers * self.loss)
             for start, rejection in zip(self.centre_harmonics, self.rejection, strict=True):

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tbatch.model.arrays import Array, distinct, from_db, groups
+from tbatch.model.arrays import Array, distinct, from_db, groups, taken
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import EITHER_OF
 from tbatch.model.port import ALONE
@@ -25,16 +25,17 @@ def solve(
 ) -> Array:
     """One SOLUTION a port. With ``only_whether``, a set that is found need not be the best, and none is near."""
     first, inverse = distinct(batch.ports)
-    order = np.argsort(first)  # a network's first row stays first
-    batch, with_near_sets = batch.take(first[order]), with_near_sets and not only_whether
+    batch, with_near_sets = batch.take(first), with_near_sets and not only_whether
     solutions = _search(batch, with_near_sets, only_whether, progress)
     if not only_whether:
         _prefer_real_data(batch, solutions)
-    return np.asarray(solutions[np.argsort(order)[inverse]])
+    return taken(solutions, inverse)
 
 
 def _search(batch: Batch, with_near_sets: bool, only_whether: bool, progress: Watcher | None) -> Array:
     solutions, is_plain = np.zeros(len(batch), solution_dtype(batch.width)), is_three_part(batch)
+    if is_plain.all() and batch.width == 3:
+        return choose_three_parts(batch, with_near_sets=with_near_sets, progress=progress)
     if is_plain.any():
         plain = choose_three_parts(batch.take(is_plain), with_near_sets=with_near_sets, progress=progress)
         solutions["topology"][is_plain], solutions["ideal"][is_plain] = plain["topology"], plain["ideal"]

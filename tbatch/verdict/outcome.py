@@ -1,13 +1,14 @@
 """What became of each row of a spec."""
 
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, distinct, taken
 from tbatch.model.ladder import (
+    ABSENT,
     ANY,
     CHUNG_LADDERS,
     PI,
@@ -81,27 +82,27 @@ class Outcome:
     @cached_property
     def ladders(self) -> list[str]:
         """Each built network as ``topology`` takes it."""
-        stock = self.batch.stock
-
-        @cache
-        def word(position: Position, part: PartId | None) -> str:
-            fixed = 0.0 if part is None else part.value if part.item == NO_ITEM else stock.entry(part.item).mpn
-            return position._replace(fixed=fixed).word
-
-        texts = [
-            " ".join(map(word, shape, parts)) or THROUGH for shape, parts in zip(self.shapes, self.parts, strict=True)
-        ]
-        return [text if status != REJECTED else "" for text, status in zip(texts, self.status.tolist(), strict=True)]
+        built = self.built
+        placed = taken(self.networks, built).ravel()
+        first, codes = distinct(placed)
+        words = []
+        for connection, kind, value, item in placed[["connection", "kind", "value", "item"]][first].tolist():
+            fixed = value if item == NO_ITEM or not value else self.batch.stock.entry(item).mpn
+            words.append("" if connection == ABSENT else Position(connection, KINDS[kind], fixed).word)
+        texts = np.full(len(self.spec), "", object)
+        by_row = np.array(words, object)[codes].reshape(len(built), self.networks.shape[1]).tolist()
+        texts[built] = [" ".join(row).rstrip() or THROUGH for row in by_row]
+        return list(texts.tolist())
 
     @cached_property
     def parts(self) -> list[Parts]:
         """Empty for a rejected row."""
-        return self._by_row(self.batch.stock.identify(self.networks[self.built]))
+        return self._by_row(self.batch.stock.identify(taken(self.networks, self.built)))
 
     @cached_property
     def shapes(self) -> list[Ladder]:
         """Likewise."""
-        return self._by_row(shapes_of(self.networks[self.built]))
+        return self._by_row(shapes_of(taken(self.networks, self.built)))
 
     def _by_row(self, built: list[Any]) -> list[Any]:
         rows: list[Any] = [()] * len(self.spec)

@@ -35,7 +35,7 @@ FINER_SERIES = "series"
 _WORK = 200
 """Trying remedies takes a dozen searches a port. Once this is spent, a miss is told only how far to loosen the spec."""
 _WORK_OF_A_LADDER, _WORK_OF_A_LONG_LADDER = 4, 50
-_MOST_LONGER, _MOST_LONGER_IN_A_LARGE_RUN, _LARGE_RUN = 24, 4, 500
+_MOST_LONGER, _MOST_LONGER_IN_A_LARGE_RUN, _LARGE_RUN = 24, 2, 500
 _MOST_PAIRED_ROWS = 4
 _BAND_BISECTIONS = 11
 _BAND_SPAN = 1e-4

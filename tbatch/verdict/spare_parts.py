@@ -35,15 +35,16 @@ def add_spare_parts(outcome: Outcome) -> None:
         *(values * np.array(kept) for kept in product((0, 1), repeat=3) if 0 < sum(kept) < 3),
     ]
     fewest, best = np.count_nonzero(values, axis=1), three_parts(batch, values)
-    for guess in guesses:
-        some = np.flatnonzero(np.count_nonzero(guess, axis=1) < fewest)
-        trial = rounded(batch.take(some), three_parts(batch.take(some), guess[some]))
-        rated = rate_all(batch.take(some), trial, only_found=True)
-        count = np.count_nonzero(trial["value"], axis=1)
-        allowed_db = figures["corner_loss_db"][some] + _SAVING_DB * (np.count_nonzero(values[some], axis=1) - count)
-        does = rated["found"] & (to_db(rated["headroom"] / PASS) >= np.minimum(figures["corner_margin_db"][some], 0))
-        does &= -to_db(rated["gain"]) <= allowed_db
-        fewest[some[does]], best[some[does]] = count[does], trial[does]
+    guess, port = np.concatenate(guesses), np.tile(np.arange(len(rows)), len(guesses))
+    some = np.flatnonzero(np.count_nonzero(guess, axis=1) < fewest[port])
+    port, trials = port[some], batch.take(port[some])
+    trial = rounded(trials, three_parts(trials, guess[some]))
+    rated, count = rate_all(trials, trial, only_found=True), np.count_nonzero(trial["value"], axis=1)
+    does = rated["found"] & (to_db(rated["headroom"] / PASS) >= np.minimum(figures["corner_margin_db"][port], 0))
+    does &= -to_db(rated["gain"]) <= figures["corner_loss_db"][port] + _SAVING_DB * (fewest[port] - count)
+    for at in np.flatnonzero(does).tolist():
+        if count[at] < fewest[port[at]]:
+            fewest[port[at]], best[port[at]] = count[at], trial[at]
     for at in np.flatnonzero(fewest < np.count_nonzero(values, axis=1)).tolist():
         message = (
             f"{placed_text(best[at]) or 'No parts'} would do as well. Set part_penalty_db to {_SAVING_DB:g}, or use "

@@ -84,14 +84,20 @@ class Options:
             self.strain[..., indices],
         )
 
+    @cached_property
+    def _thinned(self) -> dict[float, Array]:
+        return {}
+
     def thinned(self, per_decade: float) -> Array:
         """The least lossy and tightest part in each step of value."""
+        if per_decade in self._thinned:
+            return self._thinned[per_decade]
         steps = np.round(self.log_size * per_decade / math.log(10))
         flaws = self.w.real / np.maximum(np.abs(self.w), 1e-20) + spread(self.parts) / np.maximum(
             self.parts["value"], 1e-30
         )
         order = np.lexsort((flaws, steps))
-        return np.asarray(order[np.flatnonzero(np.diff(steps[order], prepend=-np.inf))])
+        return self._thinned.setdefault(per_decade, order[np.flatnonzero(np.diff(steps[order], prepend=-np.inf))])
 
 
 def runs_for(conditions: Conditions, position: Position, *, may_be_empty: bool) -> list[Run]:

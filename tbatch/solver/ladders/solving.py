@@ -17,7 +17,7 @@ from tbatch.solver.ladders.search import LadderSearch
 from tbatch.solver.ladders.subsets import free_positions, windows
 from tbatch.solver.limits import keeps_limits
 
-_NETWORKS_AT_ONCE = 16
+_NETWORKS_AT_ONCE = 32
 
 
 def free_positions_of(batch: Batch) -> Array:

@@ -53,9 +53,9 @@ def three_parts(batch: Batch, values: Array) -> Array:
 def built_q0(batch: Batch, networks: Array) -> Array:
     """Chung's Q0 of the networks that are a T or a Pi, perhaps behind a DC block. NaN for any other."""
     freq_hz, q0 = batch.ports["freq_hz"], np.full(len(batch), np.nan)
-    for topology, dc_block in product(CHUNG_LADDERS, (False, True)):
+    for dc_block, topology in product((False, True), CHUNG_LADDERS):
         shape = named_ladder(topology, dc_block=dc_block)
-        if (ports := np.flatnonzero(has_shape(networks, shape))).size:
+        if np.isnan(q0).any() and (ports := np.flatnonzero(has_shape(networks, shape))).size:
             own = batch.take(ports).without_layout()
             positions = own.circuit(networks[ports]).positions(freq_hz[ports])
             *block, first, _, last = (next(step.w for step in steps if step.is_part) for steps in positions)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, taken
 from tbatch.model.errors import TbatchError
 from tbatch.model.ladder import Ladder
 from tbatch.model.multiport import Multiport
@@ -22,7 +22,9 @@ from tbatch.validator.cells.circuits import FilePort, with_files
 from tbatch.validator.cells.impedance import looks_like_reflection
 from tbatch.validator.cells.numbers import CellError, clean
 from tbatch.validator.cells.quantities import Context
+from tbatch.validator.spec.alike import alike_rows, typed_impedances
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
+from tbatch.validator.spec.cross_checks import Row
 from tbatch.validator.spec.networks import check_fixed_parts, share_cells
 from tbatch.validator.spec.port import Port
 from tbatch.validator.spec.records import Numbering, fill_records
@@ -86,7 +88,7 @@ class Spec:
     def copy(self) -> "Spec":
         """One whose terminations and faults can change on their own."""
         numbering = replace(self.numbering, terminations=dict(self.numbering.terminations))
-        arrays: dict[str, Any] = {"ports": self.ports.copy(), "solvable": self.solvable.copy()}
+        arrays: dict[str, Any] = {"ports": taken(self.ports, np.arange(len(self))), "solvable": self.solvable.copy()}
         return replace(self, faults=list(self.faults), numbering=numbering, **arrays)
 
     @cached_property
@@ -126,32 +128,50 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
     checker = RowChecker(frozenset(columns), defaults, measurements, bool(stock.catalog))
     _check_defaults(checker)
     names, faults = _names(table)
-    spec = Spec(table, names, [], np.zeros(len(table), PORT), stock, np.zeros(len(table), bool), faults, {})
+    spec = Spec(table, names, [], np.zeros(0, PORT), stock, np.zeros(0, bool), faults, {})
     by_column = {column: _values(table, column) for column in columns}
     share_cells(by_column, table.row_numbers)
-    for start in range(0, len(table), _BLOCK_ROWS):
-        indices = range(start, min(start + _BLOCK_ROWS, len(table)))
-        rows = [
-            checker.check({name: cells[index] for name, cells in by_column.items() if cells[index] is not None})
-            for index in indices
-        ]
-        fill_records(spec.ports[start : indices.stop], rows, spec.numbering, stock)
-        spec.refs += [row.port.refs if row.port else () for row in rows]
-        for index, row in zip(indices, rows, strict=True):
-            spec.solvable[index] = row.port is not None and len(row.ends) == 2
-            for column, error, severity in row.faults:
-                subject = table.subject(index, column)
-                if column in defaults and subject == column:
-                    subject = f"{column} (from --set)"
-                faults.append(
-                    (index, spec.problem(index, column, error.reason, f"{subject} {error.message}", severity))
-                )
-                spec.solvable[index] &= severity == "warning" or column not in _SOLVER_NEEDS
-            if row.port and (row.port.measured_through or not isinstance(row.port.topology, str)):
-                _check_ladders(spec, index, row.port)
+    impedances = {end: typed_impedances(by_column, end, len(table)) for end in ENDS}
+    for end in (end for end in ENDS if not defaults.keys().isdisjoint((*forms(end), f"x_{end}"))):
+        impedances[end][:] = np.nan  # a default may complete them
+    first, sort = alike_rows(by_column, impedances)
+    _check_rows(spec, checker, by_column, first, sort)
+    for end, z in impedances.items():
+        # A row whose cells contradict each other has no impedance, and keeps none.
+        np.copyto(spec.ports[f"z_{end}"], z, where=~np.isnan(z) & ~np.isnan(spec.ports[f"z_{end}"]))
     _check_across_rows(spec)
     spec.sweeps, spec.multiports = measurements.used, measurements.multiports()
     return spec
+
+
+def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]], first: Array, sort: Array) -> None:
+    records, is_solvable = np.zeros(len(first), PORT), np.zeros(len(first), bool)
+    refs: list[tuple[str, ...]] = []
+    notable: dict[int, Row] = {}
+    for start in range(0, len(first), _BLOCK_ROWS):
+        rows = [
+            checker.check({name: cells[index] for name, cells in by_column.items() if cells[index] is not None})
+            for index in first[start : start + _BLOCK_ROWS].tolist()
+        ]
+        fill_records(records[start : start + len(rows)], rows, spec.numbering, spec.stock)
+        refs += [row.port.refs if row.port else () for row in rows]
+        for at, row in enumerate(rows, start):
+            is_solvable[at] = row.port is not None and len(row.ends) == 2
+            if row.faults or (row.port and (row.port.measured_through or not isinstance(row.port.topology, str))):
+                notable[at] = row
+    spec.ports, spec.solvable, spec.refs = taken(records, sort), is_solvable[sort], [refs[at] for at in sort.tolist()]
+    for index in np.flatnonzero(np.isin(sort, list(notable))).tolist():
+        row = notable[sort[index]]
+        for column, error, severity in row.faults:
+            subject = spec.table.subject(index, column)
+            if column in checker.defaults and subject == column:
+                subject = f"{column} (from --set)"
+            spec.faults.append(
+                (index, spec.problem(index, column, error.reason, f"{subject} {error.message}", severity))
+            )
+            spec.solvable[index] &= severity == "warning" or column not in _SOLVER_NEEDS
+        if row.port:
+            _check_ladders(spec, index, row.port)
 
 
 def _values(table: Table, column: str) -> list[Any]:

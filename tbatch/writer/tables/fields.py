@@ -33,14 +33,29 @@ class Field:
     """By index."""
 
     @cached_property
+    def coded(self) -> tuple[Sequence[Cell], list[str], Array]:
+        """The distinct cells, their texts, and which of them stands in each row. Formats dress each only once."""
+        if isinstance(self.cells, np.ndarray):
+            values, codes = np.unique(self.cells + 0.0, return_inverse=True)
+            finite, pattern = np.isfinite(values), f"%.{self.digits}g"
+            texts = np.full(len(values), "", object)
+            texts[finite] = (f"{pattern} " * finite.sum() % tuple(values[finite].tolist())).split()
+            return values.tolist(), texts.tolist(), codes
+        # Text of another type may equal plain text, and is written differently.
+        is_plain = set(map(type, self.cells)) <= {str, float}
+        keys: Sequence[Any] = self.cells if is_plain else [(type(cell), cell) for cell in self.cells]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        cells = list(numbers) if is_plain else [cell for _, cell in numbers]
+        codes = np.fromiter(map(numbers.__getitem__, keys), int, len(keys))
+        return cells, [cell if type(cell) is str else as_text(cell) for cell in cells], codes
+
+    def spread(self, by_code: Sequence[str]) -> Array:
+        """One text for each distinct cell, as one for each row."""
+        return np.array(by_code, object)[self.coded[2]]
+
+    @cached_property
     def texts(self) -> Sequence[str]:
-        if not isinstance(self.cells, np.ndarray):
-            return [cell if type(cell) is str else as_text(cell) for cell in self.cells]
-        values, inverse = np.unique(self.cells + 0.0, return_inverse=True)
-        finite, pattern = np.isfinite(values), f"%.{self.digits}g"
-        texts = np.full(len(values), "", object)
-        texts[finite] = [pattern % value for value in values[finite].tolist()]
-        return list(texts[inverse].tolist())
+        return list(self.spread(self.coded[1]).tolist())
 
     def series(self) -> Any:
         import pandas as pd

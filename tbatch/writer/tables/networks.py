@@ -1,11 +1,12 @@
 """The Networks table: one line for each position of each ok network. It is the hand-off to a schematic."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from tbatch.bom.lines import bought_parts
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, distinct
 from tbatch.model.ladder import ABSENT, CONNECTIONS, IN_SERIES
 from tbatch.model.part import NO_ITEM
 from tbatch.model.units import KINDS, LINK
@@ -44,15 +45,16 @@ def networks_table(design: Design) -> OutputTable:
     network, at = np.nonzero(networks["connection"] != ABSENT)
     placed = networks[network, at]
     is_series, is_empty = placed["connection"] == IN_SERIES, placed["value"] == 0
-    parts = [
-        part
-        for row, on_chip in zip(leads.tolist(), is_on_chip[leads].tolist(), strict=True)
-        for part in (outcome.parts[row] if on_chip else bought_parts(outcome, design.refs[row], row))
-    ]
-    numbers = {part: stock.entry(part.item).mpn for part in set(parts) if part and part.item != NO_ITEM}
+    by_network = [outcome.parts[row] for row in leads.tolist()]
+    for gap in np.unique(network[is_empty & is_series & ~is_on_chip[leads[network]]]).tolist():
+        by_network[gap] = bought_parts(outcome, design.refs[leads[gap]], leads[gap])
+    # Equal parts are mostly one object, which is much quicker to tell than their equality.
+    flat = list(chain.from_iterable(by_network))
+    first, codes = distinct(np.fromiter(map(id, flat), int, len(flat)))
+    parts = [flat[each] for each in first.tolist()]
+    numbers = {part: stock.entry(part.item).mpn for part in parts if part and part.item != NO_ITEM}
     numbers |= {line.part: line.orderable("mpn") for line in design.bom.active if line.part}
-    values = {part: value_text(part) if part else "" for part in set(parts)}
-    has_link = np.array([part is not None for part in parts], bool)
+    has_link = np.array([part is not None for part in parts], bool)[codes]
 
     def named(names: Sequence[str], codes: Array) -> list[Cell]:
         return list(np.array(names, object)[codes].tolist())
@@ -61,9 +63,9 @@ def networks_table(design: Design) -> OutputTable:
         "network": named(outcome.spec.network_names, leads[network]),
         "connection": named(CONNECTIONS, placed["connection"]),
         "kind": named((*KINDS, "open", LINK), np.where(is_empty, 2 + is_series, placed["kind"])),
-        "value": [values[part] for part in parts],
+        "value": named([value_text(part) if part else "" for part in parts], codes),
         "ref": [ref for row in leads.tolist() for ref in design.refs[row]],
-        "mpn": [numbers.get(part, "") if part else "" for part in parts],
+        "mpn": named([numbers.get(part, "") if part else "" for part in parts], codes),
         "note": named(("", DO_NOT_FIT, "trace"), np.where(has_link, 0, 1 + is_series)),
     }
     fields = [

@@ -98,7 +98,7 @@ def ports_table(design: Design) -> OutputTable:
         *(Field(name, cells, digits=9) for name, cells in built_values(outcome).items()),
         *(Field(name, cells, "", _result_format(name)) for name, cells in _results(outcome, echoed).items()),
     ]
-    by_name = {each.name: each for each in fields if each.name not in _LEFT_OUT_IF_BLANK or any(each.texts)}
+    by_name = {each.name: each for each in fields if each.name not in _LEFT_OUT_IF_BLANK or any(each.coded[1])}
     fields = [by_name[name] for name in PORT_HELP if name in by_name]
     for each in fields:
         each.help = PORT_HELP[each.name]
