@@ -15,10 +15,11 @@ from tbatch.model.errors import TbatchError
 from tbatch.model.settings import Settings, spares_share
 from tbatch.parts.stock import Stock
 from tbatch.result import Result
-from tbatch.rounds.changes import port_changes, report_footprints, settle_lines
+from tbatch.rounds.changes import port_changes, settle_lines
 from tbatch.rounds.decision import decide
 from tbatch.rounds.design import Design
 from tbatch.rounds.edits.reading import read_edits
+from tbatch.rounds.footprints import report_footprints
 from tbatch.rounds.redesign import redesign
 from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.loading import load_spec, source_name
@@ -57,7 +58,9 @@ def design(
     if parts is not None and defaults.setdefault("parts", parts) != parts:
         raise TbatchError(f"--parts {parts} contradicts --set parts={defaults['parts']}. Keep one.")
     catalog_names = tuple(path.name for path in catalogs)
-    settings = Settings(source_name(spec), sheet, defaults, dict(column or {}), catalog_names, boards, consolidate, spares_share(spares))
+    settings = Settings(
+        source_name(spec), sheet, defaults, dict(column or {}), catalog_names, boards, consolidate, spares_share(spares)
+    )
 
     progress.report("Reading")
     entries, catalog_problems = read_catalogs(catalogs)
@@ -77,13 +80,20 @@ def design(
     return Result(Design(settings, outcome, refs, designators, bom, problems, inputs + catalogs))
 
 
-def update(edited: FilePath, *, spec: "FilePath | pd.DataFrame | None" = None, boards: int | None = None, catalog: FilePath | Sequence[FilePath] | None = None, spares: str | float | None = None) -> Result:
+def update(
+    edited: FilePath,
+    *,
+    spec: "FilePath | pd.DataFrame | None" = None,
+    boards: int | None = None,
+    catalog: FilePath | Sequence[FilePath] | None = None,
+    spares: str | float | None = None,
+) -> Result:
     """Take an edited design.xlsx or bom.csv back in, and verify the next round. Nothing is written.
 
     ``spec`` replaces the workbook's Spec sheet, and the others its settings of those names.
     """
     progress.report("Reading")
-    edits = read_edits(Path(edited), spec, boards, _paths(catalog), spares_share(spares))
+    edits = read_edits(Path(edited), spec, _paths(catalog), boards=boards, spares=spares_share(spares))
     decision = decide(edits)
     checked, solutions = redesign(decision)
     outcome = judge(checked, solutions)

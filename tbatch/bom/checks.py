@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tbatch.bom.availability import AVAILABLE, stock_count
+from tbatch.bom.availability import AVAILABLE, ORDERED, stock_count
 from tbatch.bom.lines import NUMBER_CELLS, Bom, Line, folded
 from tbatch.bom.part_numbers import WRONG_PART
 from tbatch.bom.prices import is_mixed, totals
@@ -32,13 +32,32 @@ def _line_faults(line: Line, settings: Settings) -> Iterator[tuple[str, str, str
     assert line.part
     for column in NUMBER_CELLS:
         if fault := line.fault(column):
-            subject = f"Line {line.line_id}: {column} '{' '.join(as_text(line.cells[column]).split())[:60]}'"
+            subject = f"BOM line {line.line_id}: {column} '{' '.join(as_text(line.cells[column]).split())[:60]}'"
             yield column, fault.reason, f"{subject} {fault.words}. It stays out of supplier files and Networks."
+    needed, entry = (
+        settings.to_order(len(line.refs)),
+        line.stock.entry(line.part.item) if line.part.item > NO_ITEM else None,
+    )
+    if entry and entry.stock is not None and entry.stock < needed and line.availability not in (AVAILABLE, ORDERED):
+        message = (
+            f"BOM line {line.line_id} needs {needed:,} of {entry.mpn}, and the catalog has {entry.stock:,.0f}. To "
+            "replace it, set its availability to unavailable."
+        )
+        yield "availability", "short_stock", message
     if line.part.item < NO_ITEM and not (known := library()[library_item(line.part.item)]).is_seen:
-        message = f"{known.entry.mpn} follows its maker's rule, but was not seen in a listing. Confirm it."
-        if folded(line.cells) == known.entry.mpn.casefold() and "supplier_pn" not in line.cells:
+        message = (
+            f"BOM line {line.line_id}: {known.entry.mpn} follows its maker's rule, but was not seen in a listing. "
+            "Have purchasing confirm it."
+        )
+        if (
+            folded(line.cells) == known.entry.mpn.casefold()
+            and "supplier_pn" not in line.cells
+            and line.availability not in (AVAILABLE, ORDERED)
+        ):
             yield "mpn", "mpn_unconfirmed", message
     count = stock_count(line.cells["availability"]) if line.availability == AVAILABLE else None
-    if count is not None and count < (needed := settings.to_order(len(line.refs))):
-        message = f"Line {line.line_id} needs {needed:,}, and {count:,.0f} can be had. To replace it, type unavailable."
+    if count is not None and count < needed:
+        message = (
+            f"BOM line {line.line_id} needs {needed:,}, and {count:,.0f} can be had. To replace it, type unavailable."
+        )
         yield "availability", "short_stock", message

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from tbatch.model.ladder import IN_SERIES, letters_fit, position_names, shape_text
+from tbatch.model.ladder import IN_SERIES, Ladder, letters_fit, position_names, shape_text
 from tbatch.model.units import LETTER
 from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.outcome import OK, Outcome
@@ -32,6 +32,9 @@ class Designators:
                     message = f"{spec.table.subject(index, 'refs')} repeats {ref} of port {owner}. Rename it."
                     spec.faults.append((index, spec.problem(index, "refs", "duplicate_ref", message)))
 
+    def of_network(self, shape: Ladder, name: str) -> Refs:
+        return tuple(self.issued.get(_key(shape, name), [""] * len(shape)))
+
     def assign(self, outcome: Outcome) -> list[Refs]:
         spec = outcome.spec
         taken = {ref.upper() for refs in (*spec.refs, *self.issued.values()) for ref in refs}
@@ -45,8 +48,8 @@ class Designators:
                 assigned[index] = assigned[leads[index]]
                 continue
             shape, parts = outcome.shapes[index], outcome.parts[index]
-            held = self.issued.setdefault(f"{shape_text(shape)[::3]}:{spec.network_names[index]}", [""] * len(shape))
-            own = _typed_by_position(outcome, index) if spec.refs[index] else [""] * len(shape)
+            held = self.issued.setdefault(_key(shape, spec.network_names[index]), [""] * len(shape))
+            own = _typed_by_position(outcome, index, held) if spec.refs[index] else [""] * len(shape)
             for at, part in enumerate(parts):
                 if own[at] or held[at].upper() in typed:
                     held[at] = own[at]
@@ -66,7 +69,11 @@ class Designators:
         return f"{letter}{number}"
 
 
-def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
+def _key(shape: Ladder, name: str) -> str:
+    return f"{shape_text(shape)[::3]}:{name}"
+
+
+def _typed_by_position(outcome: Outcome, index: int, held: list[str]) -> list[str]:
     """One designator for each position goes by position. Any others go by their letters."""
     typed, parts, shape = list(outcome.spec.refs[index]), outcome.parts[index], outcome.shapes[index]
     letters, own = [position.word[1] for position in shape], [""] * len(shape)
@@ -75,6 +82,9 @@ def _typed_by_position(outcome: Outcome, index: int) -> list[str]:
     skipped = int(outcome.batch.has_ideal[index] and len(typed) == len(shape) - 1 == 3)
     if len(typed) == len(shape) - skipped and letters_fit(typed, stated[skipped:]):
         own, typed = [""] * skipped + typed, []
+    elif not outcome.batch.has_ideal[index] and {*typed} <= {*held}:
+        # The board has these footprints, though a redesign may have put the other kind on one.
+        own, typed = [ref if ref in typed else "" for ref in held], []
     for ref in typed:
         if free := [at for at, part in enumerate(parts) if letters[at] == ref[0].upper() and part and not own[at]]:
             own[free[0]] = ref

@@ -4,12 +4,22 @@ import hashlib
 from dataclasses import dataclass, field
 
 from tbatch.bom.availability import UNAVAILABLE, availability
+from tbatch.bom.descriptions import tolerance_text
 from tbatch.bom.designators import Refs, natural_order
-from tbatch.bom.part_numbers import WRONG_PART, Fault, mismatch, order_mismatch, said_by, tidied, unusable
+from tbatch.bom.part_numbers import (
+    WRONG_PART,
+    Fault,
+    is_same_number,
+    mismatch,
+    order_mismatch,
+    said_by,
+    tidied,
+    unusable,
+)
 from tbatch.model.ladder import IN_SERIES
 from tbatch.model.part import NO_ITEM, PartId, Parts
 from tbatch.model.settings import Settings
-from tbatch.model.units import LETTER, LINK, UNIT, Amount
+from tbatch.model.units import LETTER, LINK, Amount
 from tbatch.parts.library import LINKS
 from tbatch.parts.packages import packages_of
 from tbatch.parts.stock import Stock
@@ -114,8 +124,9 @@ class Line:
             self.mpn_check = IN_CATALOG
 
     def check_as_typed(self) -> None:
-        mpn = folded(self.cells)
-        self.mpn_check = "" if not mpn else IN_CATALOG if mpn == folded(self.listed_cells) else NOT_VERIFIED
+        mpn = tidied(self.cells.get("mpn", ""))
+        is_listed = is_same_number(mpn, folded(self.listed_cells)) and not self.fault("mpn")
+        self.mpn_check = "" if not mpn else IN_CATALOG if is_listed else NOT_VERIFIED
 
     def shelve_substitute(self) -> None:
         """For a line that is on the BOM after all: what was typed about its substitute becomes a note."""
@@ -143,24 +154,6 @@ class Line:
             **({} if settings.spares is None else {"qty_order": float(settings.to_order(len(self.refs)))}),
             "ports": ", ".join(self.ports),
         }
-
-
-def tolerance_text(part: PartId) -> str:
-    return "" if part.kind == LINK else part.tolerance.text(UNIT[part.kind])
-
-
-def rated_value(part: PartId) -> str:
-    """``1.2 pF ±0.05 pF``."""
-    return value_text(part) if part.kind == LINK else f"{value_text(part)} ±{tolerance_text(part)}"
-
-
-def describe(part: PartId) -> str:
-    return f"{rated_value(part)} {part.package}".strip()
-
-
-def identified(part: PartId, stock: Stock) -> str:
-    """With its number, since two parts may be alike in all else."""
-    return describe(part) if part.item == NO_ITEM else f"{describe(part)} ({stock.entry(part.item).mpn})"
 
 
 def bought_parts(outcome: Outcome, refs: Refs, index: int) -> Parts:

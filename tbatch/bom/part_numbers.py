@@ -21,7 +21,9 @@ _PLACEHOLDER = (
     r"(?i)\W*(?:t\.?b\.?[acd]|n[/.]?a|n/?[cs]|none|null|nil|todo|unknown|pending|open|any|generic|same|ditto|various"
     r"|dn[pfi]|eol|oos|nrnd|obsolete|unavailable|x+|0+|待定|无|)\W*"
 )
-_REMARK = r"(?i:\b(?:tb[acd]|or|and|oder|ou|alt)\b(?!-))|[?*=]|^\W|\s\(|\s[a-z]{3}|\b[a-z]{3,}\s|^\D+\s\D+$|[^\x00-\x7f]"
+_REMARK = (
+    r"(?i:\b(?:tb[acd]|or|and|oder|ou|alt)\b(?!-))|[?*=]|^\W|\s\(|\s[a-z]{3}|\b[a-z]{3,}\s|^\D+\s\D+$|[^\x00-\x7f]"
+)
 
 
 class Fault(NamedTuple):
@@ -78,11 +80,21 @@ def _shipped_order_numbers() -> dict[str, CatalogPart]:
     return {part.entry.supplier_pn: part.entry for part in library() if part.entry.supplier_pn}
 
 
+def _ordered_by(number: str, stock: Stock) -> list[CatalogPart]:
+    listed = [entry for entry in stock.catalog if entry.supplier_pn and entry.supplier_pn.upper() == number.upper()]
+    return listed or list(filter(None, [_shipped_order_numbers().get(number)]))
+
+
+def names_part(number: str, mpn: str, stock: Stock) -> bool:
+    """Whether an order number is known to bring this mpn: it is listed with it, or holds it."""
+    is_listed = any(is_same_number(entry.mpn, mpn) for entry in _ordered_by(number, stock))
+    return is_listed or (spelled(mpn) is not None and mpn.upper() in number.upper())
+
+
 def order_mismatch(number: str, mpn: str, part: PartId, stock: Stock) -> Fault | None:
     """Why a supplier's order number would bring another part than ``mpn``. Most say nothing, and so pass."""
-    listed = [entry for entry in stock.catalog if entry.supplier_pn and entry.supplier_pn.upper() == number.upper()]
-    if listed := listed or list(filter(None, [_shipped_order_numbers().get(number)])):
-        if any(_is_same_number(entry.mpn, mpn) for entry in listed):
+    if listed := _ordered_by(number, stock):
+        if any(is_same_number(entry.mpn, mpn) for entry in listed):
             return None
         other = Fault(WRONG_PART, f"orders {listed[0].mpn}, not {mpn}") if mpn else None
         return mismatch(_facts(listed[0]), part) or other
@@ -95,6 +107,6 @@ def order_mismatch(number: str, mpn: str, part: PartId, stock: Stock) -> Fault |
     return None
 
 
-def _is_same_number(one: str, other: str) -> bool:
+def is_same_number(one: str, other: str) -> bool:
     index = find_in_library(one)
     return one.casefold() == other.casefold() or (index is not None and index == find_in_library(other))

@@ -213,7 +213,8 @@ def update(
     ] = None,
     boards: Annotated[int | None, typer.Option(metavar="N", help="A new number of boards.")] = None,
     catalogs: Annotated[
-        list[Path] | None, typer.Option("--catalog", metavar="FILE", help="A new catalog. Ports that are ok keep their parts.")
+        list[Path] | None,
+        typer.Option("--catalog", metavar="FILE", help="A new catalog. Ports that are ok keep their parts."),
     ] = None,
     spares: Spares = None,
     formats: Formats = DEFAULT_FORMATS,

@@ -10,7 +10,14 @@ from tbatch.rounds.design import Design
 from tbatch.writer import summary
 
 _FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES = 8, 4, 8
-_URGENT_WARNINGS = ("substitute_refused", "layout_changed", "struck_out", "substitute_not_used", "not_a_part_number")
+_URGENT_WARNINGS = (
+    "substitute_refused",
+    "ordered_part_dropped",
+    "layout_changed",
+    "struck_out",
+    "substitute_not_used",
+    "not_a_part_number",
+)
 _COMMON_WARNINGS = (
     "low_yield",
     "high_loss",
@@ -20,8 +27,8 @@ _COMMON_WARNINGS = (
     "beyond_model",
     "assumed_rating",
     "fewer_parts_would_do",
-    "mpn_unconfirmed",
 )
+_UNCONFIRMED = "mpn_unconfirmed"
 
 
 def show_headers(design: Design) -> None:
@@ -66,7 +73,7 @@ def show_changes(design: Design) -> None:
 
 def _show(problem: Problem) -> None:
     says_where = (problem.cell and problem.cell in problem.message) or f"Row {problem.row} " in problem.message
-    needs_row = problem.table == "spec" if problem.port else not says_where
+    needs_row = problem.table == "spec" if problem.port else not (says_where or problem.message.startswith("BOM line"))
     place = [f"row {problem.row}"] if problem.row and needs_row else []
     place += [summary.clipped(problem.port, 40)] if problem.port else []
     where = f" {', '.join(place)}:" if place else ""
@@ -89,12 +96,18 @@ def show_problems(design: Design, *, every: bool) -> None:
     shown = design.problems
     if not every:
         errors = [problem for problem in shown if problem.severity == "error"]
-        shown = errors[:_FIRST_ERRORS] + _by_urgency(shown[len(errors) :])[:_FIRST_WARNINGS]
-    if shown:
+        warnings = [problem for problem in shown[len(errors) :] if problem.reason != _UNCONFIRMED]
+        shown = errors[:_FIRST_ERRORS] + _by_urgency(warnings)[:_FIRST_WARNINGS]
+    if design.problems:
         say()
     for problem in shown:
         _show(problem)
     rest = Counter(problem.reason for problem in design.problems) - Counter(problem.reason for problem in shown)
+    if unconfirmed := rest.pop(_UNCONFIRMED, 0):
+        say(
+            f"warning: On {counted(unconfirmed, 'BOM line')}, the part number follows its maker's rule but was "
+            f"not seen in a listing. Problems lists them as {_UNCONFIRMED}."
+        )
     if rest:
         kinds = ", ".join(f"{count:,} {reason}" for reason, count in rest.most_common())
         say(f"... and {rest.total():,} more under Problems: {kinds}.")

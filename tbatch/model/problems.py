@@ -73,6 +73,7 @@ REASONS = {
     "short_stock": "Fewer of a part can be had than the boards need, or a new catalog lacks it.",
     "struck_out": "A BOM line is struck through, which asks for nothing.",
     "layout_changed": "A redesign adds, fills, empties or removes a footprint.",
+    "ordered_part_dropped": "No set of parts was found that keeps a part which is on order.",
     "mixed_currencies": "The prices are not all in one currency.",
     "formula_frozen": "A formula in one of purchasing's cells is kept as its value, and no longer follows the BOM.",
     "not_kept": "Something that was added to the workbook is not in the next one.",

@@ -4,17 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbatch.bom.lines import describe
-from tbatch.model.arrays import Array, Entry
-from tbatch.model.ladder import CHUNG_LADDERS, EITHER_OF, TOPOLOGIES, Ladder
-from tbatch.model.part import PartId, Parts, no_networks
-from tbatch.model.port import ENDS
-from tbatch.model.units import LETTER, UNIT, listed, quantity
-from tbatch.parts.packages import packages_of
-from tbatch.parts.sources import is_on_chip
-from tbatch.reader.tables.grid import as_text
+from tbatch.bom.descriptions import identified
+from tbatch.bom.designators import Designators, Refs
+from tbatch.model.arrays import Array
+from tbatch.model.ladder import CHUNG_LADDERS, EITHER_OF, Ladder
+from tbatch.model.part import Parts, no_networks
+from tbatch.rounds.edits.offers import Swap
 from tbatch.rounds.edits.reading import Edits
-from tbatch.rounds.edits.requests import Requests, Swap
+from tbatch.rounds.edits.requests import Requests
+from tbatch.rounds.spec_changes import fingerprints, spec_change
+from tbatch.rounds.substitutes import try_substitutes
 from tbatch.solver.assess import assess
 from tbatch.solver.batch import Batch
 from tbatch.validator.spec.validation import Spec
@@ -24,25 +23,12 @@ from tbatch.verdict.shortfalls import joined, shortfalls
 
 
 def decide(edits: Edits) -> "Decision":
-    decision = Decision(
-        edits.sent, [port.status == OK for port in edits.returned.state.ports], edits.before, edits.spec, edits.requests
-    )
+    state = edits.returned.state
+    issued = Designators({key: list(refs) for key, refs in state.designators.issued.items()})
+    was_ok = [port.status == OK for port in state.ports]
+    decision = Decision(edits.sent, was_ok, edits.before, issued, edits.spec, edits.requests)
     decision.weigh()
     return decision
-
-
-def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
-    """Equal for rows that ask for the same thing."""
-    ports, numbering = spec.ports.copy(), spec.numbering
-    # The last of each list stands for TYPED and for ALONE.
-    named: dict[str, list[object]] = {f"termination_{end}": [*numbering.terminations, None] for end in ENDS}
-    named |= {"topology": [*TOPOLOGIES, *numbering.ladders], "network": [*numbering.networks, None]}
-    columns = [[meanings[number] for number in ports[name].tolist()] for name, meanings in named.items()]
-    for name in named:
-        ports[name] = 0
-    for end in ENDS:
-        ports[f"z_{end}"] += 0  # gives -0 and 0 the same bytes
-    return list(zip((port.tobytes() for port in ports), *columns, strict=True))
 
 
 @dataclass
@@ -51,6 +37,7 @@ class Decision:
     was_ok: list[bool]
     """What the sent rows were told. Today's model may know better."""
     before: Outcome
+    sent_designators: Designators
     spec: Spec
     requests: Requests
     kept: dict[int, Parts] = field(default_factory=dict)
@@ -59,8 +46,8 @@ class Decision:
     """The rows that were ok, and have lost a part."""
     why: dict[int, tuple[str, str]] = field(default_factory=dict)
     """For each row that was touched: what happened, and its cause."""
-    accepted: set[PartId] = field(default_factory=set)
-    """Originals whose substitute some port took."""
+    tried: set[int] = field(default_factory=set)
+    """The rows that were simulated with their substitutes."""
 
     def __post_init__(self) -> None:
         rows: dict[str, list[int]] = {}  # a rejected row may repeat a name
@@ -73,17 +60,15 @@ class Decision:
         self.asked = batch_of(self.spec)
 
     def weigh(self) -> None:
-        swaps = self.requests.swaps
-        kept = self.kept = {row: self._sent_parts(row) for row in self._unchanged_rows()}
-        blocked = self._false_oks()
-        blocked += [row for row, parts in kept.items() if row not in self.why and self._is_blocked(row, parts)]
+        kept = self.kept = {row: self.sent_parts(row) for row in self._unchanged_rows()}
+        wrong = self._with_their_networks(self._false_oks())
         is_bought = ~self.asked.is_on_chip
-        trials = [row for row in kept if row not in self.why and is_bought[row] and swaps.keys() & kept[row]]
-        for row in trials:
-            kept[row] = tuple(swaps[part].part if part and part in swaps else part for part in kept[row])
-        self._report_untried(set(trials))
-        self.displaced = self._with_their_networks(blocked + self._try_substitutes(trials))
-        for row in self.displaced:
+        open_rows = [row for row in kept if is_bought[row] and row not in self.why] if self.bans else []
+        blocked = [row for row in open_rows if self._is_blocked(row)]
+        if self.requests.swaps:
+            self.tried = {row for row in kept if is_bought[row] and row not in self.why and self.offers(row)}
+        self.displaced = self._with_their_networks(blocked + try_substitutes(self, sorted(self.tried)))
+        for row in wrong + self.displaced:
             del kept[row]
 
     def _with_their_networks(self, rows: list[int]) -> list[int]:
@@ -131,43 +116,31 @@ class Decision:
         return self.as_sent(rows).fitted(list(map(self.sent_shape, rows)), [self.kept[row] for row in rows])
 
     def spec_change(self, row: int, earlier: int) -> str:
-        """The cells of a row that differ from the last round's, in words; empty if none does."""
-        then, now = self.before.spec.table, self.spec.table
-        columns = dict.fromkeys(heading.column for heading in (*now.headings, *then.headings))
-        pairs = ((name, as_text(then.cell(earlier, name)), as_text(now.cell(row, name))) for name in columns)
-        edits = [
-            f"{name} from {old or 'blank'} to {new or 'blank'}"
-            for name, old, new in pairs
-            if name != "port" and old.lstrip("0").split() != new.lstrip("0").split()
-        ]
-        return f"Its spec changed: {listed(edits, 4)}." if edits else ""
+        return spec_change(self.before.spec.table, earlier, self.spec.table, row)
 
-    def _report(self, swap: Swap, row: int, reason: str, words: str) -> None:
+    def report(self, swap: Swap, row: int, reason: str, words: str) -> None:
         sheet, name = self.requests.sheet, self.spec.names[row]
         index = sheet.rows[swap.line.line_id]
         message = f"{sheet.subject(index, swap.column)} {words}"
         sheet.problems.append(sheet.table.problem(index, swap.column, reason, message, "warning", name))
 
-    def _report_untried(self, tried: set[int]) -> None:
-        was_bought = set(self.before.bought.tolist())
-        for row in sorted(self.why.keys() - tried):
-            if self.earlier_row[row] in was_bought:
-                for swap in self._offers(row).values():
-                    words = f"is not used, because the port is designed anew. {self.why[row][1]}"
-                    self._report(swap, row, "substitute_not_used", words)
-
-    def _sent_parts(self, row: int) -> Parts:
+    def sent_parts(self, row: int) -> Parts:
         earlier = self.earlier_row[row]
         return () if earlier is None else self.before.parts[earlier]
 
-    def _offers(self, row: int) -> dict[PartId, Swap]:
-        """The substitutes for a row's parts, by original."""
+    def sent_refs(self, row: int) -> Refs:
+        earlier = self.earlier_row[row]
+        name = "" if earlier is None else self.before.spec.network_names[earlier]
+        return self.sent_designators.of_network(self.sent_shape(row), name)
+
+    def offers(self, row: int) -> list[Swap]:
+        """The substitutes for a row's parts."""
         swaps = self.requests.swaps
-        return {part: swaps[part] for part in self._sent_parts(row) if part and part in swaps}
+        return [swaps[part] for part in dict.fromkeys(self.sent_parts(row)) if part and part in swaps]
 
     def _unchanged_rows(self) -> list[int]:
         """Rows that were ok and ask for the same as before."""
-        then, now, sound = _fingerprints(self.sent), _fingerprints(self.spec), self.spec.is_sound
+        then, now, sound = fingerprints(self.sent), fingerprints(self.spec), self.spec.is_sound
         kept = []
         for row, earlier in enumerate(self.earlier_row):
             if earlier is None:
@@ -186,61 +159,12 @@ class Decision:
             self.why[row] = "redesigned", f"It shares its parts with {other}, which changed."
         return [row for row in kept if is_whole[row]]
 
-    def _is_blocked(self, row: int, parts: Parts) -> bool:
-        if not self.bans or is_on_chip(self.asked.source_of_parts[row]):
-            return False
+    def _is_blocked(self, row: int) -> bool:
         lacking = [
-            part for part in dict.fromkeys(parts) if part and part in self.bans and part not in self.requests.swaps
+            identified(part, self.spec.stock)
+            for part in dict.fromkeys(self.kept[row])
+            if part and part in self.bans and part not in self.requests.swaps
         ]
         if lacking:
-            self.why[row] = "redesigned", f"{' and '.join(map(describe, lacking))} is unavailable."
+            self.why[row] = "redesigned", f"{' and '.join(lacking)} {'are' if lacking[1:] else 'is'} unavailable."
         return bool(lacking)
-
-    def _try_substitutes(self, rows: list[int]) -> list[int]:
-        """The rows that refuse theirs."""
-        batch = self.as_sent(rows)
-        networks = self.networks(rows)
-        refused = []
-        for at, (row, port, figures) in enumerate(zip(rows, batch.ports, assess(batch, networks), strict=True)):
-            offers = self._offers(row)
-            swaps = list(offers.values())
-            offer = " and ".join(f"{describe(swap.part)} for {swap.line.line_id}" for swap in swaps)
-            faults = [fault for swap in swaps for fault in self._misfits(swap, port)]
-            if not figures["meets"]:
-                faults.append(f"it gives {joined(shortfalls(batch, at, networks[at], figures))}")
-            if not faults:
-                self.why[row] = "substitute accepted", f"The spec holds with {offer}."
-                continue
-            self.why[row] = "substitute refused", f"With {offer}, {'; '.join(faults)}."
-            self.bans.update(offers)
-            refused.append(row)
-            for swap in swaps:
-                words = f"is refused for {self.spec.names[row]}. {self.why[row][1]}"
-                if len(swaps) > 1 and self._holds_alone(swap, row):
-                    words += " This one would hold by itself."
-                self._report(swap, row, "substitute_refused", words)
-        # A substitute that one row of a network refuses is not taken by its others.
-        lost = self._with_their_networks(refused)
-        self.accepted = {part for row in rows if row not in lost for part in self._offers(row)}
-        return refused
-
-    def _holds_alone(self, swap: Swap, row: int) -> bool:
-        batch = self.as_sent([row])
-        parts = tuple(swap.part if part == swap.line.part else part for part in self._sent_parts(row))
-        return bool(assess(batch, batch.fitted([self.sent_shape(row)], [parts]))["meets"][0]) and not self._misfits(
-            swap, batch.ports[0]
-        )
-
-    def _misfits(self, swap: Swap, port: Entry) -> list[str]:
-        """The limits, other than electrical ones, that a substitute breaks."""
-        part, part_spec = swap.part, port[swap.part.kind]
-        letter, faults = LETTER[part.kind].lower(), []
-        if part in self.bans:
-            faults.append(f"{describe(part)} is itself unavailable, or has a substitute of its own")
-        if part_spec["package"] and part.package not in packages_of(part_spec):
-            faults.append(f"the package is not {' or '.join(packages_of(part_spec))}")
-        if part.value < part_spec["low"] * (1 - 1e-9):
-            faults.append(f"the value is below {letter}_min, {quantity(part_spec['low'], UNIT[part.kind])}")
-        if part.value > part_spec["high"] * (1 + 1e-9):
-            faults.append(f"the value is above {letter}_max, {quantity(part_spec['high'], UNIT[part.kind])}")
-        return faults

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tbatch.bom.checks import bom_problems
 from tbatch.bom.designators import Designators, Refs
@@ -12,6 +12,9 @@ from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
 from tbatch.reader.tables.grid import Cell
 from tbatch.verdict.outcome import Outcome
+
+if TYPE_CHECKING:
+    from tbatch.rounds.edits.added_sheets import Additions
 
 
 class Change(NamedTuple):
@@ -45,8 +48,7 @@ class Design:
     changes: list[Change] = field(default_factory=list)
     port_cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
     """Columns that someone added to the Ports sheet: by header, then by port."""
-    added_sheets: tuple[bytes, list[str]] | None = None
-    """An xlsx file, and the names of the sheets in it that someone added."""
+    additions: "Additions | None" = None
 
     @cached_property
     def line_marks(self) -> dict[str, str]:

@@ -1,14 +1,21 @@
 """Solves the next round. Only the ports that need new parts are searched, and they change little."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from tbatch.bom.options import equal_options
-from tbatch.model.arrays import Array
-from tbatch.model.ladder import ANY, EITHER_OF, TWO_PARTS, Position
-from tbatch.model.part import PartId
+from tbatch.bom.part_numbers import is_same_number
+from tbatch.model import progress
+from tbatch.model.arrays import Array, groups
+from tbatch.model.ladder import ANY, EITHER_OF, TWO_PARTS, Ladder, Position
+from tbatch.model.part import NO_ITEM, PartId, Parts, shapes_of
+from tbatch.parts.stock import Stock
+from tbatch.rounds.candidates import MOST_OPTIONS, add_candidates, choose, find_candidates, is_allowed
 from tbatch.rounds.decision import Decision
+from tbatch.rounds.least_change import ANEW, Repair
+from tbatch.rounds.substitutes import misfits, swapped
 from tbatch.solver.batch import Batch
 from tbatch.solver.goal import PASS
 from tbatch.solver.solve import as_solutions, solve
@@ -17,21 +24,110 @@ from tbatch.verdict.judge import solve_rows
 from tbatch.verdict.outcome import batch_of
 from tbatch.verdict.settling import settled
 
-_MOST_OPTIONS = 2000
-
 
 def redesign(decision: Decision) -> tuple[Spec, Array]:
     """The spec without the parts that cannot be had, and one SOLUTION for each of its rows."""
-    spec = replace(decision.spec, stock=replace(decision.spec.stock, bans=frozenset(decision.bans)))
+    spec = replace(
+        decision.spec, stock=replace(decision.spec.stock, bans=_every_listing(decision.bans, decision.spec.stock))
+    )
     kept, is_open = list(decision.kept), spec.solvable.copy()
     is_open[kept] = False
+    seen = replace(decision.asked, stock=spec.stock, ports=decision.asked.ports.copy())
+    repairs = list(_repairs(decision, seen, np.flatnonzero(is_open)))
+    progress.report("Looking for the least change")
+    find_candidates(seen, [repair for repair in repairs if repair.is_displaced])
+    for repair in (repair for repair in repairs if repair.is_displaced and not repair.may_gain_from(ANEW)):
+        is_open[repair.rows] = False
+
     solutions = solve_rows(spec, np.flatnonzero(is_open))
     _keep_footprints(decision, spec, solutions)
-    solutions[kept] = as_solutions(decision.as_sent(kept), decision.networks(kept))
     is_bought = ~decision.asked.is_on_chip
     on_bom = {part for row, parts in decision.kept.items() if is_bought[row] for part in parts if part}
-    _prefer(on_bom, batch_of(spec), np.array(decision.displaced, int), solutions)
-    return settled(spec, solutions, kept), solutions
+    _prefer(set(on_bom), batch_of(spec), np.array(decision.displaced, int), solutions)
+    mended = _mend(seen, repairs, solutions, on_bom)
+    solutions[kept] = as_solutions(decision.as_sent(kept), decision.networks(kept))
+    return settled(spec, solutions, kept + mended), solutions
+
+
+def _every_listing(bans: set[PartId], stock: Stock) -> frozenset[PartId]:
+    """A catalog may list one part several times, for its reels or its suppliers."""
+    numbers = [(part, stock.entry(part.item).mpn) for part in bans if part.item != NO_ITEM]
+    twins = (
+        part._replace(item=item)
+        for part, mpn in numbers
+        for item, entry in enumerate(stock.catalog)
+        if entry.kind == part.kind and is_same_number(entry.mpn, mpn)
+    )
+    return frozenset((*bans, *twins))
+
+
+def _repairs(decision: Decision, batch: Batch, open_rows: Array) -> Iterator[Repair]:
+    """The built networks that have lost a part, or that have one on order. Settles their topologies in ``batch``."""
+    displaced, ordered = set(decision.displaced), decision.requests.ordered
+    for rows in (open_rows[members] for members in groups(batch.leads[open_rows])) if displaced or ordered else ():
+        built = [(row, earlier) for row in rows.tolist() if (earlier := decision.earlier_row[row]) is not None]
+        built = [(row, earlier) for row, earlier in built if decision.was_ok[earlier]]
+        if not built or batch.is_on_chip[rows[0]]:
+            continue
+        row, shape = built[0][0], decision.sent_shape(built[0][0])
+        # A number that was typed for a part of the same value says what will be fitted there.
+        numbers = [swap for swap in decision.offers(row) if _is_renumbering(swap.line.part, swap.part, swap.column)]
+        parts = swapped(decision.sent_parts(row), numbers if row not in decision.tried else [])
+        if not (settling := _on_footprints(batch, row, shape)):
+            continue
+        topology, stated = settling
+        lost = {
+            at for at, part in enumerate(parts) if part and (part in decision.bans or misfits(part, batch.ports[row]))
+        }
+        spared = {at for at, part in enumerate(parts) if part in ordered} - lost
+        if row in displaced or (spared and not _overrules(stated, parts, batch)):
+            batch.ports["topology"][rows] = topology
+            margins_db = [decision.before.figures["corner_margin_db"][earlier] for _, earlier in built]
+            corner_db = float(min(margins_db)) if row in displaced else 0.0
+            footprints = list(map(bool, decision.sent_refs(row)))
+            yield Repair(rows, stated, shape, parts, footprints, lost, spared, corner_db, row in displaced)
+
+
+def _is_renumbering(original: PartId | None, offered: PartId, column: str) -> bool:
+    return original is not None and column == "mpn" and original.value == offered.value
+
+
+def _overrules(stated: Ladder, parts: Parts, batch: Batch) -> bool:
+    """Whether the spec now fixes another part than the one that was built."""
+    return not all(is_allowed(position, part, batch.stock) for position, part in zip(stated, parts, strict=True))
+
+
+def _on_footprints(batch: Batch, row: int, shape: Ladder) -> tuple[int, Ladder] | None:
+    """The topology and the ladder that a row allows on a built shape; None if it allows no such shape."""
+    topology = int(batch.ports["topology"][row])
+    if topology in (TWO_PARTS, ANY):
+        return (topology, shape) if 0 < len(shape) <= batch.ports["max_parts"][row] else None
+    for number, ladder in batch.stated_ladders(row).items():
+        pairs = zip(ladder, shape, strict=False)
+        if len(ladder) == len(shape) and all(a.connection == b.connection and b.kind in a.kinds for a, b in pairs):
+            return number, ladder
+    return None
+
+
+def _mend(batch: Batch, repairs: list[Repair], solutions: Array, on_bom: set[PartId]) -> list[int]:
+    """Puts the least change in place of each fresh design, where there is one. Gives the rows that it changed."""
+    networks = solutions["choice"]["network"][np.array([repair.rows[0] for repair in repairs], int)]
+    fresh = zip(repairs, shapes_of(networks), batch.stock.identify(networks), strict=True) if repairs else ()
+    needed, anew = [], []
+    for repair, shape, parts in fresh:
+        is_found = solutions["choice"]["found"][repair.rows].all()
+        if repair.is_displaced or not is_found or any(repair.parts[at] not in parts for at in repair.ordered):
+            needed.append(repair)
+            anew += [(repair, shape, parts, ())] if is_found else []
+    find_candidates(batch, [repair for repair in needed if not repair.is_displaced])
+    add_candidates(batch, ANEW, anew)
+    mended = []
+    for repair, best in choose(batch, needed, on_bom):
+        if best.size != ANEW:
+            own, count = batch.take(repair.rows), len(repair.rows)
+            solutions[repair.rows] = as_solutions(own, own.fitted([best.shape] * count, [best.parts] * count))
+            mended += repair.rows.tolist()
+    return mended
 
 
 def _keep_footprints(decision: Decision, spec: Spec, solutions: Array) -> None:
@@ -74,7 +170,7 @@ def _prefer(on_bom: set[PartId], batch: Batch, rows: Array, solutions: Array) ->
     """Among sets that are as good as the best, take the one that adds the fewest lines."""
     rows = rows[solutions["choice"]["found"][rows]]
     batch = batch.changed(topology=solutions["topology"]).take(rows)
-    options = equal_options(batch, solutions["choice"][rows], _MOST_OPTIONS)
+    options = equal_options(batch, solutions["choice"][rows], MOST_OPTIONS)
     for at in np.unique(batch.leads):
         sets = options.by_port[at]
         parts = min(sets, key=lambda parts: len(parts - on_bom))

@@ -50,15 +50,16 @@ def explain_misses(outcome: Outcome) -> None:
     for at, index in enumerate(rows.tolist()):
         lead = int(outcome.leads[index])
         ways = [*remedies.get(lead, {}).values(), *([longer[lead]] if lead in longer else [])]
+        may_be_ban = lead not in remedies or "ban" in remedies[lead]
         if not math.isnan(widest_hz[at]):
             _explain_band(outcome, index, widest_hz[at], ways)
             # With no finer series to mend it either, the fault lies in the spec and not in the parts.
             if is_beyond[at] and index in remedies and not {FINER_SERIES, "ban"} & remedies[index].keys():
                 outcome.reject(index)
         elif batch.ports["network"][at] != ALONE and len(outcome.network_rows(index)) > 1:
-            _explain_network(outcome, index, conflicts.get(lead), ways)
+            _explain_network(outcome, index, conflicts.get(lead), ways, may_be_ban)
         else:
-            _explain_parts(outcome, index, ways)
+            _explain_parts(outcome, index, ways, may_be_ban)
 
 
 def _open_to_longer(outcome: Outcome) -> Array:
@@ -91,7 +92,7 @@ def _nearest(outcome: Outcome, index: int) -> tuple[list[Shortfall], str, list[s
     return short, text, [f"accept {' and '.join(each.looser for each in short)}"] if can_loosen else []
 
 
-def _verdict(outcome: Outcome, index: int, what: str) -> str:
+def _verdict(outcome: Outcome, index: int, what: str, may_be_ban: bool) -> str:
     stock, row = _stock_text(outcome, index), outcome.batch.take(np.array([index]))
     if not free_positions_of(row)[0]:
         return f"The given ladder does not meet {what}"
@@ -100,12 +101,12 @@ def _verdict(outcome: Outcome, index: int, what: str) -> str:
         verdict = f"Tuning found no {stock} values that meet {what}"
     elif outcome.gave_up[index]:
         verdict = f"The search found no set of {stock} parts that meets {what}"
-    if outcome.batch.stock.bans and not row.is_on_chip[0]:
+    if may_be_ban and outcome.batch.stock.bans and not row.is_on_chip[0]:
         verdict += " without the unavailable parts"
     return verdict + ("; it was not complete, so one may exist" if outcome.gave_up[index] else "")
 
 
-def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
+def _explain_parts(outcome: Outcome, index: int, ways: list[str], may_be_ban: bool) -> None:
     short, near, looser = _nearest(outcome, index)
     if not outcome.shapes[index] and any(outcome.batch.stated_ladders(index).values()):
         message = "A part that the ladder fixes cannot be had. Fix another there, or leave the position free."
@@ -119,13 +120,12 @@ def _explain_parts(outcome: Outcome, index: int, ways: list[str]) -> None:
             beyond := _beyond_range(outcome, index, ideal)
         ):
             near += f" {beyond}"
-    message = (
-        f"{_verdict(outcome, index, 'the spec')}. {near} To mend it: {'; or '.join(ways + looser or [last_resort])}."
-    )
+    verdict = _verdict(outcome, index, "the spec", may_be_ban)
+    message = f"{verdict}. {near} To mend it: {'; or '.join(ways + looser or [last_resort])}."
     outcome.add(index, short[0].column if short else "parts", "no_parts_fit", message)
 
 
-def _explain_network(outcome: Outcome, index: int, conflict: Array | None, ways: list[str]) -> None:
+def _explain_network(outcome: Outcome, index: int, conflict: Array | None, ways: list[str], may_be_ban: bool) -> None:
     """``conflict`` is the fewest rows that were found not to go together."""
     _, near, looser = _nearest(outcome, index)
     rows = outcome.network_rows(index)
@@ -133,7 +133,7 @@ def _explain_network(outcome: Outcome, index: int, conflict: Array | None, ways:
     cause = (
         f"{names[0]} cannot be met even alone" if len(names) == 1 else f"{listed(names[:-1])} and {names[-1]} conflict"
     )
-    verdict = _verdict(outcome, index, f"every row of network {outcome.spec.network_names[index]}")
+    verdict = _verdict(outcome, index, f"every row of network {outcome.spec.network_names[index]}", may_be_ban)
     ways = [*ways, *looser] or ["ask less of those rows, or give them networks of their own"]
     outcome.add(index, "network", "network_conflict", f"{verdict}. {cause}. {near} To mend it: {'; or '.join(ways)}.")
 

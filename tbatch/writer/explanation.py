@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from tbatch.bom.lines import describe
+from tbatch.bom.descriptions import describe
 from tbatch.model.arrays import Entry
 from tbatch.model.errors import TbatchError
 from tbatch.model.ladder import (

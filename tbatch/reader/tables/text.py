@@ -23,6 +23,13 @@ _BOMS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_USUAL_HANGUL = frozenset(
+    "가각간감값강같개거건것게격견결경계고공과관교구국권규그극근금급기긴나난날남납내너네년노높누는능니다단달담당대더"
+    "데도독동되된됨두드득들등디라락량러레려력렬로록료루류르른를름리림립마만많말망매메면명모목무문물미및바박반받발방배"
+    "백번버베변별보복본부분불블비사산삼상새생서선설성세센소속손송수순스시식신실심아안않알압야약양어업없에여역연열영예오"
+    "온와완외요용우운울원월위유으은을음의이인일임입있자작잔장재저적전절점접정제조족종주준중즈증지직진집차참채처천청체초"
+    "최추출취측치카커케코콘크클키타태터테토통트특파판패페편평포표품프플피필하한할함합항해행험현협형호화확환회후"
+)
 _DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 200
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n|\r|\n)', re.IGNORECASE)
@@ -67,8 +74,15 @@ def _code_page(data: bytes) -> str:
         from charset_normalizer import from_bytes
 
         if best := from_bytes(data, cp_isolation=_OTHER_CODE_PAGES).best():
-            return best.encoding
+            return "gb18030" if best.encoding == "cp949" and _is_rather_chinese(data) else best.encoding
     return "cp1252"
+
+
+def _is_rather_chinese(data: bytes) -> bool:
+    """Most GBK is valid Korean too, but comes out as syllables that Korean hardly uses, and as hanja."""
+    letters = re.findall(r"[\u4e00-\u9fff\uac00-\ud7a3]", data.decode("cp949", errors="ignore"))
+    usual = sum(letter in _USUAL_HANGUL for letter in letters)
+    return usual * 2 < len(letters) and "\ufffd" not in data.decode("gb18030", errors="replace")[:-1]
 
 
 def text_grid(data: bytes, file_name: str, rank: Rank) -> Grid:

@@ -1,16 +1,13 @@
 """Tells the sheets that people added to a workbook from tbatch's own, and keeps them."""
 
 import io
-import re
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 from zipfile import BadZipFile, ZipFile
 
 from tbatch.model.errors import TbatchError
-from tbatch.model.problems import Problem
-from tbatch.model.units import listed
-from tbatch.reader.tables.annotations import read_annotations
-from tbatch.reader.tables.grid import Sheet, column_letters
+from tbatch.reader.tables.grid import Sheet
+from tbatch.reader.tables.markup import Validation
 from tbatch.rounds.saved.state import STATE_SHEET
 
 if TYPE_CHECKING:
@@ -39,8 +36,6 @@ _OWN_HEADERS = {
 }
 """Of the sheets that not every workbook has, so that someone else may have taken the name."""
 _ROWS_SEARCHED = 20
-# Whole columns of the BOM are safe, since it keeps its order of columns.
-_OWN_CELLS = re.compile(rf"(?i)Formula: .*\b(?!BOM!\$?[A-Z]+:)(?:{'|'.join(OWN_SHEETS)})'?!")
 
 
 def is_added(sheet: Sheet, round: int) -> bool:
@@ -50,38 +45,51 @@ def is_added(sheet: Sheet, round: int) -> bool:
     return name not in _OWN_NAMES or (name == "retired" and round == 1)
 
 
-def shifting_formulas(data: bytes, added: list[Sheet]) -> list[Problem]:
-    problems = []
-    for sheet in added:
-        notes = read_annotations(data, sheet.name).items()
-        if cells := [f"{column_letters(at)}{row + 1}" for (row, at), note in notes if _OWN_CELLS.search(note)]:
-            message = (
-                f"{sheet.name}: the formulas in {listed(cells, 4)} point into sheets that are written anew, so their "
-                "rows may have moved. Look lines up by line_id, in whole columns of the BOM."
-            )
-            problems.append(Problem("formula_may_shift", message, "warning", cell=cells[0], table=sheet.name))
-    return problems
+class Additions(NamedTuple):
+    xlsx: bytes
+    sheets: list[str]
+    """The names of those in the file that someone added."""
+    tables: dict[str, str]
+    """The name of the Excel table that someone made of one of tbatch's sheets, by sheet."""
+    validations: dict[str, list[Validation]]
+    """Those that openpyxl does not read, by sheet."""
 
 
-def added_workbook(data: bytes, names: list[str]) -> "Workbook":
-    """An xlsx file without tbatch's sheets. One of the added ``names`` that is tbatch's too gets another."""
+def added_workbook(additions: Additions) -> "Workbook":
+    """The file without tbatch's sheets. An added one whose name is tbatch's too gets another."""
     from openpyxl import load_workbook
+    from openpyxl.worksheet.datavalidation import DataValidation
 
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about features of tbatch's own sheets, which are made anew
-            workbook = load_workbook(io.BytesIO(data), rich_text=True)
+            warnings.simplefilter("ignore")  # about what it drops, which Problems names
+            workbook = load_workbook(io.BytesIO(additions.xlsx), rich_text=True)
+        for name, rules in additions.validations.items():
+            for rule in rules:
+                settings: dict[str, Any] = {
+                    key: text for key, text in rule.settings.items() if key in DataValidation.__attrs__
+                }
+                settings |= zip(("formula1", "formula2"), rule.formulas, strict=False)
+                workbook[name].add_data_validation(DataValidation(sqref=rule.cells, **settings))
     except Exception as error:
         raise TbatchError(
             f"The added sheets cannot be copied ({error}). Move them to a workbook of their own."
         ) from error
     for name in workbook.sheetnames:
         if name.strip().lower() in _OWN_NAMES:
-            if name in names:
+            if name in additions.sheets:
                 workbook[name].title = f"{name.strip()} (added)"
             else:
                 del workbook[name]
     return workbook
+
+
+def is_ods(data: bytes) -> bool:
+    try:
+        with ZipFile(io.BytesIO(data)) as archive:
+            return "content.xml" in archive.namelist()
+    except BadZipFile:
+        return False
 
 
 def is_xlsx(data: bytes) -> bool:

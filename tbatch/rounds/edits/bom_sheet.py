@@ -1,31 +1,31 @@
 """Takes the rows of a returned BOM or Retired sheet into the BOM, and reports those that do not fit."""
 
-import math
 import re
 from dataclasses import dataclass, field
 
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.bom.lines import CATALOG_CELLS, PURCHASING_CELLS, Bom, Line, is_new, new_numbers
+from tbatch.bom.prices import currency_in, currency_of_format
 from tbatch.model.problems import Problem, Severity
-from tbatch.model.units import UNIT
-from tbatch.reader.tables.annotations import Annotations
+from tbatch.model.settings import Settings
 from tbatch.reader.tables.grid import Cell, as_text, is_blank
-from tbatch.rounds.edits.added_sheets import OVERFLOW_SHEET
-from tbatch.validator.cells import quantities
-from tbatch.validator.cells.numbers import CellError, clean, detect_marks
+from tbatch.reader.tables.markup import Markup
+from tbatch.rounds.edits.respelled import agrees, is_mangled
+from tbatch.validator.cells.numbers import CellError, detect_marks
 from tbatch.validator.cells.quantities import Context
-from tbatch.validator.tables.headers import Column
 from tbatch.validator.tables.table import Table
 
 _PART_COLUMNS = ("kind", "value", "tolerance", "package")
-_DERIVED_COLUMNS = ("line_total", "mpn_check", "retired_because")
+_NAMING_COLUMNS = ("line_id", "refs", "value", "qty_per_board", "qty_total", "mpn", "supplier_pn")
+_DERIVED_COLUMNS = ("line_total", "mpn_check", "round_change", "retired_because")
 _INSTEAD = {
     "value": "Offer another value in substitute_value.",
     "tolerance": "Offer another tolerance in substitute_tolerance.",
     "package": "Change the package on the Spec sheet.",
     "refs": "Change designators on the Spec sheet.",
-    "qty_per_board": "Keep spares in a column of your own.",
-    "qty_total": "Use --boards, or keep spares in a column of your own.",
+    "qty_per_board": "Order more with --spares.",
+    "qty_total": "Use --boards or --spares.",
+    "qty_order": "Use --spares.",
 }
 
 
@@ -33,8 +33,9 @@ _INSTEAD = {
 class BomSheet:
     bom: Bom
     table: Table
-    annotations: Annotations
-    boards: int
+    markup: Markup | None
+    """None for a format that has none."""
+    settings: Settings
     round: int
     problems: list[Problem] = field(default_factory=list)
     rows: dict[str, int] = field(default_factory=dict)
@@ -50,10 +51,31 @@ class BomSheet:
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in self._names if name != "retired_because"]
+        return [name for name in self._names if name not in ("retired_because", "round_change")]
 
     def report(self, index: int, column: str, reason: str, message: str, severity: Severity = "warning") -> None:
         self.problems.append(self.table.problem(index, column, reason, message, severity))
+
+    def report_line(self, line: Line, column: str, reason: str, words: str, severity: Severity = "warning") -> None:
+        """``words`` follow the cell's name, text and address."""
+        index = self.rows[line.line_id]
+        self.report(index, column, reason, f"{self.subject(index, column)} {words}", severity)
+
+    def is_struck(self, line: Line) -> bool:
+        """In a cell that names the part. A struck price or note says nothing of it."""
+        row = self.table.row_numbers[self.rows[line.line_id]] - 1
+        places = (heading.at for heading in self.table.headings if heading.column in _NAMING_COLUMNS)
+        return self.markup is not None and any(self.markup.style((row, at)).is_struck for at in places)
+
+    def restore_number(self, line: Line, remark: str) -> None:
+        """What was typed about a part that the line does not take moves to the cells' comments."""
+        earlier = self.earlier_cells[line.line_id]
+        for name in CATALOG_CELLS:
+            if self.is_new(line, name):
+                line.add_comment(name, f"Typed as {as_text(line.cells[name])}{remark * (name == 'mpn')}")
+            line.cells.pop(name, None)
+            line.cells |= {name: earlier[name]} if name in earlier else {}
+        line.check_as_typed()
 
     def subject(self, index: int, column: str) -> str:
         return f"{self.table.name}: {self.table.subject(index, column)}"
@@ -81,7 +103,8 @@ class BomSheet:
             if line.line_id in copies:
                 self._take_copies(line, copies[line.line_id])
         for name in PURCHASING_CELLS:
-            if name not in self._names:
+            # Sheets of earlier releases never had substitute_mpn.
+            if name not in self._names and name != "substitute_mpn":
                 message = (
                     f"{self.table.name} has lost its column {name}. It is restored with its earlier cells. If it was "
                     "renamed, give it its name back: nothing is done about cells under another header."
@@ -93,10 +116,9 @@ class BomSheet:
         return {name: cell for name, cell in cells if not is_blank(cell)}
 
     def _comments(self, index: int) -> dict[str, str]:
-        row = self.table.row_numbers[index] - 1
+        row, texts = self.table.row_numbers[index] - 1, self.markup.notes if self.markup else {}
         notes = (
-            (name, self.annotations.get((row, heading.at)))
-            for name, heading in zip(self._names, self.table.headings, strict=True)
+            (name, texts.get((row, heading.at))) for name, heading in zip(self._names, self.table.headings, strict=True)
         )
         return {
             name: note for name, note in notes if note and not (name == "line_total" and note.startswith("Formula"))
@@ -104,7 +126,7 @@ class BomSheet:
 
     def _theirs(self, index: int, line: Line) -> dict[str, Cell]:
         """The line's purchasing cells after this row."""
-        own = line.own_cells(self.boards)
+        own = line.own_cells(self.settings)
         kept = {name: cell for name, cell in line.cells.items() if name not in self._names and name in BOM_COLUMNS}
         return kept | {name: cell for name, cell in self._row(index).items() if name not in (*own, *_DERIVED_COLUMNS)}
 
@@ -128,13 +150,14 @@ class BomSheet:
         if {*typed_over} & {*_PART_COLUMNS}:
             self._withhold_number(index, earlier, cells)
         self.rows[line.line_id], self.earlier_cells[line.line_id] = index, earlier
-        line.cells, line.comments = cells, self._comments(index) if self.annotations else line.comments
+        line.cells, line.comments = cells, self._comments(index) if self.markup else line.comments
         self._read_price(index, line)
 
     def _typed_over(self, index: int, line: Line) -> list[str]:
         columns = []
-        for name, written in line.own_cells(self.boards).items():
-            if name != "line_id" and name in self._names and not self._agrees(index, name, written, line):
+        for name, written in line.own_cells(self.settings).items():
+            cell = self.table.cell(index, name)
+            if name != "line_id" and name in self._names and not agrees(name, cell, written, line, self.context):
                 message = (
                     f"{self.subject(index, name)} should be '{as_text(written)[:60]}', and is restored; the row "
                     f"as typed is kept on Retired. {_INSTEAD.get(name, '')}"
@@ -143,32 +166,12 @@ class BomSheet:
                 columns.append(name)
         return columns
 
-    def _agrees(self, index: int, name: str, written: Cell, line: Line) -> bool:
-        """Spreadsheets respell cells: 0402 becomes 402, and 2% becomes 0.02."""
-        cell = self.table.cell(index, name)
-        text = as_text(cell)
-        if clean(text).casefold() == clean(as_text(written)).casefold() or (
-            name in ("refs", "ports") and OVERFLOW_SHEET in text
-        ):
-            return True
-        assert line.part
-        parsers = {
-            "value": quantities.part_value,
-            "tolerance": quantities.tolerance(UNIT[line.part.kind]),
-            "package": quantities.any_package,
-        }
-        column = Column(name, parsers.get(name, quantities.number))
-        try:
-            return bool(column.read(cell, self.context) == column.read(written, Context()))
-        except CellError:
-            return False
-
     def _keep_codes(self, index: int, earlier: dict[str, Cell], cells: dict[str, Cell]) -> None:
         """Part numbers are text. One that a spreadsheet has turned into a number gets its spelling back."""
         for name in ("mpn", "supplier_pn"):
             if name in cells:
                 now, before = as_text(cells[name]).strip(), as_text(earlier.get(name, ""))
-                cells[name] = before if _is_mangled(now, before) else now
+                cells[name] = before if is_mangled(now, before) else now
                 if cells[name] != now:
                     message = (
                         f"{self.subject(index, name)} looks like '{before}' turned into a number, and is restored."
@@ -193,22 +196,24 @@ class BomSheet:
         typed = as_text(line.cells.get("unit_price", ""))
         if isinstance(price, float):
             line.cells["unit_price"] = price
+            if (currency := self._currency(index, typed)) or self.is_new(line, "unit_price"):
+                line.currency = currency
             if re.search(r"[^\d\s.,eE+-]", typed):
                 line.add_comment("unit_price", f"Typed as {typed}")  # the currency would be lost
+
+    def _currency(self, index: int, typed: str) -> str:
+        """From the cell's text, its number format or its header."""
+        if (place := self.table.place("unit_price")) is None:
+            return ""
+        heading = self.table.headings[place]
+        code = self.markup.style((self.table.row_numbers[index] - 1, heading.at)).number_format if self.markup else ""
+        return currency_in(typed) or currency_of_format(code) or currency_in(heading.text.partition(" ")[2])
 
     def _park(self, index: int, why: str) -> None:
         cells = {name: cell for name, cell in self._row(index).items() if name not in _DERIVED_COLUMNS}
         typed_id = as_text(cells.pop("line_id", "added"))[:60]
         line_id = self.bom.free_id(f"{typed_id}@round{self.round}-row{self.table.row_numbers[index]}")
         self.bom.lines[line_id] = Line(line_id, None, cells, self._comments(index), retired_because=why)
-
-
-def _is_mangled(now: str, before: str) -> bool:
-    number = r"\d+([.,]\d+)?([eE]\+?\d+)?"
-    if now == before or not (re.fullmatch(number, now) and re.fullmatch(number, before)):
-        return False
-    rounding = 0.01 if "e" in now.lower() else 1e-14
-    return math.isclose(float(now.replace(",", ".")), float(before.replace(",", ".")), rel_tol=rounding)
 
 
 def _unique(names: list[str]) -> list[str]:

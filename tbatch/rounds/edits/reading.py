@@ -11,12 +11,15 @@ from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import Cell
+from tbatch.rounds.edits.lost_work import frozen_formulas
+from tbatch.rounds.edits.new_catalog import merged_catalog, refresh_lines
 from tbatch.rounds.edits.ports_sheet import read_ports_sheet
 from tbatch.rounds.edits.requests import Requests, read_requests
 from tbatch.rounds.edits.returned import Returned, open_returned
 from tbatch.rounds.edits.spec_sheet import next_spec
 from tbatch.rounds.saved.state import SentPort
 from tbatch.solver.solve import as_solutions
+from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.spec.validation import Spec, parse_defaults, validate
 from tbatch.verdict.bench import with_bare_loads
@@ -45,19 +48,38 @@ class Edits:
         return self.spec.file_problems + self.requests.problems + self.typed_over + self.returned.problems
 
 
-def read_edits(path: Path, given_spec: Any, boards: int | None) -> Edits:
+def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) -> Edits:
+    """``given`` holds settings by name; None keeps the saved one."""
     returned = open_returned(path)
     state = returned.state
-    saved = Measurements(path.parent, dict(state.sweeps), state.multiports, reads_files=False)
-    sent = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
+    sent = _saved_spec(returned, Stock(state.catalog))
+    before = _as_sent(with_bare_loads(sent), state.ports)
+    listings = {line_id: line.listed_cells for line_id, line in state.bom.lines.items()} if catalogs else {}
+    if catalogs:
+        entries, problems = read_catalogs(catalogs)
+        returned.problems += problems
+        # The rows are read again, or a catalog that changes their default parts would count as a change of spec.
+        sent = _saved_spec(returned, Stock(merged_catalog(state.catalog, entries)))
+        given["catalog_names"] = tuple(each.name for each in catalogs)
+        for line in state.bom.lines.values():
+            line.stock = sent.stock
     spec, settings, inputs = next_spec(returned, sent, given_spec)
     sent, spec = with_bare_loads(sent), with_bare_loads(spec)
-    before = _as_sent(sent, state.ports)
-    settings = replace(settings, boards=settings.boards if boards is None else boards)
+    settings = replace(settings, **{name: value for name, value in given.items() if value is not None})
     state.designators.check_typed(spec)
     requests = read_requests(returned)
+    if catalogs:
+        requests.causes |= refresh_lines(state.bom, listings)
+    returned.problems += frozen_formulas(returned, boards_changed=settings.boards != state.settings.boards)
     port_cells, typed_over = read_ports_sheet(returned, echoed_numbers(before))
-    return Edits(returned, sent, before, spec, settings, requests, port_cells, returned.paths + inputs, typed_over)
+    inputs = returned.paths + inputs + catalogs
+    return Edits(returned, sent, before, spec, settings, requests, port_cells, inputs, typed_over)
+
+
+def _saved_spec(returned: Returned, stock: Stock) -> Spec:
+    state = returned.state
+    saved = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports, reads_files=False)
+    return validate(state.table, parse_defaults(state.settings.defaults), saved, stock)
 
 
 def _as_sent(spec: Spec, ports: list[SentPort]) -> Outcome:

@@ -8,10 +8,13 @@ from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.model.errors import TbatchError
 from tbatch.model.limits import MOST_UNPACKED_BYTES
 from tbatch.model.problems import Problem
-from tbatch.reader.tables.annotations import Annotations, read_annotations
+from tbatch.reader.tables.annotations import XlsxMarkup
 from tbatch.reader.tables.files import read_bytes
 from tbatch.reader.tables.grid import Sheet, as_text
-from tbatch.rounds.edits.added_sheets import is_added, is_xlsx, shifting_formulas, values_as_xlsx
+from tbatch.reader.tables.markup import Markup
+from tbatch.reader.tables.ods_markup import ods_markup
+from tbatch.rounds.edits import lost_work
+from tbatch.rounds.edits.added_sheets import OWN_SHEETS, Additions, is_added, is_ods, is_xlsx, values_as_xlsx
 from tbatch.rounds.saved.state import STATE_FILE, STATE_SHEET, State, from_pieces, load
 from tbatch.validator.tables.finder import Finder
 from tbatch.validator.tables.headers import Meaning, Vocabulary, key
@@ -42,9 +45,9 @@ class Returned:
     retired: Table | None
     sheets: dict[str, Sheet] = field(default_factory=dict)
     """By lower-case name. Empty for a CSV file."""
-    annotations: dict[str, Annotations] = field(default_factory=dict)
-    added: tuple[bytes, list[str]] | None = None
-    """An xlsx file, and the names of the sheets in it that someone added."""
+    markup: dict[str, Markup] = field(default_factory=dict)
+    """Of BOM and Retired, where the format has any."""
+    added: Additions | None = None
     paths: list[Path] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
@@ -84,15 +87,44 @@ def _from_workbook(path: Path, sheets: dict[str, Sheet]) -> Returned:
     has_retired = "retired" in sheets and sheets["retired"] not in added
     retired = _BOM_FINDER.table(sheets["retired"], path.name, "Retired") if has_retired else None
     returned = Returned(state, bom, retired, sheets, paths=[path], problems=_typed_boards(sheets, state))
-    data = read_bytes(path)
-    if is_xlsx(data):
-        tables = [table for table in (bom, retired) if table is not None]
-        returned.annotations = {table.name: read_annotations(data, table.sheet) for table in tables}
-        returned.problems += shifting_formulas(data, added)
-    elif added:
-        data = values_as_xlsx(added)
-    returned.added = (data, [sheet.name for sheet in added]) if added else None
+    try:
+        _take_markup(returned, read_bytes(path), added)
+    except (KeyError, ValueError, SyntaxError) as error:
+        raise TbatchError(f"{path.name} is damaged ({error}). Open it in a spreadsheet and save it again.") from error
     return returned
+
+
+def _take_markup(returned: Returned, data: bytes, added: list[Sheet]) -> None:
+    own = {name: returned.sheets[name.lower()] for name in OWN_SHEETS if name.lower() in returned.sheets}
+    titles = {name: sheet.name for name, sheet in own.items() if sheet not in added and name != STATE_SHEET}
+    lines = {table.name: table for table in (returned.bom, returned.retired) if table is not None}
+    markup: dict[str, Markup] = {}
+    if is_xlsx(data):
+        book = XlsxMarkup(data)
+        markup = {name: book.read(title, in_passing=name not in lines) for name, title in titles.items()}
+        names = [name for name in book.sheet_names if name not in (*titles.values(), own[STATE_SHEET].name)]
+        theirs = {name: book.read(name) for name in names}
+        for name, each in theirs.items():
+            returned.problems += lost_work.of_copied_sheet(name, each, book.defined_names)
+        tables = {name: each.tables[0] for name, each in markup.items() if each.tables}
+        rules = {name: [rule for rule in each.validations if rule.is_extension] for name, each in theirs.items()}
+        returned.added = Additions(data, names, tables, rules) if names or tables else None
+    else:
+        if is_ods(data):
+            by_title = ods_markup(data)
+            markup = {name: by_title[title] for name, title in titles.items()}
+            for sheet in added:
+                returned.problems += lost_work.of_flattened_sheet(sheet.name, by_title[sheet.name])
+        else:
+            message = (
+                f"Only the values in {returned.paths[0].name} are read: not new comments, formulas, colours or "
+                "struck lines. Return it as xlsx to have those kept or reported."
+            )
+            returned.problems.append(Problem("not_kept", message, "warning", table="BOM"))
+        returned.added = Additions(values_as_xlsx(added), [sheet.name for sheet in added], {}, {}) if added else None
+    for name, each in markup.items():
+        returned.problems += lost_work.of_own_sheet(name, each, lines.get(name))
+    returned.markup = {name: markup[name] for name in lines if name in markup}
 
 
 def _typed_boards(sheets: dict[str, Sheet], state: State) -> list[Problem]:

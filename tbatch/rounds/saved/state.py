@@ -135,7 +135,9 @@ def _state(saved: schema.SavedDesign) -> State:
     table.cells = [list(map(_load_cell, column)) for column in saved.table.cells]
     table.problems = [Problem(*problem) for problem in saved.table.problems]
     stock = Stock(tuple(map(_load_catalog_part, saved.catalog)))
-    lines = [Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells), stock=stock)) for line in saved.lines]
+    lines = [
+        Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells), stock=stock)) for line in saved.lines
+    ]
     ports = saved.ports
     rows = zip(table.row_numbers, ports.statuses, ports.topologies, ports.shapes, ports.parts, strict=True)
     return State(

@@ -8,7 +8,9 @@ import numpy as np
 from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
+from tbatch.bom.prices import is_mixed, totals
 from tbatch.model.limits import MOST_CELL_CHARACTERS, MOST_SHEET_ROWS
+from tbatch.model.units import KINDS, LINK
 from tbatch.reader.tables.grid import Cell, column_letters
 from tbatch.rounds.design import Design
 from tbatch.rounds.edits.added_sheets import OVERFLOW_SHEET, added_workbook
@@ -25,14 +27,16 @@ _FOR_PURCHASING: summary.Facts = [
     ("Your cells", "The yellow columns of BOM. Sort, filter, and add columns or sheets as you like."),
     (
         "A part cannot be had",
-        "Set its availability to unavailable, or offer a substitute_value or substitute_tolerance.",
+        "Set its availability to unavailable, or offer a substitute_value, substitute_tolerance or substitute_mpn.",
     ),
+    ("A part is on order", "Set its availability to ordered, and a redesign keeps it if it can."),
     ("Then", "Send this file back. The engineer runs tbatch update on it, which checks every port again."),
 ]
 
 
 def write_workbook(design: Design, tables: list[OutputTable], state: bytes, stream: BinaryIO) -> None:
-    book = Book(added_workbook(*design.added_sheets) if design.added_sheets else None)
+    book = Book(added_workbook(design.additions) if design.additions else None)
+    excel_names = design.additions.tables if design.additions else {}
     workbook = book.workbook
     added = list(workbook.sheetnames)
     # Their formulas have lost their stored results. tbatch's own have not.
@@ -40,7 +44,7 @@ def write_workbook(design: Design, tables: list[OutputTable], state: bytes, stre
     _summary(book, design, next(table for table in tables if table.name == "BOM"))
     overflow: list[tuple[str, str, str]] = []
     for table in tables:
-        book.add_table(_within_limits(table, overflow))
+        book.add_table(_within_limits(table, overflow), excel_names.get(table.name, ""))
     if overflow:
         names = ("sheet", "cell", "text")
         book.add_table(
@@ -50,6 +54,9 @@ def write_workbook(design: Design, tables: list[OutputTable], state: bytes, stre
         )
     for name in added:
         workbook.move_sheet(name, len(workbook.sheetnames) - 1 - workbook.sheetnames.index(name))
+    for charts in workbook.chartsheets:
+        for view in charts.sheetViews.sheetView:
+            view.tabSelected = False
     saved = workbook.create_sheet(STATE_SHEET)
     saved.sheet_state = "hidden"
     saved.append(["The design as tbatch saved it. tbatch update needs this sheet; do not change it."])
@@ -100,7 +107,7 @@ def _summary(book: Book, design: Design, bom: OutputTable) -> None:
     if len(design.problems) >= MOST_SHEET_ROWS:
         _banner(sheet, "There are more problems than a sheet can hold. problems.csv has them all.", "doubtful")
     _section(sheet, "Counts", summary.counts(design))
-    _grand_total(book, sheet, bom)
+    _grand_total(book, sheet, design, bom)
     _section(sheet, "For purchasing", _FOR_PURCHASING if len(bom) else [])
     _section(sheet, "Settings", summary.settings(design))
     _section(sheet, "Defaults used", list(summary.defaults_used(design)))
@@ -127,21 +134,22 @@ def _section(sheet: Worksheet, title: str, facts: summary.Facts) -> None:
                 put(sheet, number, column, cell).alignment = Alignment("left", "top", wrap_text=True)
 
 
-def _grand_total(book: Book, sheet: Worksheet, bom: OutputTable) -> None:
-    def column(name: str) -> str:
-        letters = column_letters(bom.names.index(name))
-        return f"BOM!${letters}:${letters}"
+def _grand_total(book: Book, sheet: Worksheet, design: Design, bom: OutputTable) -> None:
+    kinds, prices = (f"BOM!${(at := column_letters(bom.names.index(name)))}:${at}" for name in ("kind", "line_total"))
 
-    totals = [total for total in bom["line_total"].cells if not isinstance(total, str)]
-    for label, formula, result, number_format in (
-        ("Grand total", f"SUM({column('line_total')})", sum(totals), MONEY_FORMAT),
-        (
-            "Lines with no price",
-            f"COUNT({column('qty_total')})-COUNT({column('line_total')})",
-            len(bom) - len(totals),
-            "0",
-        ),
-    ):
+    def over_lines(term: str) -> str:
+        """By kind, so that a row with someone's own total does not count."""
+        return "+".join(term.format(lines=f'{kinds},"{kind}"') for kind in (*KINDS, LINK))
+
+    sums, unpriced = totals(design.bom.active, design.settings.boards), list(bom["line_total"].cells).count("")
+    figures = [
+        ("Grand total", over_lines(f"SUMIF({{lines}},{prices})"), sum(sums.values()), MONEY_FORMAT),
+        ("Lines with no price", over_lines(f'COUNTIF({{lines}})-COUNTIFS({{lines}},{prices},">=0")'), unpriced, "0"),
+    ]
+    if is_mixed(sums):
+        put(sheet, sheet.max_row + 1, 1, figures.pop(0)[0])
+        put(sheet, sheet.max_row, 2, "None: the prices are in more than one currency. See Problems.")
+    for label, formula, result, number_format in figures:
         row = sheet.max_row + 1
         put(sheet, row, 1, label)
         cell = sheet.cell(row, 2, f"={formula}")

@@ -73,7 +73,9 @@ def _typed(cell: str) -> tuple[str, str] | None:
 class _Column:
     def __init__(self, at: int, field: Field, styles: Styles, look: Look) -> None:
         self._letters, self._field, self._styles, self._look = column_letters(at), field, styles, look
-        self._shows_status = field.name.partition("_")[0] in ("status", "severity", "round") and field.number_format == "@"
+        self._shows_status = (
+            field.name.partition("_")[0] in ("status", "severity", "round") and field.number_format == "@"
+        )
         self._style, self._text_style = styles(look), styles(look._replace(is_text=True))
         self._short_style = styles(look._replace(fill="bad")) if field.name.endswith("margin_db") else None
         # Every style must be known before the workbook is saved, which is before the rows are written.

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import IO, BinaryIO
+from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
@@ -15,23 +16,17 @@ from openpyxl.comments import Comment
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.styles.borders import Border, Side
 from openpyxl.worksheet.datavalidation import DataValidation
+from openpyxl.worksheet.filters import AutoFilter
 from openpyxl.worksheet.properties import PageSetupProperties
+from openpyxl.worksheet.table import Table, TableColumn
 from openpyxl.worksheet.worksheet import Worksheet
 
+from tbatch.model.colours import COLOURS
 from tbatch.model.limits import MOST_SHEET_ROWS
 from tbatch.reader.tables.grid import column_letters
 from tbatch.writer.tables.fields import Field, OutputTable
 from tbatch.writer.workbook.sheet_xml import Body, Look, storable
 
-COLOURS = {
-    "good": ("D5EBD3", "14532D"),
-    "doubtful": ("FDE3BF", "7A3E00"),
-    "bad": ("F9D3D3", "8C1515"),
-    "editable": ("FFFBE6", "000000"),
-    "header": ("1F3A5F", "FFFFFF"),
-    "editable header": ("F5D565", "000000"),
-}
-"""Fill and ink."""
 _WIDTH_SAMPLE = 3000
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_PROSE_WIDTH = 7, 34, 70
 _PROSE = ("message", "warnings", "why", "help")
@@ -61,6 +56,12 @@ def fit_to_pages(sheet: Worksheet, pages_wide: int) -> None:
 
 def _comment(text: str) -> Comment:
     return Comment(storable(text), "tbatch", height=min(40 + 20 * (len(text) // 40), 400), width=340)
+
+
+def _excel_table(name: str, table: OutputTable) -> Table:
+    cells = f"A1:{column_letters(len(table.fields) - 1)}{max(len(table), 1) + 1}"
+    columns = [TableColumn(id=number, name=header) for number, header in enumerate(table.names, 1)]
+    return Table(displayName=name, ref=cells, tableColumns=columns, autoFilter=AutoFilter(cells))
 
 
 def _content_width(field: Field) -> int:
@@ -108,7 +109,8 @@ class Book:
             cell.border = Border(_LINE, _LINE, _LINE, _LINE)
         return int(cell.style_id)
 
-    def add_table(self, table: OutputTable) -> Worksheet:
+    def add_table(self, table: OutputTable, excel_name: str = "") -> Worksheet:
+        """With ``excel_name`` it is an Excel table, to which formulas may refer by that name."""
         sheet: Worksheet = self.workbook.create_sheet(table.name)
         is_all_editable = all(field.is_editable for field in table.fields)
         looks, widths = [], []
@@ -126,7 +128,10 @@ class Book:
         self._bodies.append((sheet, body))
         sheet.row_dimensions[1].height = 21
         sheet.freeze_panes = f"{column_letters(table.frozen_columns)}2"
-        sheet.auto_filter.ref = f"A1:{body.last_cell}"
+        if excel_name:
+            sheet.add_table(_excel_table(excel_name, table))
+        else:
+            sheet.auto_filter.ref = f"A1:{body.last_cell}"
         sheet.page_setup.orientation, sheet.print_title_rows = "landscape", "1:1"
         sheet.print_options.gridLines = True
         if (pages_wide := int(sum(widths) // _MOST_WIDTH_ON_A_PAGE) + 1) > 1 and table.frozen_columns:
@@ -166,6 +171,6 @@ class Book:
 
     def _with_results(self, data: bytes) -> bytes:
         for formula, result in self.results.items():
-            written = f"<f>{formula}</f>".encode()
+            written = f"<f>{escape(formula)}</f>".encode()
             data = re.sub(re.escape(written) + rb"<v ?(/>|></v>)", written + f"<v>{result:.15g}</v>".encode(), data)
         return data
