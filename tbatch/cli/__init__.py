@@ -6,11 +6,14 @@ import signal
 import sys
 from typing import NoReturn
 
+from tbatch.cli.annotate import annotate
 from tbatch.cli.commands import app
 from tbatch.cli.screen import complain
 from tbatch.model.errors import TbatchError
 
 COULD_NOT_RUN, INTERRUPTED = 2, 130
+
+app.command()(annotate)
 
 
 def main() -> NoReturn:

@@ -1,0 +1,1 @@
+"""A verified design into a KiCad schematic."""

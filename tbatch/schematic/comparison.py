@@ -1,0 +1,95 @@
+"""Compares a schematic with a design, designator by designator."""
+
+from dataclasses import dataclass, field
+
+from tbatch.bom.designators import natural_order
+from tbatch.bom.lines import describe
+from tbatch.model.units import listed
+from tbatch.schematic.fields import shown_value, usual_names
+from tbatch.schematic.placements import Placement, Placements
+from tbatch.schematic.project import KICAD_9, Project, SheetFile, Symbol
+from tbatch.schematic.sexpr import Span
+from tbatch.schematic.symbols import misfits, symbol_edits
+
+_UNRELATED_RATIO = 100
+
+
+@dataclass
+class Comparison:
+    edits: dict[SheetFile, list[Span]] = field(default_factory=dict)
+    changes: dict[str, list[str]] = field(default_factory=dict)
+    """By designator."""
+    problems: list[str] = field(default_factory=list)
+    """What the edits leave wrong."""
+    conflicts: list[str] = field(default_factory=list)
+    """Why no edit can be right."""
+    notes: list[str] = field(default_factory=list)
+
+
+def compare(design: Placements, project: Project) -> Comparison:
+    result = Comparison(problems=list(design.problems))
+    by_ref: dict[str, list[Symbol]] = {}
+    for symbol in project.symbols.values():
+        for ref in symbol.refs:
+            by_ref.setdefault(ref, []).append(symbol)
+    names, edited = usual_names(project.symbols.values()), set()
+    for ref in sorted(design.by_ref, key=natural_order):
+        placement, symbols = design.by_ref[ref], by_ref.get(ref, [])
+        if obstacle := _obstacle(symbols, placement, is_numbered=ref in design.numbered):
+            result.problems.append(f"{ref} ({_described(placement)}) {obstacle}")
+            continue
+        symbol = symbols[0]
+        edits = dict(symbol_edits(symbol, placement, names))
+        if edits and (conflict := _conflict(symbol, ref, design)):
+            result.conflicts += [conflict] if symbol not in edited else []
+        elif edits:
+            result.changes[ref] = list(edits.values())
+            result.edits.setdefault(symbol.sheet, []).extend(edits if symbol not in edited else ())
+        if edits:
+            edited.add(symbol)
+        if placement.part:
+            result.problems += [f"{ref} {misfit}" for misfit in misfits(symbol, placement.part)]
+    for ref, network in design.dropped.items():
+        if any(symbol.node.setting("dnp") != "yes" for symbol in by_ref.get(ref, ())):
+            result.problems.append(f"{ref} was a part of {network} in an earlier round, and is no more. Remove it.")
+    if guessed := [ref for ref in result.changes if ref in design.numbered]:
+        result.notes.append(
+            f"tbatch numbered {listed(guessed)} itself. If the schematic means other parts by them, give its "
+            "designators in the spec's refs column."
+        )
+    if any(sheet.version > KICAD_9 for sheet in project.sheets.values()):
+        result.notes.append("The schematic is newer than KiCad 9, and design variants are not read. Check it in KiCad.")
+    return result
+
+
+def _described(placement: Placement) -> str:
+    return f"{describe(placement.part)} {placement.mpn}".strip() if placement.part else "do not fit"
+
+
+def _obstacle(symbols: list[Symbol], placement: Placement, *, is_numbered: bool) -> str:
+    """Why nothing is written for a designator."""
+    advice = "Give the schematic's designators in the spec's refs column."
+    if not symbols:
+        return f"is not in the schematic. {advice}"
+    if len(symbols) > 1:
+        return f"is left out: {len(symbols)} symbols have that designator. Annotate the schematic in KiCad."
+    if len(symbols[0].node.every("pin")) > 2:
+        return f"is left out: that symbol has more than two pins. {advice}"
+    # A made-up C1 must not turn a supply's 10 uF into 1 pF.
+    shown, part = symbols[0].text("Value"), placement.part
+    if is_numbered and part and (shown_value(shown, part) or 0) > _UNRELATED_RATIO * part.value:
+        return f"is left out: tbatch made up that designator, and the schematic's is '{shown}'. {advice}"
+    return ""
+
+
+def _conflict(symbol: Symbol, ref: str, design: Placements) -> str:
+    """A sheet's file holds one value for all its uses."""
+    placement = design.by_ref[ref]
+    for other in symbol.refs:
+        if (theirs := design.by_ref.get(other)) != placement:
+            return (
+                f"{symbol.sheet.path.name} is used more than once, so {ref} and {other} are one symbol. But {ref} is "
+                f"{_described(placement)}, and {other} is {_described(theirs) if theirs else 'not in the design'}. "
+                "Give each use its own file, or give each a row with the same ladder as its topology."
+            )
+    return ""

@@ -1,0 +1,114 @@
+"""What a saved design puts at each designator."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from tbatch.bom.lines import SUBSTITUTE_CELLS, Line
+from tbatch.model.errors import TbatchError
+from tbatch.model.ladder import IN_SERIES, shape_text
+from tbatch.model.part import PartId
+from tbatch.model.units import LINK, Amount, listed
+from tbatch.parts.stock import Stock
+from tbatch.reader.tables.grid import as_text
+from tbatch.rounds.edits.returned import Returned, open_returned
+from tbatch.rounds.edits.spec_sheet import next_spec
+from tbatch.validator.spec.terminations import Measurements
+from tbatch.validator.spec.validation import Spec, parse_defaults, validate
+from tbatch.verdict.outcome import OK, value_text
+
+_ORDER_CELLS = ("mpn", "manufacturer", "supplier", "supplier_pn")
+
+
+class Placement(NamedTuple):
+    part: PartId | None
+    """None is do-not-fit."""
+    mpn: str = ""
+    manufacturer: str = ""
+    supplier: str = ""
+    supplier_pn: str = ""
+
+
+@dataclass
+class Placements:
+    """Designators are in upper case."""
+
+    inputs: list[Path]
+    by_ref: dict[str, Placement] = field(default_factory=dict)
+    numbered: set[str] = field(default_factory=set)
+    """Those that tbatch made up, since the spec gave none."""
+    dropped: dict[str, str] = field(default_factory=dict)
+    """Those of an earlier round that no network has now, with the network that had each."""
+    problems: list[str] = field(default_factory=list)
+
+
+def read_placements(path: Path) -> Placements:
+    """From the saved state, which is what tbatch verified, and never from the cells that people can edit."""
+    returned = open_returned(path)
+    state = returned.state
+    saved = Measurements(path.parent, dict(state.sweeps), state.multiports, reads_files=False)
+    spec = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
+    found = Placements(returned.paths)
+    for line in state.bom.active:
+        placement = Placement(line.part, *map(line.orderable, _ORDER_CELLS))
+        found.by_ref |= dict.fromkeys(map(str.upper, line.refs), placement)
+    failed = {name: None for name, port in zip(spec.network_names, state.ports, strict=True) if port.status != OK}
+    current = _add_empty_footprints(found, returned, spec)
+    if not found.by_ref:
+        raise TbatchError(f"{path.name} has nothing to write: no ok port has a part on the BOM.")
+    found.numbered = found.by_ref.keys() - {ref.upper() for refs in spec.refs for ref in refs}
+    for key, refs in state.designators.issued.items():
+        if (name := key.partition(":")[2]) not in failed:
+            found.dropped |= {ref.upper(): name for ref in refs if ref and ref.upper() not in current}
+    if failed:
+        found.problems.append(f"Not ok, so their symbols are left as they are: {listed(list(failed))}.")
+    if edits := _unverified_edits(returned, spec):
+        found.problems.append(
+            f"{path.name} holds edits that are not verified, and they are not used: {listed(edits, 4)}. "
+            "Run `tbatch update` on it, and annotate from the result."
+        )
+    return found
+
+
+def _add_empty_footprints(found: Placements, returned: Returned, spec: Spec) -> set[str]:
+    """Returns the designators of all the ok networks."""
+    current = set()
+    for name, port in zip(spec.network_names, returned.state.ports, strict=True):
+        refs = returned.state.designators.issued.get(f"{shape_text(port.shape)[::3]}:{name}", [])
+        refs = [ref.upper() for ref in refs] if port.status == OK else []
+        current |= set(refs)
+        for ref, part, position in zip(refs, port.parts, port.shape, strict=False):
+            if ref and not part and ref not in found.by_ref:
+                # A format 1 BOM has no line for a link.
+                size = next((each.package for each in port.parts if each), "")
+                link = PartId(LINK, 0.0, Amount(0.0, False), size)
+                found.by_ref[ref] = Placement(link if position.connection == IN_SERIES else None)
+    return current
+
+
+def _unverified_edits(returned: Returned, spec: Spec) -> list[str]:
+    """Those that bear on which part is fitted. A price or a note does not."""
+    table, edits = returned.bom, []
+    lines = {line.line_id.casefold(): line for line in returned.state.bom.active}
+    for index in range(len(table)):
+        if line := lines.get(as_text(table.cell(index, "line_id")).strip().casefold()):
+            edits += [
+                f"{column} in {table.address(index, column)} of BOM"
+                for column, written in _as_written(line).items()
+                if table.place(column) is not None and _plain(as_text(table.cell(index, column))) != _plain(written)
+            ]
+    try:
+        is_edited = next_spec(returned, spec, None)[0] is not spec
+    except TbatchError:
+        is_edited = True
+    return edits + ["the sheet Spec"] * is_edited
+
+
+def _as_written(line: Line) -> dict[str, str]:
+    theirs = {name: as_text(line.cells.get(name, "")) for name in (*_ORDER_CELLS, "availability", *SUBSTITUTE_CELLS)}
+    return theirs | {"value": value_text(line.part)}
+
+
+def _plain(text: str) -> str:
+    """A spreadsheet drops the zeros before a part number that is all digits."""
+    return "".join(text.split()).casefold().lstrip("0")

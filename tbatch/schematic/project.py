@@ -1,0 +1,138 @@
+"""Reads a KiCad schematic with its sub-sheets, and finds the designators that each symbol has."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from tbatch.model.errors import TbatchError
+from tbatch.reader.tables.files import read_bytes
+from tbatch.schematic.sexpr import Node, Span, parse
+
+MOST_FILE_BYTES, MOST_PROJECT_BYTES = 20_000_000, 100_000_000
+MOST_SHEET_USES, MOST_SHEET_DEPTH = 1000, 32
+KICAD_7, KICAD_8, KICAD_9 = 20230121, 20231120, 20250114
+"""The format version that each release writes."""
+
+_READ = frozenset((
+    "version", "uuid", "lib_symbols", "symbol", "sheet", "lib_id", "lib_name", "at", "property", "pin", "dnp",
+    "in_bom", "on_board", "instances", "project", "path", "reference",
+))  # fmt: skip
+
+
+def fields_of(node: Node) -> dict[str, Span]:
+    """A symbol's or a sheet's, by name."""
+    # KiCad 9 may put the bare word "private" before the name.
+    return {each.word(-2): each.atoms[-1] for each in node.every("property") if len(each.atoms) > 2}
+
+
+@dataclass(eq=False)
+class SheetFile:
+    path: Path
+    text: str
+    root: Node
+    version: int
+    links: dict[Span, "SheetFile"] = field(default_factory=dict)
+    """Each sub-sheet, by the place where its file is named."""
+
+    @cached_property
+    def library_letters(self) -> dict[str, str]:
+        """The designator's letters that each library symbol is drawn with."""
+        drawn = (symbol for library in self.root.every("lib_symbols") for symbol in library.every("symbol"))
+        return {each.word(1): ref.text for each in drawn if (ref := fields_of(each).get("Reference"))}
+
+
+@dataclass(eq=False)
+class Symbol:
+    sheet: SheetFile
+    node: Node
+    refs: dict[str, None] = field(default_factory=dict)
+    """In upper case: one for each use of its sheet."""
+    is_sheet_unfitted: bool = False
+
+    @cached_property
+    def fields(self) -> dict[str, Span]:
+        return fields_of(self.node)
+
+    def text(self, name: str) -> str:
+        return self.fields[name].text if name in self.fields else ""
+
+
+class Project:
+    def __init__(self, path: Path) -> None:
+        self.sheets: dict[Path, SheetFile] = {}
+        self.symbols: dict[Node, Symbol] = {}
+        self._uses = self._bytes = 0
+        self.top = self._sheet(path)
+        self._walk([self.top], "", is_unfitted=False)
+
+    def _sheet(self, path: Path) -> SheetFile:
+        real = Path(os.path.realpath(path))
+        if real not in self.sheets:
+            data = read_bytes(path, MOST_FILE_BYTES)
+            self._bytes += len(data)
+            if self._bytes > MOST_PROJECT_BYTES:
+                raise TbatchError(f"The sheets are larger than the limit of {MOST_PROJECT_BYTES // 10**6} MB in all.")
+            self.sheets[real] = _sheet_file(path, data)
+        return self.sheets[real]
+
+    def _walk(self, trail: list[SheetFile], place: str, *, is_unfitted: bool) -> None:
+        """``place`` is the path of sheet UUIDs below the top, as KiCad spells it."""
+        sheet, top_id = trail[-1], self.top.root.setting("uuid")
+        self._uses += 1
+        if self._uses > MOST_SHEET_USES or len(trail) > MOST_SHEET_DEPTH:
+            raise TbatchError(
+                f"{self.top.path.name} is beyond the limit of {MOST_SHEET_USES:,} sheets, {MOST_SHEET_DEPTH} deep."
+            )
+        for node in sheet.root.every("symbol"):
+            symbol = self.symbols.setdefault(node, Symbol(sheet, node))
+            symbol.refs |= dict.fromkeys(ref.upper() for ref in _refs(symbol, top_id, place))
+            symbol.is_sheet_unfitted |= is_unfitted
+        for node in sheet.root.every("sheet"):
+            child = self._child(sheet, node)
+            if child in trail:
+                raise TbatchError(f"{child.path.name} is a sub-sheet of itself. Mend that in KiCad.")
+            is_off = node.setting("dnp") == "yes" or "no" in (node.setting("in_bom"), node.setting("on_board"))
+            self._walk([*trail, child], f"{place}/{node.setting('uuid')}", is_unfitted=is_unfitted or is_off)
+
+    def _child(self, sheet: SheetFile, node: Node) -> SheetFile:
+        fields = fields_of(node)
+        named = fields.get("Sheetfile") or fields.get("Sheet file")
+        if not named or not named.text or not named.text.isprintable():
+            raise TbatchError(f"{sheet.path.name} has a sub-sheet with no usable file name. Give it one in KiCad.")
+        name = named.text.replace("\\", "/").replace("${KIPRJMOD}", str(self.top.path.parent.absolute()))
+        try:
+            sheet.links[named] = self._sheet(sheet.path.parent / name)
+        except TbatchError as error:
+            raise TbatchError(f"A sub-sheet of {sheet.path.name}: {error}") from None
+        return sheet.links[named]
+
+
+def _sheet_file(path: Path, data: bytes) -> SheetFile:
+    text = data.decode("utf-8", "surrogateescape")  # so that a stray byte is written back as it was
+    is_older = text.startswith("EESchema")
+    if not is_older:
+        if not re.match(r"\ufeff?\s*\(\s*kicad_sch\s", text):
+            raise TbatchError(
+                f"{path.name} is not a KiCad schematic (.kicad_sch). For another editor, use the sheet Networks."
+            )
+        root = parse(text, path.name, _READ)
+        if not re.fullmatch("[0-9]{8}", version := root.setting("version")):
+            raise TbatchError(f"{path.name} does not say which version of KiCad wrote it. Save it again in KiCad.")
+        if int(version) >= KICAD_7:
+            return SheetFile(path, text, root, int(version))
+    raise TbatchError(f"{path.name} is from KiCad 6 or earlier. Open it in KiCad 7 or later, and save it.")
+
+
+def _refs(symbol: Symbol, top_id: str, place: str) -> list[str]:
+    """The Reference field shows only one use of the sheet, and the instances may include other projects'."""
+    projects = (project for instances in symbol.node.every("instances") for project in instances.every("project"))
+    uses = [(path.word(1), path.setting("reference")) for project in projects for path in project.every("path")]
+    if exact := [ref for path, ref in uses if path == f"/{top_id}{place}"]:
+        return exact[:1]
+    # The file that was named is itself a sub-sheet: take every use in the project that the field shows.
+    shown = symbol.text("Reference")
+    uses = [(path.lstrip("/").partition("/")[0], ref) for path, ref in uses if path.endswith(place)]
+    project = next((root for root, ref in uses if ref == shown), uses[0][0] if place and uses else None)
+    return [ref for root, ref in uses if root == project] or [shown]

@@ -1,0 +1,103 @@
+"""KiCad's s-expressions, with the place of each piece, so that a file can be edited without being rewritten."""
+
+import re
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tbatch.model.errors import TbatchError
+
+MOST_DEPTH = 100
+
+_TOKEN = re.compile(r'[()]|"(?:[^"\\]++|\\.)*+"|[^ \t\r\n()"]++|"', re.DOTALL)
+_UNESCAPED = {"n": "\n", "r": "\r", "t": "\t", '"': '"', "\\": "\\"}
+_ESCAPED = str.maketrans({"\n": r"\n", "\r": r"\r", '"': r"\"", "\\": r"\\"})
+
+
+class Span(NamedTuple):
+    """A piece of the file and what it says; as an edit, what is to stand there."""
+
+    start: int
+    end: int
+    text: str
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    start: int
+    end: int = 0
+    atoms: list[Span] = field(default_factory=list)
+    children: list["Node"] = field(default_factory=list)
+
+    def word(self, at: int) -> str:
+        """0 is the list's name."""
+        return self.atoms[at].text if at < len(self.atoms) else ""
+
+    def every(self, name: str) -> list["Node"]:
+        return [child for child in self.children if child.word(0) == name]
+
+    def first(self, name: str) -> "Node | None":
+        return next(iter(self.every(name)), None)
+
+    def setting(self, name: str) -> str:
+        """``yes`` for ``dnp``, where this list holds ``(dnp yes)``."""
+        return child.word(1) if (child := self.first(name)) else ""
+
+
+def parse(text: str, file_name: str, kept: Container[str]) -> Node:
+    """The file's one list. Only the inner lists that ``kept`` names are held, which spares most of the memory."""
+
+    def damaged(at: int, why: str) -> TbatchError:
+        line = text.count("\n", 0, at) + 1
+        return TbatchError(f"{file_name} cannot be read: in line {line}, {why}. Check that KiCad opens it.")
+
+    stack: list[Node] = []
+    root = None
+    for match in _TOKEN.finditer(text, text.startswith("\ufeff")):
+        token, at = match[0], match.start()
+        if root or (not stack and token != "("):
+            raise damaged(at, "there is text outside the schematic")
+        if token == "(":
+            if len(stack) == MOST_DEPTH:
+                raise damaged(at, f"brackets nest deeper than the limit of {MOST_DEPTH}")
+            stack.append(Node(at))
+        elif token == ")":
+            node = stack.pop()
+            node.end = at + 1
+            if not stack:
+                root = node
+            elif node.word(0) in kept:
+                stack[-1].children.append(node)
+        elif token == '"':
+            raise damaged(at, "a quotation is not closed")
+        else:
+            stack[-1].atoms.append(Span(at, match.end(), _unquoted(token) if token[0] == '"' else token))
+    if root is None:
+        raise damaged(len(text), "it ends before its brackets are closed")
+    return root
+
+
+def _unquoted(token: str) -> str:
+    return re.sub(r"\\(.)", lambda escape: _UNESCAPED.get(escape[1], escape[0]), token[1:-1])
+
+
+def quoted(text: str) -> str:
+    return f'"{text.translate(_ESCAPED)}"'
+
+
+def spliced(text: str, edits: Iterable[Span]) -> str:
+    """Insertions at one place keep their order."""
+    pieces, done = [], 0
+    for edit in sorted(edits, key=lambda edit: edit[:2]):
+        pieces += [text[done : edit.start], edit.text]
+        done = edit.end
+    return "".join([*pieces, text[done:]])
+
+
+def gap_before(text: str, node: Node) -> str:
+    """The line end and the indentation that set a list off from the one before."""
+    start = node.start
+    while start and text[start - 1] in " \t":
+        start -= 1
+    line_end = next((end for end in ("\r\n", "\n") if text.endswith(end, 0, start)), "")
+    return line_end + text[start : node.start] or " "
