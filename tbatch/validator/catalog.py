@@ -1,26 +1,24 @@
 """Reads catalogs: a team's approved parts, or a distributor's export."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from tbatch.model.errors import TbatchError
 from tbatch.model.problems import Problem
-from tbatch.model.sweep import Sweep
-from tbatch.model.units import UNIT, Amount, Kind, listed, quantity
+from tbatch.model.units import UNIT, Amount, Kind, listed
 from tbatch.parts.catalog import CatalogPart
-from tbatch.parts.library import find_in_library, library
-from tbatch.parts.model import resonating
 from tbatch.reader.sweeps.part_files import read_part
-from tbatch.reader.tables.grid import as_text
+from tbatch.validator import distributors
+from tbatch.validator.catalog_rows import VALUE_COLUMNS, RowError, catalog_part, is_in_range
 from tbatch.validator.cells import physical, quantities
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.cells.quantities import Context
+from tbatch.validator.distributors import DESCRIPTIONS, OPTIONAL_COLUMNS, Listing, settle_catalog
 from tbatch.validator.spec.terminations import beside
 from tbatch.validator.tables.finder import Finder
-from tbatch.validator.tables.headers import NOT_GIVEN, Column, Meaning, Vocabulary
+from tbatch.validator.tables.headers import NOT_GIVEN, Column, Meaning, Vocabulary, key
 from tbatch.validator.tables.layout import Header, check_cell_lengths
 from tbatch.validator.tables.table import Table
 
@@ -36,7 +34,7 @@ def _tolerance(text: str, context: Context) -> tuple[Kind | None, Amount]:
 _MAKER = "mfr|mfg|manufacturer|manuf"
 _NUMBER = "partno|partnumber|part|pn|no"
 _COLUMNS = [
-    Column("mpn", None, (), f"{_MAKER}+{_NUMBER}", "partnumber partno pn cell cellname",
+    Column("mpn", None, (), f"{_MAKER}+{_NUMBER}", f"partnumber partno pn cell cellname manufacture+{_NUMBER}",
            "The part number, or a cell's name. Required."),
     Column("value", quantities.part_value, ("H", "F"), "", "", "4.7 nH or 1.5 pF: the unit tells L from C."),
     Column("inductance", quantities.si_value("H"), ("H",), "", "", "An inductor's value, instead of value."),
@@ -57,7 +55,7 @@ _COLUMNS = [
            "Series resistance at RF.", "from q, or the package's"),
     Column("esl", quantities.si_value("H"), ("H",), "", "", "A capacitor's series inductance.",
            "from srf, or the package's"),
-    Column("unit_price", quantities.price, ("money",), "priceeach unitcost", "price cost", "The price of one."),
+    Column("unit_price", distributors.price, ("money",), "priceeach unitcost", "price cost", "The price of one."),
     Column("supplier", None, (), "distributor vendor", "", "Who sells it."),
     Column("supplier_pn", None, (), f"supplier|distributor|vendor+{_NUMBER}",
            f"dk|digikey|mouser|lcsc|jlcpcb+{_NUMBER} lcsc sku", "The supplier's order number."),
@@ -67,13 +65,13 @@ _COLUMNS = [
            "The most rms current: 350 mA.", "the library's"),
     Column("rated_voltage", physical.voltage, ("V",), "voltagerated voltagerating", "",
            "The most peak voltage: 50 V.", "the library's"),
-    Column("stock", quantities.number, (), "quantityavailable qtyavailable instock", "",
+    Column("stock", distributors.stock, (), "quantityavailable qtyavailable instock", "",
            "How many can be had. A part with 0 is not chosen."),
     Column("c_shunt", quantities.si_value("F"), ("F",), "", "", "A cell's capacitance to ground at each end.", "0"),
     Column("area", physical.area, ("m2",), "", "", "A cell's area: 22500 um2."),
 ]  # fmt: skip
 CATALOG_COLUMNS = {column.name: column for column in _COLUMNS}
-_VALUE_COLUMNS = ("value", "inductance", "capacitance")
+_REEL_QUANTITY = 1000
 
 
 class _CatalogVocabulary(Vocabulary):
@@ -83,25 +81,33 @@ class _CatalogVocabulary(Vocabulary):
 
 
 def _lacks(header: Header) -> str:
-    if "mpn" in header.columns and header.columns & {*_VALUE_COLUMNS}:
+    has_values = header.columns & {*VALUE_COLUMNS} or {*DESCRIPTIONS} & {*map(key, header.texts)}
+    if "mpn" in header.columns and has_values:
         return ""
-    return "A catalog needs the columns mpn and value (or Inductance, or Capacitance)."
+    return "A catalog needs the columns mpn and value (or Inductance, Capacitance or Description)."
+
+
+def _has_value_column(table: Table) -> bool:
+    return any(table.place(column) is not None for column in VALUE_COLUMNS)
 
 
 def read_catalogs(paths: Sequence[Path]) -> tuple[tuple[CatalogPart, ...], list[Problem]]:
-    finder = Finder(_CatalogVocabulary(CATALOG_COLUMNS), "catalog parts", _lacks)
+    finder = Finder(_CatalogVocabulary(CATALOG_COLUMNS), "catalog parts", _lacks, settle_catalog)
     parts: list[CatalogPart] = []
     problems: list[Problem] = []
     seen: dict[tuple[str, str], tuple[Kind, float]] = {}
     for path in paths:
         before = len(parts), len(problems)
         tables = finder.tables(finder.sheets(path), path.name, path.name)
+        # Beside a sheet of values, one that only describes its parts lists something else.
+        tables = list(filter(_has_value_column, tables)) or tables
         for table in tables:
             check_cell_lengths(table, path.name)
             table.name += f" ({table.sheet})" if len(tables) > 1 else ""
             parts += _table_parts(table, path.parent, seen, problems)
         if len(parts) == before[0]:
-            causes = [problem.message for problem in problems[before[1] :]]
+            found = sorted(problems[before[1] :], key=lambda problem: problem.reason != "bad_catalog_row")
+            causes = [problem.message for problem in found]
             raise TbatchError(f"{path.name} has no usable part. {listed(causes, 1)}")
     return tuple(dict.fromkeys(parts)), problems
 
@@ -116,101 +122,103 @@ def _table_parts(
         if (
             (close := vocabulary.suggestion(heading.text))
             and table.place(close) is None
-            and close not in _VALUE_COLUMNS
+            and close not in VALUE_COLUMNS
+            and not vocabulary.meanings(heading.text)
         ):
             message = f"Column '{heading.text}' of {table.name} is not used. Did you mean {close}?"
             problems.append(
                 Problem("unknown_header", message, "warning", table.header_row, value=heading.text, table=table.name)
             )
     read_named = cache(lambda name: read_part(beside(folder, name)))
-    by_column = {name: table.values(column) for name, column in CATALOG_COLUMNS.items()}
-    parts = []
+    rows = _Rows(table)
+    offers: dict[object, list[tuple[tuple[bool, int, int], CatalogPart]]] = {}
     for index, number in enumerate(table.row_numbers):
-        row = {name: values[index] for name, values in by_column.items() if values[index] not in (None, NOT_GIVEN, "-")}
         try:
-            if number not in shifted:
-                part = _part(row, read_named)
+            if number not in shifted and (row := rows.read(index)) is not None:
+                part = catalog_part(dict(row), read_named)
                 if seen.setdefault((part.mpn, part.manufacturer), (part.kind, part.value)) != (part.kind, part.value):
-                    raise _RowError("mpn", "is listed earlier with another value.")
-                parts.append(part)
-        except _RowError as error:
-            message = f"{table.name}: {table.subject(index, error.column)} {error.message} The part is skipped."
+                    raise RowError("mpn", "is listed earlier with another value.")
+                rows.keep(index, part)
+                same = (part.mpn, part.manufacturer) if rows.listing.seller else index
+                offers.setdefault(same, []).append((rows.listing.rank(index, row), part))
+        except RowError as error:
+            message = f"{table.name}: {rows.subject(index, error.column)} {error.message} The part is skipped."
             problems.append(table.problem(index, error.column, "bad_catalog_row", message, "warning"))
+    problems += rows.problems()
+    parts, by_the_reel = [], []
+    for listings in offers.values():
+        best = min(rank for rank, _ in listings)
+        parts += [part for rank, part in listings if rank == best]
+        by_the_reel += [parts[-1].mpn] if best[1] >= _REEL_QUANTITY and parts[-1].stock != 0 else []
+    if by_the_reel:
+        message = (
+            f"{table.name}: the least order is {_REEL_QUANTITY:,} or more for {listed(by_the_reel, 3)}. That does "
+            "not affect the choice; delete the parts that you will not buy by the reel."
+        )
+        problems.append(Problem("ignored_value", message, "warning", table=table.name))
     if unplaced := [part.mpn for part in parts if part.q and not (part.q_freq or part.library_mpn)]:
         message = f"{table.name}: a Q with no q_freq says nothing, and is not used ({listed(unplaced, 3)})."
         problems.append(Problem("ignored_value", message, "warning", column="q", table=table.name))
     return parts
 
 
-class _RowError(Exception):
-    def __init__(self, column: str, message: str) -> None:
-        self.column, self.message = column, message
+class _Rows:
+    """Reads each row's values. A fault that costs no part is reported once for all its rows."""
 
+    def __init__(self, table: Table) -> None:
+        self.table, self.listing = table, Listing(table)
+        self._by_column = {name: table.values(column) for name, column in CATALOG_COLUMNS.items()}
+        # A cell of a team's own is simulated with its c_shunt, so it cannot do without it.
+        self._spared = [name for name in ("unit_price", *OPTIONAL_COLUMNS) if name != "c_shunt" or self.listing.seller]
+        self._reads_descriptions = bool(self.listing.seller) or not _has_value_column(table)
+        self._faults: dict[tuple[str, str, str], list[tuple[int, str]]] = {}
+        self._unread: dict[str, CellError] = {}
+        self._is_described = False
 
-def _part(row: dict[str, Any], read_named: Callable[[str], tuple[Sweep, tuple[Sweep, Sweep] | None]]) -> CatalogPart:
-    for column, value in row.items():
-        if isinstance(value, CellError):
-            raise _RowError(column, value.message)
-    if "mpn" not in row:
-        raise _RowError("mpn", "is missing.")
-    kind, value = _kind_and_value(row)
-    tolerance_kind, tolerance = row.pop("tolerance", (None, None))
-    if tolerance and (tolerance_kind not in (None, kind) or not 0 <= tolerance.of(value) <= value):
-        raise _RowError("tolerance", f"does not fit this {kind}.")
-    row["q"], q_freq = row.get("q", (None, None))
-    row["q_freq"] = q_freq or row.get("q_freq")
-    for column in (
-        "q",
-        "q_freq",
-        "srf",
-        "esr",
-        "esl",
-        "unit_price",
-        "rated_current",
-        "rated_voltage",
-        "c_shunt",
-        "area",
-    ):
-        least = 1e-3 if column in ("q", "q_freq", "srf", "rated_current", "rated_voltage") else 0
-        if row.get(column) is not None and not least <= row[column] < 1e13:
-            raise _RowError(column, "is out of range.")
-    if (
-        kind == "inductor"
-        and row.get("c_shunt")
-        and row.get("srf")
-        and row["c_shunt"] > 1.05 * resonating(value, row["srf"])
-    ):
-        raise _RowError(
-            "c_shunt", "alone would resonate below srf. Give the one-sided resonance, with one end grounded."
-        )
-    if row.get("c_shunt") and row["q_freq"] and row.get("srf") and row["q_freq"] >= row["srf"]:
-        raise _RowError("q_freq", "is not below srf.")
-    if name := row.pop("s2p", None):
-        try:
-            row["s2p"], row["s2p_shunt"] = read_named(as_text(name))
-        except TbatchError as error:
-            raise _RowError("s2p", f"cannot be used: {error}") from None
-    return _with_library_model(CatalogPart(kind=kind, value=value, tolerance=tolerance, **row))
+    def read(self, index: int) -> dict[str, Any] | None:
+        cells = ((name, values[index]) for name, values in self._by_column.items())
+        row = {name: value for name, value in cells if value not in (None, NOT_GIVEN, "-")}
+        self.listing.tidy(row)
+        is_valued = bool(row.keys() & {*VALUE_COLUMNS})
+        self._is_described = self._reads_descriptions and not is_valued and bool(self.listing.description(index))
+        if self._is_described:
+            try:
+                described = self.listing.described(index)
+            except CellError as error:
+                raise RowError("description", error.message) from None
+            if described is None:
+                words = "gives no plain inductor's or capacitor's value."
+                self._note(index, "description", "bad_catalog_row", words, "The row is skipped")
+                return None
+            row = described | row
+        self._unread = {}
+        for name in self._spared:
+            if isinstance(row.get(name), CellError):
+                self._unread[name] = row.pop(name)
+            elif not is_in_range(name, row.get(name)):
+                self._unread[name] = CellError("is out of range.", "out_of_range")
+                del row[name]
+        return row
 
+    def keep(self, index: int, part: CatalogPart) -> None:
+        """The row that was read last has made this part."""
+        for name, error in self._unread.items():
+            self._note(index, name, error.reason, error.message, "The part is kept without it")
+        if self._is_described and part.tolerance is None:
+            self._note(index, "description", "assumed_meaning", "gives no tolerance.", "The port's, or 2%, is assumed")
 
-def _with_library_model(part: CatalogPart) -> CatalogPart:
-    """The catalog gives stock and price, and the library the physics and whatever else the row leaves blank."""
-    if (index := find_in_library(part.mpn)) is None:
-        return part
-    known = library()[index].entry
-    if (known.kind, known.value) != (part.kind, part.value):
-        raise _RowError("mpn", f"is {quantity(known.value, UNIT[known.kind])} in the library.")
-    names = ("manufacturer", "tolerance", "package", "rated_current", "rated_voltage", "library_mpn")
-    return replace(part, **{name: getattr(part, name) or getattr(known, name) for name in names})
+    def subject(self, index: int, column: str) -> str:
+        if column != "description":
+            return self.table.subject(index, column)
+        return f"description '{self.listing.description(index)[:60]}' in row {self.table.row_numbers[index]}"
 
+    def _note(self, index: int, column: str, reason: str, fault: str, result: str) -> None:
+        self._faults.setdefault((column, reason, result), []).append((index, fault))
 
-def _kind_and_value(row: dict[str, Any]) -> tuple[Kind, float]:
-    kinds: dict[str, Kind] = {"inductance": "inductor", "capacitance": "capacitor"}
-    given = {column: row.pop(column) for column in _VALUE_COLUMNS if column in row}
-    values = {(kinds[column], value) if column in kinds else value for column, value in given.items()}
-    if len(values) != 1:
-        raise _RowError([*given, "value"][0], "contradicts the row's other value." if values else "is missing.")
-    kind, value = values.pop()
-    if not 1e-18 <= value <= 1:
-        raise _RowError(next(iter(given)), "is out of range.")
-    return kind, float(f"{value:.9g}")
+    def problems(self) -> Iterator[Problem]:
+        table = self.table
+        for (column, reason, result), ((index, fault), *others) in self._faults.items():
+            rows = listed([str(table.row_numbers[at]) for at, _ in others])
+            also = f"; likewise in row{'s' * (len(others) > 1)} {rows}" if others else ""
+            message = f"{table.name}: {self.subject(index, column)} {fault} {result}{also}."
+            yield table.problem(index, column, reason, message, "warning")
