@@ -78,15 +78,15 @@ def wanted_fields(symbol: Symbol, placement: Placement, names: dict[str, str]) -
     """By name. A field that is not named stays as it is."""
     part, old_value = placement.part, symbol.text("Value")
     roles = _roles(symbol)
-    seller = _role(placement.supplier)
+    seller = _role(placement.supplier) if placement.supplier else _seller_of(placement.supplier_pn)
     seller = seller if seller in _DISTRIBUTORS else "supplier_pn"
     known = placement._asdict() | {seller: placement.supplier_pn}
     if part is None:
         value = old_value if _UNFITTED.fullmatch(old_value) else "DNP"
     else:
         known["tolerance"] = tolerance_text(part)
-        value = old_value if _says(old_value, part) else "0R" if part.kind == LINK else value_text(part)
-        value = value if value == old_value else value.replace(" ", "")
+        spelled = "0R" if part.kind == LINK else value_text(part).replace(" ", "")
+        value = old_value if _says(old_value, part) else spelled
     # Only the same number proves the same part: a value may have been retyped over the old order fields.
     numbers = {symbol.text(name).strip().casefold() for name, role in roles.items() if role == "mpn"}
     is_same = value == old_value and bool(placement.mpn) and numbers == {placement.mpn.casefold()}
@@ -118,10 +118,13 @@ def _roles(symbol: Symbol) -> dict[str, str]:
     numbers = {symbol.text(name): role for name, role in roles.items() if role in ("mpn", *_DISTRIBUTORS)}
     for name, role in roles.items():
         if not role and len(text := symbol.text(name)) > 4 and not _UNFITTED.fullmatch(text):
-            looks_like = (seller for seller, pattern in _ORDER_NUMBER.items() if pattern.fullmatch(text))
             is_size = re.fullmatch(r"C(?:0[1-8]0[1-5]|12(?:06|10))", text)
-            roles[name] = numbers.get(text) or ("" if is_size else next(looks_like, ""))
+            roles[name] = numbers.get(text) or ("" if is_size else _seller_of(text))
     return roles
+
+
+def _seller_of(number: str) -> str:
+    return next((seller for seller, pattern in _ORDER_NUMBER.items() if pattern.fullmatch(number)), "")
 
 
 def _describes_another(name: str, text: str, part: PartId | None) -> bool:
