@@ -59,6 +59,7 @@ REASONS = {
     "skipped_sheet": "A sheet could not be read, and another was used.",
     "short_row": "A CSV row ends before a column that tbatch reads.",
     "bad_catalog_row": "A catalog row cannot be used, and is skipped.",
+    "no_stock": "A catalog part has a stock of 0, so it is not chosen.",
     "no_part_number": "A BOM line has no part number, so a supplier file cannot order it.",
     "mpn_unconfirmed": "A library part's number follows its maker's rule, but was not seen in a listing.",
     # A returned workbook

@@ -1,6 +1,6 @@
 """Reads catalogs: a team's approved parts, or a distributor's export."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ _COLUMNS = [
            "The part's Touchstone file, relative to the catalog: series, shunt, one-port, or a cell's two-port."),
     Column("rated_current", physical.current, ("A",), "currentrating|ratedcurrent+|amps irms", "",
            "The most rms current: 350 mA.", "the library's"),
-    Column("rated_voltage", physical.voltage, ("V",), "voltagerated voltagerating", "",
+    Column("rated_voltage", distributors.voltage, ("V",), "voltagerated voltagerating", "",
            "The most peak voltage: 50 V.", "the library's"),
     Column("stock", distributors.stock, (), "quantityavailable qtyavailable instock", "",
            "How many can be had. A part with 0 is not chosen."),
@@ -72,6 +72,7 @@ _COLUMNS = [
 ]  # fmt: skip
 CATALOG_COLUMNS = {column.name: column for column in _COLUMNS}
 _REEL_QUANTITY = 1000
+_Offer = tuple[tuple[bool, int, int], CatalogPart]
 
 
 class _CatalogVocabulary(Vocabulary):
@@ -131,7 +132,7 @@ def _table_parts(
             )
     read_named = cache(lambda name: read_part(beside(folder, name)))
     rows = _Rows(table)
-    offers: dict[object, list[tuple[tuple[bool, int, int], CatalogPart]]] = {}
+    offers: dict[object, list[_Offer]] = {}
     for index, number in enumerate(table.row_numbers):
         try:
             if number not in shifted and (row := rows.read(index)) is not None:
@@ -145,8 +146,13 @@ def _table_parts(
             message = f"{table.name}: {rows.subject(index, error.column)} {error.message} The part is skipped."
             problems.append(table.problem(index, error.column, "bad_catalog_row", message, "warning"))
     problems += rows.problems()
+    return _best_offers(offers.values(), table, problems)
+
+
+def _best_offers(offers: Iterable[list[_Offer]], table: Table, problems: list[Problem]) -> list[CatalogPart]:
+    """One listing of each part, with warnings on those that are hard to buy or to simulate."""
     parts, by_the_reel = [], []
-    for listings in offers.values():
+    for listings in offers:
         best = min(rank for rank, _ in listings)
         parts += [part for rank, part in listings if rank == best]
         by_the_reel += [parts[-1].mpn] if best[1] >= _REEL_QUANTITY and parts[-1].stock != 0 else []
@@ -156,6 +162,12 @@ def _table_parts(
             "not affect the choice; delete the parts that you will not buy by the reel."
         )
         problems.append(Problem("ignored_value", message, "warning", table=table.name))
+    if sold_out := [part.mpn for part in parts if part.stock == 0]:
+        message = (
+            f"{table.name}: no stock of {listed(sold_out, 3)}. Such a part is used only where a ladder names its "
+            "number; clear its stock cell to allow it."
+        )
+        problems.append(Problem("no_stock", message, "warning", column="stock", table=table.name))
     if unplaced := [part.mpn for part in parts if part.q and not (part.q_freq or part.library_mpn)]:
         message = f"{table.name}: a Q with no q_freq says nothing, and is not used ({listed(unplaced, 3)})."
         problems.append(Problem("ignored_value", message, "warning", column="q", table=table.name))
@@ -208,7 +220,7 @@ class _Rows:
             self._note(index, "description", "assumed_meaning", "gives no tolerance.", "The port's, or 2%, is assumed")
 
     def subject(self, index: int, column: str) -> str:
-        if column != "description":
+        if column != "description" and (self.table.place(column) is not None or not self.listing.description(index)):
             return self.table.subject(index, column)
         return f"description '{self.listing.description(index)[:60]}' in row {self.table.row_numbers[index]}"
 

@@ -35,6 +35,8 @@ def described_part(description: str, category: str, *, has_bare_srf: bool) -> di
         return None
     if len(values) > 1:
         raise CellError("holds more than one value. Give the part's own in a column value.")
+    if re.search(rf"(?i){_NUMBER}(?<!\d{{4}}) \d{{3}} ?[pnu][HF]{_END}", rest):
+        raise CellError("has a space within its value, or a number just before it. Give it in a column value.")
     kind, value = values.pop()
     tolerances = {each.replace(" ", "").lstrip("±") for each in re.findall(_TOLERANCE, text, re.IGNORECASE)}
     if not re.search(_NAMED[kind], words) and (category or re.search(r"[A-Za-z]{5}", rest)) and not tolerances:

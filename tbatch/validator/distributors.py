@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tbatch.reader.tables.grid import Cell, as_text
-from tbatch.validator.cells import quantities
+from tbatch.validator.cells import physical, quantities
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.cells.quantities import Context
 from tbatch.validator.descriptions import described_part
@@ -64,9 +64,10 @@ def settle_catalog(layout: Layout) -> Settled:
 
 def stock(text: str, context: Context) -> float:
     """Parts are whole, so the mark in 1,250 or 1.250 can only group thousands."""
-    if match := re.fullmatch(rf"(?i)(?:in stock:? ?)?({_COUNT})\+?(?: ?(?:in stock|pcs|- immediate))?", text):
+    after = r"(?: ?(?:pcs|- immediate|in stock(?: .*on order.*)?))?"
+    if match := re.fullmatch(rf"(?i)(?:in stock:? ?)?({_COUNT})\+?{after}", text):
         return float(re.sub(r"\D", "", match[1])[:12])
-    if re.match(r"(?i)(?:out of|no|not in|non)[ -]?stock", text):
+    if re.match(rf"(?i)(?:out of|no|not in|non)[ -]?stock|(?:(?:{_COUNT}) )?on order", text):
         return 0.0
     try:
         return quantities.number(text, context)
@@ -79,6 +80,11 @@ def price(text: str, context: Context) -> float:
     if re.fullmatch(r"(?:\d+-\d*:\d+\.?\d*(?:, ?|$))+", text):
         return min((int(least), float(each)) for least, each in re.findall(r"(\d+)-\d*:([\d.]+)", text))[1]
     return quantities.price(text, context)
+
+
+def voltage(text: str, context: Context) -> float:
+    """DigiKey says a high one twice: ``3000V (3kV)``."""
+    return physical.voltage(re.sub(r"(?<=V) ?\([\d.]+ ?kV\)$", "", text), context)
 
 
 def _order_number(text: str) -> str:

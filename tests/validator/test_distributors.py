@@ -59,7 +59,18 @@ def test_mouser(read):
         "9-B,B,Example Co,Non-Stocked,$0.10,10 pF,50 VDC,5 %,0402,1005,0402 (1005 metric),Reel\n"
     )
     assert [(part.stock, part.package, part.rated_voltage) for part in parts] == [(12345, "0402", 50), (0, "0402", 50)]
-    assert (parts[0].supplier, parts[0].unit_price, problems) == ("Mouser", 0.1, [])
+    assert (parts[0].supplier, parts[0].unit_price) == ("Mouser", 0.1)
+    assert [problem.reason for problem in problems] == ["no_stock"] and "no stock of B." in problems[0].message
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "meant"),
+    [("stock", "5,000 On Order", 0), ("stock", "250 In Stock 9,000 On Order", 250), ("stock", "1.250", 1250),
+     ("rated_voltage", "3000V (3kV)", 3000)],
+)  # fmt: skip
+def test_cells_as_distributors_write_them(read, column, cell, meant):
+    (part,), _ = read(f'mpn,value,{column}\nA,1 pF,"{cell}"\n')
+    assert getattr(part, column) == meant
 
 
 def test_jlcpcb_s_description_gives_the_part_but_its_ohms_are_not_loss(read):
@@ -85,6 +96,9 @@ def test_jlcpcb_s_description_gives_the_part_but_its_ohms_are_not_loss(read):
         ("10kΩ ±1% Chip Resistor", None),
         ("4.7nH 0.3nH Inductor", None),
         ("4,7nH ±5%", None),
+        ("1 200pF ±5%", None),
+        ("0402 200pF ±5%", (2e-10, Amount(0.05, True))),
+        ("0pF ±5%", None),
         ("1nH~10nH ±5% kit", None),
         ("100nF -20%~+80% Y5V", None),
         ("1.5pF ±0.1nH", None),
@@ -96,6 +110,7 @@ def test_a_description_is_read_or_reported(read, description, expected):
     )
     assert [(part.value, part.tolerance) for part in parts[:-1]] == [expected] * bool(expected)
     assert [(problem.reason, problem.row) for problem in problems] == [("bad_catalog_row", 2)] * (not expected)
+    assert all("in row 2" in problem.message for problem in problems)
 
 
 def test_a_description_with_no_tolerance_is_reported(read):
