@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from tbatch.bom.designators import natural_order
 from tbatch.bom.lines import describe
 from tbatch.model.units import listed
-from tbatch.schematic.fields import shown_value, usual_names
+from tbatch.schematic.fields import doubtful_fields, shown_value, usual_names
 from tbatch.schematic.placements import Placement, Placements
 from tbatch.schematic.project import KICAD_9, Project, SheetFile, Symbol
 from tbatch.schematic.sexpr import Span
@@ -44,6 +44,10 @@ def compare(design: Placements, project: Project) -> Comparison:
             result.conflicts += [conflict] if symbol not in edited else []
         elif edits:
             result.changes[ref] = list(edits.values())
+            result.notes += [
+                f"{ref} keeps {name} '{symbol.text(name)}'. If that is the old part's number, clear it in KiCad."
+                for name in doubtful_fields(symbol)
+            ]
             result.edits.setdefault(symbol.sheet, []).extend(edits if symbol not in edited else ())
         if edits:
             edited.add(symbol)
@@ -57,6 +61,8 @@ def compare(design: Placements, project: Project) -> Comparison:
             f"tbatch numbered {listed(guessed)} itself. If the schematic means other parts by them, give its "
             "designators in the spec's refs column."
         )
+    if unordered := [ref for ref, each in design.by_ref.items() if each.part and not (each.mpn or each.supplier_pn)]:
+        result.notes.append(f"The BOM has no part number to order for {listed(sorted(unordered, key=natural_order))}.")
     if any(sheet.version > KICAD_9 for sheet in project.sheets.values()):
         result.notes.append("The schematic is newer than KiCad 9, and design variants are not read. Check it in KiCad.")
     return result

@@ -9,6 +9,7 @@ from functools import lru_cache
 from tbatch.bom.lines import tolerance_text
 from tbatch.model.part import PartId
 from tbatch.model.units import LINK, UNIT
+from tbatch.parts.library import find_in_library
 from tbatch.schematic.placements import Placement
 from tbatch.schematic.project import Symbol
 from tbatch.validator.cells.numbers import CellError, clean
@@ -44,6 +45,7 @@ _ROLES = {
 _NEVER_WRITTEN = ("Reference", "Value", "Footprint")
 _UNFITTED = re.compile(r"(?i)dn[pfi]|do not (?:populate|place|fit)|not? ?fit(?:ted)?")
 _ORDER_NUMBER = {"LCSC": re.compile(r"C\d{4,}"), "DigiKey": re.compile(r"\S+-ND")}
+_LIKE_A_NUMBER = re.compile(r"(?=(?:\D*\d){3})[A-Z\d][A-Z\d.#+-]{6,40}")
 _SPELLED_VALUE = re.compile(r"(?i)(?<![\w.])\d*\.?\d+ ?[pnuµμ][HF]\b")
 
 
@@ -119,8 +121,14 @@ def _roles(symbol: Symbol) -> dict[str, str]:
     for name, role in roles.items():
         if not role and len(text := symbol.text(name)) > 4 and not _UNFITTED.fullmatch(text):
             is_size = re.fullmatch(r"C(?:0[1-8]0[1-5]|12(?:06|10))", text)
-            roles[name] = numbers.get(text) or ("" if is_size else _seller_of(text))
+            is_known = find_in_library(text) is not None
+            roles[name] = numbers.get(text) or ("mpn" if is_known else "" if is_size else _seller_of(text))
     return roles
+
+
+def doubtful_fields(symbol: Symbol) -> list[str]:
+    """Those that are never written, and hold what may be a part number."""
+    return [name for name, role in _roles(symbol).items() if not role and _LIKE_A_NUMBER.fullmatch(symbol.text(name))]
 
 
 def _seller_of(number: str) -> str:

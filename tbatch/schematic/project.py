@@ -11,7 +11,7 @@ from tbatch.reader.tables.files import read_bytes
 from tbatch.schematic.sexpr import Node, Span, parse
 
 MOST_FILE_BYTES, MOST_PROJECT_BYTES = 20_000_000, 100_000_000
-MOST_SHEET_USES, MOST_SHEET_DEPTH = 1000, 32
+MOST_SHEET_USES, MOST_SHEET_DEPTH, MOST_SYMBOL_USES = 1000, 32, 100_000
 KICAD_7, KICAD_8, KICAD_9 = 20230121, 20231120, 20250114
 """The format version that each release writes."""
 
@@ -55,6 +55,12 @@ class Symbol:
     def fields(self) -> dict[str, Span]:
         return fields_of(self.node)
 
+    @cached_property
+    def uses(self) -> dict[str, str]:
+        """The designator at each path of sheet UUIDs, in every project that has used the file."""
+        projects = (project for instances in self.node.every("instances") for project in instances.every("project"))
+        return {path.word(1): path.setting("reference") for project in projects for path in project.every("path")}
+
     def text(self, name: str) -> str:
         return self.fields[name].text if name in self.fields else ""
 
@@ -63,7 +69,7 @@ class Project:
     def __init__(self, path: Path) -> None:
         self.sheets: dict[Path, SheetFile] = {}
         self.symbols: dict[Node, Symbol] = {}
-        self._uses = self._bytes = 0
+        self._uses = self._symbol_uses = self._bytes = 0
         self.top = self._sheet(path)
         self._walk([self.top], "", is_unfitted=False)
 
@@ -85,7 +91,11 @@ class Project:
             raise TbatchError(
                 f"{self.top.path.name} is beyond the limit of {MOST_SHEET_USES:,} sheets, {MOST_SHEET_DEPTH} deep."
             )
-        for node in sheet.root.every("symbol"):
+        nodes = sheet.root.every("symbol")
+        self._symbol_uses += len(nodes)
+        if self._symbol_uses > MOST_SYMBOL_USES:
+            raise TbatchError(f"{self.top.path.name} is beyond the limit of {MOST_SYMBOL_USES:,} symbols.")
+        for node in nodes:
             symbol = self.symbols.setdefault(node, Symbol(sheet, node))
             symbol.refs |= dict.fromkeys(ref.upper() for ref in _refs(symbol, top_id, place))
             symbol.is_sheet_unfitted |= is_unfitted
@@ -127,12 +137,10 @@ def _sheet_file(path: Path, data: bytes) -> SheetFile:
 
 def _refs(symbol: Symbol, top_id: str, place: str) -> list[str]:
     """The Reference field shows only one use of the sheet, and the instances may include other projects'."""
-    projects = (project for instances in symbol.node.every("instances") for project in instances.every("project"))
-    uses = [(path.word(1), path.setting("reference")) for project in projects for path in project.every("path")]
-    if exact := [ref for path, ref in uses if path == f"/{top_id}{place}"]:
-        return exact[:1]
+    if exact := symbol.uses.get(f"/{top_id}{place}"):
+        return [exact]
     # The file that was named is itself a sub-sheet: take every use in the project that the field shows.
     shown = symbol.text("Reference")
-    uses = [(path.lstrip("/").partition("/")[0], ref) for path, ref in uses if path.endswith(place)]
+    uses = [(path.lstrip("/").partition("/")[0], ref) for path, ref in symbol.uses.items() if path.endswith(place)]
     project = next((root for root, ref in uses if ref == shown), uses[0][0] if place and uses else None)
     return [ref for root, ref in uses if root == project] or [shown]

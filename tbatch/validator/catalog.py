@@ -220,17 +220,20 @@ class _Rows:
             self._note(index, "description", "assumed_meaning", "gives no tolerance.", "The port's, or 2%, is assumed")
 
     def subject(self, index: int, column: str) -> str:
-        if column != "description" and (self.table.place(column) is not None or not self.listing.description(index)):
-            return self.table.subject(index, column)
-        return f"description '{self.listing.description(index)[:60]}' in row {self.table.row_numbers[index]}"
+        """Always with the place, since a long list has many like rows."""
+        if column != "description" and (cell := self.table.subject(index, column)) != column:
+            return cell
+        if self._is_described and column in ("description", "value", "tolerance"):
+            column = f"description '{self.listing.description(index)[:60]}'"
+        return f"{column} in row {self.table.row_numbers[index]}"
 
     def _note(self, index: int, column: str, reason: str, fault: str, result: str) -> None:
-        self._faults.setdefault((column, reason, result), []).append((index, fault))
+        self._faults.setdefault((column, reason, result), []).append((index, f"{self.subject(index, column)} {fault}"))
 
     def problems(self) -> Iterator[Problem]:
         table = self.table
         for (column, reason, result), ((index, fault), *others) in self._faults.items():
             rows = listed([str(table.row_numbers[at]) for at, _ in others])
             also = f"; likewise in row{'s' * (len(others) > 1)} {rows}" if others else ""
-            message = f"{table.name}: {self.subject(index, column)} {fault} {result}{also}."
+            message = f"{table.name}: {fault} {result}{also}."
             yield table.problem(index, column, reason, message, "warning")

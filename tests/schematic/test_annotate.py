@@ -1,14 +1,14 @@
 """What is written into the symbols, and what is reported."""
 
-import difflib
 import shutil
+from collections import Counter
 
 import pytest
 
 import tbatch
 from tbatch.bom.lines import Line
 from tbatch.schematic.symbols import footprint_size
-from tests.helpers import ROOT, cell_of, editing, sheet_rows, snapshot
+from tests.helpers import ROOT, SPECS, cell_of, editing, sheet_rows, snapshot
 from tests.schematic.drawing import lists, schematic, symbol, symbols, tree
 
 STALE = {"LCSC Part": "C1550", "Manufacturer Part": "OLD-1", "Digikey": "9-OLDCT-ND"}
@@ -45,12 +45,20 @@ def test_values_numbers_links_and_marks(annotate, workbook, tmp_path, kicad, lin
      ("Supplier Part Number", "X", "C900002"), ("Mouser Part Number", "81-OLD", ""), ("Mouser Price/Stock", "x", ""),
      ("Alt MPN", "OLD", ""), ("Datasheet", "old.pdf", ""), ("Description", "CAP CER 1PF", ""), ("DNP", "x", ""),
      ("Config", "DNF", ""), ("Populate", "no", "yes"), ("Tolerance", "10%", "2%"), ("Datasheet", "~", "~"),
-     ("JLCPCB Rotation Offset", "90", "90"), ("Size", "C0402", "C0402"), ("Description", "Small", "Small")],
+     ("JLCPCB Rotation Offset", "90", "90"), ("Size", "C0402", "C0402"), ("Description", "Small", "Small"),
+     ("料号", "LQW15AN4N7B00D", "EX-C")],
 )  # fmt: skip
 def test_stale_fields_under_any_name(annotate, workbook, tmp_path, name, old, new):
     source = board(tmp_path, C1=symbol("C1", fields={name: old}))
     annotate(workbook, source, "--in-place")
     assert symbols(source)["C1"][name] == new
+
+
+def test_what_may_be_an_old_number_is_kept_and_named(annotate, workbook, tmp_path):
+    source = board(tmp_path, C1=symbol("C1", fields={"Artikel": "100-2231-07", "Size": "C0402", "Sim.Pins": "1=+ 2=-"}))
+    done = annotate(workbook, source, "--in-place")
+    assert done.output.count(" keeps ") == 1 and "C1 keeps Artikel '100-2231-07'" in done.output
+    assert symbols(source)["C1"]["Artikel"] == "100-2231-07"
 
 
 def test_the_right_part_keeps_its_spelling_and_its_other_sources(annotate, workbook, tmp_path):
@@ -129,7 +137,7 @@ def test_a_designator_of_an_earlier_round_and_a_port_that_is_not_ok(annotate, wo
 def test_a_number_that_may_not_be_ordered_is_not_written(annotate, workbook, tmp_path, monkeypatch):
     monkeypatch.setattr(Line, "orderable", lambda line, column: "")
     source = board(tmp_path)
-    annotate(workbook, source, "--in-place")
+    assert "no part number to order for C1, L1, L2." in annotate(workbook, source, "--in-place").output
     assert [symbols(source)["C1"][name] for name in STALE] == ["", "", ""]
 
 
@@ -143,6 +151,16 @@ def test_a_format_1_workbook(annotate, tmp_path):
     }
 
 
+def test_the_example_agrees_with_its_networks(annotate, tmp_path):
+    workbook = tbatch.design(SPECS / "pi.csv").write(tmp_path, "xlsx")[0]
+    assert annotate(workbook, SPECS / "example.kicad_sch", "-o", tmp_path / "out.kicad_sch").exit_code == 0
+    found, rows = symbols(tmp_path / "out.kicad_sch"), sheet_rows(workbook, "Networks")
+    assert [row["ref"] for row in rows] == ["C1", "L1", "C2"]
+    assert [(found[row["ref"]]["Value"], found[row["ref"]]["MPN"]) for row in rows] == [
+        ((row["value"] or "DNP").replace(" ", ""), row["mpn"] or "") for row in rows
+    ]
+
+
 @pytest.mark.parametrize(
     ("name", "refs"), [("7_mikoto", "C9 L1 C5"), ("8_mikoto", "C9 L1 C5"), ("9_devboard_rf", "C21 L5 C22")]
 )
@@ -152,5 +170,5 @@ def test_public_schematics(annotate, workbook_of, outside_data, tmp_path, name, 
     changed = [new for old, new in zip(tree(source), tree(out), strict=True) if old != new]
     values = {each[0][2]: each[1][2] for each in (lists(node, "property") for node in changed)}
     assert values == dict(zip(refs.split(), ("1.5pF", "4.7nH", "DNP"), strict=True))
-    diff = difflib.unified_diff(*(path.read_text(encoding="utf-8").splitlines() for path in (source, out)), n=0)
-    assert sum(line[0] == "-" for line in diff) <= 16
+    old_lines, new_lines = (Counter(path.read_bytes().splitlines(keepends=True)) for path in (source, out))
+    assert (old_lines - new_lines).total() <= 16

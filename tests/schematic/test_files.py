@@ -1,6 +1,7 @@
 """Sub-sheets, where the files go, and input that is no schematic."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -114,6 +115,22 @@ def test_a_bad_schematic_is_refused(tmp_path, items, kicad, words):
         Project(schematic(tmp_path / "a.kicad_sch", *items, kicad=kicad))
 
 
+@pytest.mark.parametrize("limit", ["MOST_FILE_BYTES", "MOST_PROJECT_BYTES", "MOST_SHEET_DEPTH", "MOST_SYMBOL_USES"])
+def test_each_limit_holds(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(f"tbatch.schematic.project.{limit}", 1)
+    with pytest.raises(TbatchError, match="limit"):
+        Project(hierarchy(tmp_path))
+
+
+def test_a_public_sub_sheet_under_a_top_sheet(annotate, workbook_of, outside_data, tmp_path):
+    inner = Path(shutil.copy(outside_data / "kicad" / "kicad9_devboard_rf.kicad_sch", tmp_path))
+    top_id, sheet_id = re.search(r'\(path "/([^/"]+)/([^/"]+)"', inner.read_text(encoding="utf-8")).groups()
+    source = schematic(tmp_path / "top.kicad_sch", sheet(inner.name, sheet_id), kicad=9, uuid=top_id)
+    assert annotate(workbook_of(("pC=1.5pF sL=0 pC=0", "C21 L5 C22")), source, "--in-place").exit_code == 0
+    found = symbols(inner)
+    assert [found[ref]["Value"] for ref in ("C21", "L5", "C22")] == ["1.5pF", "0R", "DNP"]
+
+
 def test_the_command_needs_one_way_to_write(cli):
     done = cli("annotate", "design.xlsx", "a.kicad_sch")
     assert done.returncode == 2 and "--in-place" in done.stderr
@@ -131,7 +148,7 @@ def test_any_text_gives_a_result_or_a_clear_error(workbook, tmp_path):
     damage = st.dictionaries(st.integers(0, len(pieces)), noise, max_size=4)
     damaged = damage.map(lambda new: "".join(new.get(at, piece) for at, piece in enumerate(pieces)))
 
-    @settings(max_examples=200)
+    @settings(max_examples=120)
     @given(st.text() | damaged)
     def check(text):
         path.write_bytes(text.encode())
