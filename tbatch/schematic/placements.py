@@ -44,7 +44,10 @@ class Placements:
 
 def read_placements(path: Path) -> Placements:
     """From the saved state, which is what tbatch verified, and never from the cells that people can edit."""
-    returned = open_returned(path)
+    try:
+        returned = open_returned(path)
+    except TbatchError as error:
+        raise TbatchError(f"DESIGN must be a design.xlsx that tbatch run or update wrote. {error}") from None
     state = returned.state
     saved = Measurements(path.parent, dict(state.sweeps), state.multiports, reads_files=False)
     spec = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))

@@ -31,6 +31,8 @@ def as_copy(project: Project, edits: Edits, output: Path, other_inputs: list[Pat
     inputs = {_identity(path) for path in (*project.sheets, *other_inputs)} - {None}
     if _identity(output) in inputs:
         raise WouldLoseWork(f"{output} is an input. Name another file, or use --in-place, which keeps a backup.")
+    if output.suffix.lower() != ".kicad_sch":
+        raise TbatchError(f"-o names the copy's own file, such as annotated/{project.top.path.stem}.kicad_sch.")
     home, folder = _real(project.top.path.parent), _real(output.parent)
     targets = {project.top: folder / output.name}
     for real, sheet in project.sheets.items():

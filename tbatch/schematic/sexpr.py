@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from tbatch.model.errors import TbatchError
 
-MOST_DEPTH = 100
+MOST_DEPTH, MOST_LISTS = 100, 1_000_000
+_MOST_ATOMS = 8
+"""No list that is read has more, and a picture has thousands."""
 
 _TOKEN = re.compile(r'[()]|"(?:[^"\\]++|\\.)*+"|[^ \t\r\n()"]++|"', re.DOTALL)
 _UNESCAPED = {"n": "\n", "r": "\r", "t": "\t", '"': '"', "\\": "\\"}
@@ -52,7 +54,7 @@ def parse(text: str, file_name: str, kept: Container[str]) -> Node:
         return TbatchError(f"{file_name} cannot be read: in line {line}, {why}. Check that KiCad opens it.")
 
     stack: list[Node] = []
-    root = None
+    root, held = None, 0
     for match in _TOKEN.finditer(text, text.startswith("\ufeff")):
         token, at = match[0], match.start()
         if root or (not stack and token != "("):
@@ -68,9 +70,11 @@ def parse(text: str, file_name: str, kept: Container[str]) -> Node:
                 root = node
             elif node.word(0) in kept:
                 stack[-1].children.append(node)
+                if (held := held + 1) > MOST_LISTS:
+                    raise damaged(at, f"it passes the limit of {MOST_LISTS:,} items")
         elif token == '"':
             raise damaged(at, "a quotation is not closed")
-        else:
+        elif len(stack[-1].atoms) < _MOST_ATOMS:
             stack[-1].atoms.append(Span(at, match.end(), _unquoted(token) if token[0] == '"' else token))
     if root is None:
         raise damaged(len(text), "it ends before its brackets are closed")

@@ -15,7 +15,7 @@ from tbatch.schematic.placements import read_placements
 from tbatch.schematic.project import Project
 from tbatch.schematic.saving import in_place
 from tbatch.schematic.sexpr import parse, quoted
-from tests.helpers import snapshot
+from tests.helpers import SPECS, snapshot
 from tests.schematic.drawing import schematic, sheet, sub_sheets, symbol, symbols
 
 
@@ -54,6 +54,14 @@ def test_an_input_is_never_the_output(annotate, workbook, tmp_path):
     for output in (source, sub_sheets(source)[0], workbook, tmp_path / "alias"):
         with pytest.raises(TbatchError, match="is an input"):
             annotate(workbook, source, "-o", output)
+
+
+def test_files_of_the_wrong_kind_are_refused(annotate, workbook, tmp_path):
+    source = hierarchy(tmp_path)
+    with pytest.raises(TbatchError, match=r"such as annotated/board\.kicad_sch"):
+        annotate(workbook, source, "-o", tmp_path / "bom.csv")
+    with pytest.raises(TbatchError, match=r"must be a design\.xlsx"):
+        annotate(SPECS / "pi.csv", source, "--check")
 
 
 @pytest.mark.parametrize("is_copy", [False, True])
@@ -115,9 +123,13 @@ def test_a_bad_schematic_is_refused(tmp_path, items, kicad, words):
         Project(schematic(tmp_path / "a.kicad_sch", *items, kicad=kicad))
 
 
-@pytest.mark.parametrize("limit", ["MOST_FILE_BYTES", "MOST_PROJECT_BYTES", "MOST_SHEET_DEPTH", "MOST_SYMBOL_USES"])
+@pytest.mark.parametrize(
+    "limit",
+    ["project.MOST_FILE_BYTES", "project.MOST_PROJECT_BYTES", "project.MOST_SHEET_DEPTH", "project.MOST_SYMBOL_USES",
+     "sexpr.MOST_LISTS"],
+)  # fmt: skip
 def test_each_limit_holds(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(f"tbatch.schematic.project.{limit}", 1)
+    monkeypatch.setattr(f"tbatch.schematic.{limit}", 1)
     with pytest.raises(TbatchError, match="limit"):
         Project(hierarchy(tmp_path))
 
