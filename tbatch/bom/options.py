@@ -1,29 +1,49 @@
 """The other sets of parts that would serve a port as well as its chosen one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tbatch.model.arrays import Array
-from tbatch.model.part import PartId
+from tbatch.model.arrays import Array, distinct, joined, taken, to_db
+from tbatch.model.part import PartId, trimmed
 from tbatch.parts.sources import EXACT
+from tbatch.parts.stock import Stock
 from tbatch.solver.assess import assess
 from tbatch.solver.batch import Batch
+from tbatch.solver.circuit import Circuit, respond
+from tbatch.solver.goal import Goal
 from tbatch.solver.solve import alternatives, as_good_as
 
 MOST_ADDED_LOSS_DB = 0.1
+NO_LINE = np.iinfo(np.int32).max
+_POINTS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
 class EqualSets:
+    """An option for each set of BOM lines that a port could have; only a network's first port has several.
+
+    They come in the order of the ports: each port's own first, then the next best.
+    """
+
+    port: Array
+    lines: Array
+    """A row for each option: rising indices in ``parts``, then NO_LINE."""
+    choice: Array
+    """The best of ``choices`` that has these lines."""
     choices: Array
     """CHOICE records."""
-    by_port: list[dict[frozenset[PartId], int]]
-    """For each set of BOM lines, its best choice; only a network's first port has others.
-
-    The port's own comes first, then the next best.
-    """
+    parts: list[PartId]
+    """Sorted, so that ties are broken the same way in every run."""
     is_complete: bool
+
+    @cached_property
+    def by_port(self) -> list[dict[frozenset[PartId], int]]:
+        by_port: list[dict[frozenset[PartId], int]] = [{} for _ in range(self.port.max(initial=-1) + 1)]
+        for port, lines, choice in zip(self.port.tolist(), self.lines.tolist(), self.choice.tolist(), strict=True):
+            by_port[port][frozenset(self.parts[line] for line in lines if line != NO_LINE)] = choice
+        return by_port
 
 
 def equal_options(batch: Batch, chosen: Array, most: int) -> EqualSets:
@@ -36,10 +56,46 @@ def equal_options(batch: Batch, chosen: Array, most: int) -> EqualSets:
     port, others = alternatives(batch.take(listed), chosen["network"][listed], threshold, most)
     is_complete = not (is_own.any() or others["gave_up"].any()) and np.bincount(port).max(initial=0) < most
     port = listed[port]
-    loss_db = assess(batch.take(port), others["network"])["insertion_loss_db"]
-    is_equal = loss_db <= figures["insertion_loss_db"][port] + MOST_ADDED_LOSS_DB
-    port, choices = np.concatenate([np.arange(len(batch)), port[is_equal]]), np.concatenate([chosen, others[is_equal]])
-    by_port: list[dict[frozenset[PartId], int]] = [{} for _ in range(len(batch))]
-    for at, (owner, parts) in enumerate(zip(port.tolist(), batch.stock.identify(choices["network"]), strict=True)):
-        by_port[owner].setdefault(frozenset(filter(None, parts)), at)
-    return EqualSets(choices, by_port, bool(is_complete))
+    is_equal = _loss_db(batch, port, others) <= figures["insertion_loss_db"][port] + MOST_ADDED_LOSS_DB
+    port, choices = np.concatenate([np.arange(len(batch)), port[is_equal]]), joined([chosen, taken(others, is_equal)])
+    parts, lines = _lines(batch.stock, choices["network"])
+    best = distinct(np.column_stack([port, lines]))[0]
+    best = best[np.argsort(port[best], kind="stable")]
+    return EqualSets(port[best], lines[best], best, choices, parts, bool(is_complete))
+
+
+def _loss_db(batch: Batch, port: Array, choices: Array) -> Array:
+    """The insertion loss that ``assess`` gives, without the other figures, for many choices of each port."""
+    loss_db = np.zeros(len(port))
+    for members in batch.chunks(lambda _: 1024):
+        goal, place = Goal.of(batch.take(members)), np.full(len(batch), -1)
+        place[members] = np.arange(len(members))
+        freq_hz, source, load = (each[: goal.in_band] for each in (goal.freq_hz, goal.source, goal.load))
+        own, size = np.flatnonzero(place[port] >= 0), max(_POINTS_AT_ONCE // goal.in_band, 1)
+        for block in (own[start : start + size] for start in range(0, len(own), size)):
+            networks, at = trimmed(taken(choices, block)["network"]), place[port[block]]
+            circuit = Circuit(networks, batch.ports["board"][port[block]], batch.stock.curves)
+            gain = respond(source[:, at], load[:, at], circuit.steps(freq_hz[:, at]))[0]
+            loss_db[block] = np.maximum(-to_db(gain.min(axis=0)), 0)
+    return loss_db
+
+
+def _lines(stock: Stock, networks: Array) -> tuple[list[PartId], Array]:
+    """The parts that these networks use, and each network's set of them."""
+    is_fitted = networks["value"] > 0
+    first = kind = np.zeros(np.count_nonzero(is_fitted), int)
+    # Few parts recur in very many networks, so one of each is named.
+    for field in ("kind", "value", "tolerance", "relative", "package", "item"):
+        column = networks[field][is_fitted]
+        if (column != column[first[kind]]).any():
+            values, code = np.unique(column, return_inverse=True)
+            _, first, kind = np.unique(kind * len(values) + code, return_index=True, return_inverse=True)
+    first = first[: kind.max(initial=-1) + 1]
+    network, position = np.nonzero(is_fitted)
+    named = [part for (part,) in stock.identify(networks[network[first], position[first]][:, None]) if part]
+    numbers = {part: number for number, part in enumerate(sorted(set(named)))}
+    lines = np.full(networks.shape, NO_LINE)
+    lines[is_fitted] = np.array([numbers[part] for part in named], int)[kind]
+    lines.sort(axis=1)
+    lines[:, 1:][lines[:, 1:] == lines[:, :-1]] = NO_LINE
+    return list(numbers), np.sort(lines, axis=1)

@@ -1,6 +1,6 @@
 """Array helpers that several stages share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,12 @@ def distinct(records: Array) -> tuple[Array, Array]:
 def taken(records: Array, which: Array) -> Array:
     """``records[which]``. Indexing copies records field by field, which takes many times as long."""
     return records.compress(which, axis=0) if which.dtype == bool else records.take(which, axis=0)
+
+
+def joined(records: Sequence[Array]) -> Array:
+    """``np.concatenate`` for records of one type, which would copy them field by field too."""
+    dtype = records[0].dtype
+    return np.concatenate([np.asarray(each, dtype).view(f"V{dtype.itemsize}") for each in records]).view(dtype)
 
 
 def groups(labels: Array) -> Iterator[Array]:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tbatch.model.arrays import Array, distinct, from_db, groups, taken
+from tbatch.model.arrays import Array, distinct, from_db, groups, joined, taken
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import EITHER_OF
 from tbatch.model.port import ALONE
@@ -92,12 +92,12 @@ def alternatives(batch: Batch, networks: Array, threshold: Threshold, most: int)
     for members in (np.flatnonzero(is_plain)[each] for each in batch.take(is_plain).chunks(chunk_size)):
         port, found = Chooser(batch.take(members), networks["value"][members, :3]).all(threshold.take(members), most)
         ports.append(members[port])
-        choices.append(widened_choices(found, batch.width))
+        choices.append(found if batch.width == 3 else widened_choices(found, batch.width))
     for rows in (rows for rows in groups(batch.leads) if not is_plain[rows[0]]):
         choices.append(ladder_alternatives(batch.take(rows), networks[rows[0]], threshold.take(rows), most))
         ports.append(np.full(len(choices[-1]), rows[0]))
     order = np.argsort(np.concatenate(ports), kind="stable")
-    return np.concatenate(ports)[order], np.concatenate(choices)[order]
+    return np.concatenate(ports)[order], taken(joined(choices), order)
 
 
 def runners_up(batch: Batch, chosen: Array, most: int) -> Array:

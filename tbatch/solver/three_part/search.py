@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, taken
 from tbatch.solver.choice import Threshold, choice_dtype, score
 from tbatch.solver.circuit import respond
 from tbatch.solver.goal import PASS, Goal
@@ -126,7 +126,7 @@ class Search:
         np.maximum.at(self.threshold.gain, sets.port, np.where(headroom >= PASS, gain, 0))
 
     def _networks(self, sets: Sets) -> Array:
-        return np.stack([each.parts[at] for each, at in zip(self.positions, sets[1:], strict=True)], axis=1)
+        return np.stack([taken(each.parts, at) for each, at in zip(self.positions, sets[1:], strict=True)], axis=1)
 
     def _top(self, blocks: list[Rated], most: int) -> Rated:
         sets = Sets(*(np.concatenate(arrays) for arrays in zip(*(block[0] for block in blocks), strict=True)))
