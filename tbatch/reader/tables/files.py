@@ -1,27 +1,18 @@
 """Opens a table of any format. The content says what a file is; its name may not."""
 
-import io
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
-from typing import Protocol
-from zipfile import ZIP_DEFLATED, ZipFile
 
 from tbatch.model.errors import TbatchError
-from tbatch.model.limits import MOST_TEXT_BYTES, MOST_UNPACKED_BYTES
-from tbatch.reader.tables.findings import Findings
-from tbatch.reader.tables.grid import Grid, Sheet, check_extent, plain
+from tbatch.model.limits import MOST_TEXT_BYTES
+from tbatch.reader.tables.grid import Grid, Sheet
 from tbatch.reader.tables.text import Rank, text_grid
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _SAVE_AGAIN = "Open it in a spreadsheet and save it as xlsx or CSV."
-
-
-class _Scanner(Protocol):
-    def scan(self, sheet_name: str) -> Findings: ...
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> bytes:
@@ -41,7 +32,7 @@ def read_bytes(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> bytes:
 
 def open_sheets(data: bytes, file_name: str, rank: Rank) -> list[Sheet]:
     """A file's sheets. Each is read when it is first asked for."""
-    if not data.strip():
+    if not data or data.isspace():
         raise TbatchError(f"{file_name} is empty.")
     if data.startswith(_OLE) and _ENCRYPTED in data:
         raise TbatchError(f"{file_name} has a password. Save a copy without one.")
@@ -51,8 +42,10 @@ def open_sheets(data: bytes, file_name: str, rank: Rank) -> list[Sheet]:
         with _as_refusal(file_name):
             sheets = xls_sheets(data)
     elif data.startswith(_ZIP):
+        from tbatch.reader.tables.zipped import zipped_sheets
+
         with _as_refusal(file_name):
-            sheets = _zipped_sheets(data, file_name)
+            sheets = zipped_sheets(data, file_name)
     elif data[:500].lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<?xml", b"<html", b"<!doc", b"%pdf")):
         raise TbatchError(f"{file_name} is a web page, XML or PDF, not a table. {_SAVE_AGAIN}")
     else:
@@ -74,51 +67,3 @@ def _as_refusal(file_name: str) -> Iterator[None]:
 def _guarded(read: Callable[[], Grid], file_name: str) -> Grid:
     with _as_refusal(file_name):
         return read()
-
-
-def _zipped_sheets(data: bytes, file_name: str) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    archive = ZipFile(io.BytesIO(data))
-    if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-        raise TbatchError(f"{file_name} unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6:,} MB.")
-    scanner = _scanner(archive, file_name)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except CalamineError:
-        book = CalamineWorkbook.from_filelike(_repacked(archive))
-
-    def read(name: str) -> Grid:
-        findings = scanner.scan(name)
-        check_extent(f"Sheet '{name}' of {file_name}", findings.rows, findings.columns)
-        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False) if findings.rows else []
-        rows = [[cell if type(cell) in (str, float) else plain(cell) for cell in row] for row in values]
-        findings.apply(rows)  # type: ignore[arg-type]
-        return Grid(rows, findings.merges)  # type: ignore[arg-type]
-
-    return [
-        Sheet(sheet.name, partial(read, sheet.name), sheet.visible != SheetVisibleEnum.Visible)
-        for sheet in book.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet
-    ]
-
-
-def _repacked(archive: ZipFile) -> io.BytesIO:
-    """A workbook that was patched in place, as document servers do, has zip headers that calamine refuses."""
-    stream = io.BytesIO()
-    with ZipFile(stream, "w", ZIP_DEFLATED, compresslevel=1) as copy:
-        for name in dict.fromkeys(archive.namelist()):
-            with archive.open(name) as source, copy.open(name, "w") as target:
-                shutil.copyfileobj(source, target)
-    stream.seek(0)
-    return stream
-
-
-def _scanner(archive: ZipFile, file_name: str) -> _Scanner:
-    from tbatch.reader.tables.ods import OdsScanner
-    from tbatch.reader.tables.xlsb import XlsbScanner
-    from tbatch.reader.tables.xlsx import XlsxScanner, main_part
-
-    if "content.xml" in archive.namelist():
-        return OdsScanner(archive, file_name)
-    return XlsbScanner(archive) if main_part(archive).endswith(".bin") else XlsxScanner(archive)

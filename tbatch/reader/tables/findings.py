@@ -14,11 +14,13 @@ ERROR_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME
 class Findings:
     rows: int = 0
     columns: int = 0
+    filled_rows: set[int] = field(default_factory=set)
     broken: dict[tuple[int, int], str] = field(default_factory=dict)
     formats: dict[tuple[int, int], Format] = field(default_factory=dict)
     merges: list[Span] = field(default_factory=list)
 
     def reach(self, row: int, column: int) -> None:
+        self.filled_rows.add(row)
         if row >= self.rows:
             self.rows = row + 1
         if column >= self.columns:
@@ -30,7 +32,7 @@ class Findings:
                 rows[row][column] = form.show(value)
         for (row, column), text in self.broken.items():
             rows.extend([] for _ in range(row + 1 - len(rows)))
-            rows[row].extend([""] * (column + 1 - len(rows[row])))
+            rows[row] = rows[row] + [""] * (column + 1 - len(rows[row]))  # empty rows may be one list
             rows[row][column] = Broken(text)
 
 

@@ -37,6 +37,7 @@ class Span(NamedTuple):
 @dataclass
 class Grid:
     rows: list[list[Cell]]
+    """Rows may differ in length. Empty ones may all be one list, so replace a row to change it."""
     merges: list[Span] = field(default_factory=list)
     delimiter: str = ""
     """Empty for a workbook. A text file's rows keep their own lengths."""
@@ -101,5 +102,5 @@ def check_extent(where: str, rows: int, columns: int) -> None:
     if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         raise TbatchError(
             f"{where} has filled cells as far as {column_letters(columns - 1)}{rows}; the limit is "
-            f"{MOST_COLUMNS} columns and {MOST_CELLS:,} cells. Delete any stray cell outside the table."
+            f"{MOST_COLUMNS} columns and {MOST_CELLS:,} cells. Delete any stray cell outside the table, or split it."
         )

@@ -31,6 +31,10 @@ class OdsScanner:
     def scan(self, sheet_name: str) -> Findings:
         return self._sheets[sheet_name]
 
+    @property
+    def sheets(self) -> list[Findings]:
+        return list(self._sheets.values())
+
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
             self._findings = self._sheets[attributes["table:name"]] = Findings()
@@ -59,6 +63,7 @@ class OdsScanner:
         columns = range(self._column, self._column + repeats)
         findings.reach(rows[-1], columns[-1])
         check_extent(self._file_name, findings.rows, findings.columns)
+        findings.filled_rows.update(rows)
         down, across = (int(cell.get(f"table:number-{way}-spanned", 1)) - 1 for way in ("rows", "columns"))
         if down or across:
             findings.merges.append(Span(rows[0], columns[0], rows[0] + down, columns[0] + across))

@@ -2,15 +2,13 @@
 
 import codecs
 import csv
-import io
 import re
 from collections.abc import Callable
 from itertools import islice
-from typing import cast
 
-from tbatch.model.errors import TbatchError
-from tbatch.model.limits import MOST_SHEET_ROWS, MOST_TEXT_BYTES
-from tbatch.reader.tables.grid import Cell, Grid, check_extent
+from tbatch.model.limits import MOST_TEXT_BYTES
+from tbatch.reader.tables.grid import Cell, Grid
+from tbatch.reader.tables.text_rows import split, text_rows
 
 Rank = Callable[[list[list[Cell]]], int]
 """How much of the expected header some first rows hold. It settles the delimiter."""
@@ -82,33 +80,10 @@ def text_grid(data: bytes, file_name: str, rank: Rank) -> Grid:
         if not declared:
             head = text[:1_000_000]
             marks = [mark for mark in _DELIMITERS if mark in head or mark == _DELIMITERS[0]]
-            delimiter = max(marks, key=lambda mark: rank(_split(head, mark, _SAMPLE_ROWS, strict=False)))
-        rows = _rows(text, delimiter, file_name)
+            delimiter = max(marks, key=lambda mark: rank([*islice(split(head, mark, file_name), _SAMPLE_ROWS)]))
+        rows = text_rows(text, delimiter, file_name)
     finally:
         csv.field_size_limit(previous_limit)
     if "'" in text or '="' in text:
         rows = [[_restore(str(cell)) for cell in row] for row in rows]
     return Grid(rows, delimiter=delimiter, guessed_encoding=guessed_encoding)
-
-
-def _split(text: str, delimiter: str, most_rows: int, *, strict: bool) -> list[list[Cell]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    return cast(list[list[Cell]], list(islice(reader, most_rows)))
-
-
-def _rows(text: str, delimiter: str, file_name: str) -> list[list[Cell]]:
-    try:
-        rows = _split(text, delimiter, MOST_SHEET_ROWS + 1, strict=True)
-    except csv.Error:
-        rows = _split(text, delimiter, MOST_SHEET_ROWS + 1, strict=False)
-        for number, row in enumerate(rows, 1):
-            if any(re.search("[\r\n]", str(cell)) and delimiter in str(cell) for cell in row):
-                raise TbatchError(
-                    f'{file_name}: a quotation mark (") in row {number} is never closed, and swallows the '
-                    "rows after it. Close it or remove it."
-                ) from None
-    if len(rows) > MOST_SHEET_ROWS:
-        raise TbatchError(f"{file_name} has more than {MOST_SHEET_ROWS:,} lines. Split it.")
-    widest = max(rows, key=len, default=[])
-    check_extent(file_name, len(rows), len(widest) if any(widest[len(widest) // 2 :]) else 0)
-    return rows

@@ -13,13 +13,21 @@ _ROW, _FORMAT, _STYLE, _SHEET, _MERGE, _CELL_STYLES = 0, 44, 47, 156, 176, 617
 _FILLED_CELLS, _ERROR_CELLS = range(2, 12), (3, 11)
 
 
-def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
+def _spans(data: bytes) -> Iterator[tuple[int, int, int]]:
     at = 0
     while at < len(data):
         kind, at = _seven_bit_number(data, at)
         size, at = _seven_bit_number(data, at)
-        yield kind, data[at : at + size]
+        yield kind, at, at + size
         at += size
+
+
+def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
+    return ((kind, data[start:end]) for kind, start, end in _spans(data))
+
+
+def row_number_offsets(data: bytes) -> Iterator[int]:
+    return (start for kind, start, _ in _spans(data) if kind == _ROW)
 
 
 def _seven_bit_number(data: bytes, at: int) -> tuple[int, int]:
@@ -76,6 +84,9 @@ class XlsbScanner:
 
     def _read(self, part: str) -> bytes:
         return self._archive.read(part_name(self._archive, part))
+
+    def sheet_part(self, sheet_name: str) -> str:
+        return self._parts[sheet_name]
 
     def scan(self, sheet_name: str) -> Findings:
         return scan_records(self._read(self._parts[sheet_name]), self._formats)

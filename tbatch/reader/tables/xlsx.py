@@ -87,6 +87,7 @@ class _SheetScan:
         self.parser.StartElementHandler = self._start
         self._formats, self._zero_is_uncalculated = formats, zero_is_uncalculated
         self._row = self._column = -1
+        self._is_row_numbered = False
         self._cell: dict[str, str] = {}
         self._texts: dict[str, str] = {}
         self._inside = ""
@@ -97,6 +98,8 @@ class _SheetScan:
         if tag == "c":
             self._cell, address = attributes, attributes.get("r")
             self._column = _column_index(address.rstrip("0123456789")) if address else self._column + 1
+            if address and not self._is_row_numbered:
+                self._row = position(address)[0]
         elif tag in ("v", "is"):
             self.findings.reach(self._row, self._column)
             if form := self._formats.get(self._cell.get("s", "0")):
@@ -105,6 +108,7 @@ class _SheetScan:
                 self._listen("v")
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+            self._is_row_numbered = "r" in attributes
         elif tag == "f" and self._cell:
             self.findings.reach(self._row, self._column)
             self._listen("f")

@@ -15,6 +15,7 @@ from tbatch.validator.tables.table import Heading, Table
 
 _ROWS_SEARCHED = 100
 _BARE_PAIR = re.compile(r"\(?\d+,\d+\)?")
+_FENCE = re.compile(r"\s*(```+|~~~+)\s*[a-zA-Z]*\s*")
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ def unmerged(grid: Grid) -> list[list[Cell]]:
     for top, left, bottom, right in grid.merges:
         if top < len(rows) and left < len(rows[top]):
             value = rows[top][left]
-            for row in rows[top : bottom + 1]:
+            for index in range(top, min(bottom + 1, len(rows))):
+                row = rows[index] = rows[index] or []  # empty rows may be one list
                 end = min(right + 1, max(len(row), len(rows[top])))
                 row.extend([""] * (end - len(row)))
                 row[left:end] = [value] * (end - left)
@@ -152,16 +154,23 @@ class Layout:
         width = len(self.header.texts)
         banners = {span.top for span in self.grid.merges if span.right - span.left >= 2}
         probe = (numeric or known)[0]
+        is_past_fence = False
         for index in range(self.header.last_row + 1, len(self.grid.rows)):
             row, number = self.grid.rows[index], index + 1
-            first = next((cell for cell in row if cell != "" and not is_blank(cell)), None)
+            first = next((cell for cell in row if cell != "" and not is_blank(cell)), None) if row else None
             if first is None:
                 continue
             probed = row[probe] if probe < len(row) else ""
             if isinstance(probed, str) and not probed[:1].isdigit():
+                if _FENCE.fullmatch(str(first)) and all(cell is first or is_blank(cell) for cell in row):
+                    is_past_fence = not is_past_fence
+                    continue
                 if self._repeats_header(row, number) or _is_rule(row):
                     continue
-                is_comment = str(first)[0] in "#!" and not is_broken(first) and not _has_numbers(row, numeric, first)
+                # Prose after a Markdown block has no mark of its own. A line that may be a port is never skipped.
+                is_prose = is_past_fence and len(row) != width and not _has_numbers(row, numeric, first)
+                is_marked = str(first)[0] in "#!" and not is_broken(first)
+                is_comment = is_prose or (is_marked and not _has_numbers(row, numeric, first))
                 if is_comment or (index in banners and all(cell in ("", first) for cell in row)):
                     message = f"Row {number} is a heading or a comment, and is skipped."
                     problems.append(
@@ -197,8 +206,8 @@ class Layout:
 
 
 def _is_rule(row: list[Cell]) -> bool:
-    """A row of dashes: an underline, or a row of units that names none."""
-    return all(isinstance(cell, str) and not cell.strip(" -–—=_") for cell in row)
+    """A row of dashes: an underline, a rule of a Markdown or text table, or a row of units that names none."""
+    return all(isinstance(cell, str) and not cell.strip(" -–—=_:+|") for cell in row)
 
 
 def _has_numbers(row: list[Cell], numeric: list[int], first: Cell) -> bool:
