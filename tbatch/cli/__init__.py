@@ -2,15 +2,15 @@
 
 import gc
 import os
-import signal
 import sys
 from typing import NoReturn
 
 from tbatch.cli.commands import app
-from tbatch.cli.screen import complain
+from tbatch.cli.interrupts import ending_on_interrupt
+from tbatch.cli.screen import complain, forgive_broken_streams
 from tbatch.model.errors import TbatchError
 
-COULD_NOT_RUN, INTERRUPTED = 2, 130
+COULD_NOT_RUN = 2
 
 
 def main() -> NoReturn:
@@ -19,13 +19,11 @@ def main() -> NoReturn:
     gc.set_threshold(200_000)  # a batch makes millions of cells, and hardly a cycle
     # Once it has freed a block this large, glibc keeps the search's scratch arrays instead of paging them in anew.
     bytes(30_000_000)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(INTERRUPTED))
+    forgive_broken_streams()
     try:
-        app(prog_name="tbatch")
-    except SystemExit as stop:
-        if stop.code == INTERRUPTED:
-            complain("Interrupted. No output is left half-written.")
+        with ending_on_interrupt():
+            app(prog_name="tbatch")
+    except SystemExit:
         gc.freeze()  # spares the interpreter a last walk over every cell
         raise
     except TbatchError as error:

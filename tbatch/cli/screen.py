@@ -1,9 +1,13 @@
 """Writing to a terminal or a pipe."""
 
+import errno
+import os
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
 
 import typer
 
@@ -13,12 +17,49 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 _IN_ASCII = str.maketrans({"Ω": "ohm", "…": "...", "×": "x", "∠": "@", "°": " deg", "−": "-", "±": "+/-"})
 
 
+class _Forgiving:
+    """A stream that drops its text once it cannot be written: the exit status speaks of the run, not of the screen."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._dropping():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._dropping():
+            self._stream.flush()
+
+    @contextmanager
+    def _dropping(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            # A reader such as `head` closes its pipe on purpose. Windows calls that an invalid argument.
+            if self._stream is sys.__stdout__ and error.errno not in (errno.EPIPE, errno.EINVAL):
+                complain(f"Standard output cannot be written ({error.strerror}), so its text is cut short.")
+
+
+def forgive_broken_streams() -> None:
+    for name in ("stdout", "stderr"):
+        # One that was closed from the start is None.
+        setattr(sys, name, _Forgiving(getattr(sys, name) or Path(os.devnull).open("w")))  # noqa: SIM115
+
+
 def say(text: str = "", colour: str | None = None, *, err: bool = False) -> None:
     """One line. A cell's control characters must not reach the terminal."""
-    text, encoding = _CONTROL.sub(" ", text), (sys.stderr if err else sys.stdout).encoding or "utf-8"
+    stream = sys.stderr if err else sys.stdout
+    text, encoding = _CONTROL.sub(" ", text), stream.encoding or "utf-8"
     if not encoding.lower().startswith("utf"):
         text = text.translate(_IN_ASCII)
-    typer.secho(text.encode(encoding, "replace").decode(encoding), fg=colour, err=err)
+    typer.secho(text.encode(encoding, "replace").decode(encoding), stream, fg=colour)
 
 
 def complain(text: str) -> None:

@@ -1,5 +1,6 @@
 """The solver's input: an array of ports, with the terminations and the stock that they refer to."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from tbatch.model.part import Parts, networks_from, no_networks, shapes_of, trim
 from tbatch.model.port import ALONE, ENDS, PORT, TYPED
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS
+from tbatch.model.waiting import result_of
 from tbatch.parts.sources import CELLS, complete, is_on_chip
 from tbatch.parts.stock import Stock
 from tbatch.solver.circuit import Circuit, line, through
@@ -180,9 +182,9 @@ class Batch:
         pool = ThreadPoolExecutor(min(cpu_count() or 1, _MOST_THREADS))
         try:
             finished = 0
-            answers = pool.map(lambda members: work(self.take(members), members), chunks)
-            for members, answer in zip(chunks, answers, strict=True):
-                results[members] = answer
+            answers = deque(pool.submit(lambda members: work(self.take(members), members), each) for each in chunks)
+            for members in chunks:
+                results[members] = result_of(answers.popleft())
                 finished += len(members)
                 if done:
                     done(finished, len(self))

@@ -19,6 +19,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, NamedTuple
 
@@ -61,6 +62,12 @@ def _is_inside(name: str) -> bool:
 def _digest(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of one file. Where a disk numbers no files, the name as that disk spells it serves."""
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
 def _write(path: Path, writer: Writer, *, sync: bool = True) -> None:
@@ -190,13 +197,14 @@ class Folder:
     def _outgoing(self, files: Iterable[str], round: int, inputs: list[Path], force: bool) -> list[str]:
         """The files that the new ones replace or outdate. Raises if any must stay."""
         manifest = Manifest.read(self._manifest)
-        names = [name for name in dict.fromkeys([*files, *manifest.digests]) if os.path.lexists(self._directory / name)]
-        kept = {(status.st_dev, status.st_ino) for status in (path.stat() for path in inputs if path.exists())}
+        names = [name for name in dict.fromkeys([*manifest.digests, *files]) if os.path.lexists(self._directory / name)]
+        kept = {_identity(path) for path in inputs if path.exists()}
         for path in (self._directory / name for name in names):
             if not path.is_file():
                 raise TbatchError(f"{path} is not a plain file, and is left as it is. Move it, or use another -o.")
-            if (path.stat().st_dev, path.stat().st_ino) in kept:
+            if _identity(path) in kept:
                 raise WouldLoseWork(f"{path} is an input of this run, and is never replaced. Use another -o.")
+        names = self._one_name_each(names)
         for name in names:
             path = self._directory / name
             locks = [lock for lock in (f"~${path.name}", f".~lock.{path.name}#") if path.with_name(lock).exists()]
@@ -205,6 +213,21 @@ class Folder:
             if not force:
                 self._check_unedited(name, manifest, round)
         return names
+
+    def _one_name_each(self, names: list[str]) -> list[str]:
+        """A disk that ignores case finds one file under several names; the first is kept.
+
+        Two names that their folder both lists are two entries, even if they are links to one file.
+        """
+        firsts: dict[object, str] = {}
+        listing = cache(lambda folder: {path.name for path in folder.iterdir()})
+        distinct = []
+        for name in names:
+            first = firsts.setdefault(_identity(self._directory / name), name)
+            both = (self._directory / each for each in (first, name))
+            if first == name or all(path.name in listing(path.parent) for path in both):
+                distinct.append(name)
+        return distinct
 
     def _check_unedited(self, name: str, manifest: Manifest, round: int) -> None:
         path = self._directory / name
