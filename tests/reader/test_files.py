@@ -166,3 +166,29 @@ def test_unusable_files(tmp_path, data, words):
     (tmp_path / "spec.xlsx").write_bytes(data)
     with pytest.raises(tbatch.TbatchError, match=words):
         tbatch.design(tmp_path / "spec.xlsx")
+
+
+@pytest.mark.parametrize(("opening", "closing"), [("```csv", "```"), ("~~~", "~~~ "), ("````", "````,,,,")])
+def test_a_markdown_fence_is_no_port(tmp_path, opening, closing):
+    path = text_file(tmp_path, f"Here it is:\n{opening}\n{as_text()}{closing}\n\nSay so, if you need more.\n")
+    assert_is_the_spec(path, 4)
+    assert list(tbatch.design(path).problems.query("reason == 'skipped_row'").row) == [9]
+
+
+def test_ports_after_a_fence_are_not_lost(tmp_path):
+    text = "```\nport,freq_mhz,z_load\nA,915,20\n```\nB,915,30\nC,TBD,TBD\n```csv\nport,freq_mhz,z_load\nD,915,40\n```"
+    assert list(tbatch.design(text_file(tmp_path, text)).ports.port) == ["A", "B", "C", "D"]
+
+
+@pytest.mark.parametrize("rule", ["|:--|--:|:-:|---|---|", "+---+---+---+---+---+"])
+def test_a_markdown_table(tmp_path, rule):
+    header, *rows = (f"|{line}|" for line in as_text("|").splitlines())
+    assert_is_the_spec(text_file(tmp_path, "\n".join([header, rule, *rows])), 3)
+
+
+def test_escaped_characters_are_decoded(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "spec.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ROWS[0])
+        sheet.write_row(1, 0, ["A_x0041_", 915, "30\r"])
+    assert tbatch.design(tmp_path / "spec.xlsx").ports[["port", "r_load"]].to_numpy().tolist() == [["A_x0041_", 30]]

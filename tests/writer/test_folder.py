@@ -3,11 +3,13 @@
 import errno
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
+from tbatch.writer.folder import Folder
 from tests.helpers import PLAIN, design, editing, snapshot, tbatch, text_file
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
@@ -134,3 +136,42 @@ def test_a_kill_in_the_swap_mixes_nothing_and_is_undone_by_the_next_run(cli, tmp
     text_file(tmp_path / "out", "", "~$design.xlsx")  # stops the next run just after it has tidied up
     assert cli("run", "spec.csv", "-o", "out").returncode == 2
     assert snapshot(tmp_path / "out") == earlier | {"~$design.xlsx": b""}
+
+
+@pytest.fixture
+def ignoring_case(monkeypatch, tmp_path):
+    """Makes the disk find a file under any case of its name, as those of Windows and macOS do."""
+    listdir = os.listdir
+
+    def found(path):
+        if not (isinstance(path, str | Path) and Path(path).is_relative_to(tmp_path)):
+            return path
+        path = Path(path)
+        with suppress(OSError):
+            return next((path.with_name(n) for n in listdir(path.parent) if n.lower() == path.name.lower()), path)
+        return path
+
+    def lenient(real):
+        return lambda path, *rest, **options: real(found(path), *rest, **options)
+
+    for owner, name in ((os, "stat"), (os, "lstat"), (os, "replace"), (Path, "open")):
+        monkeypatch.setattr(owner, name, lenient(getattr(owner, name)))
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_port_renamed_in_case_alone(tmp_path, ignoring_case, force):
+    for name in ("lora_tx", "LORA_TX"):
+        design(PLAIN | {"port": name}).write(tmp_path, "spice", force=force)
+    assert list(snapshot(tmp_path)) == ["spice/LORA_TX.cir"]
+    (tmp_path / "spice/LORA_TX.cir").write_text("edited")
+    with pytest.raises(tbatch.TbatchError, match="has been edited"):
+        design(PLAIN | {"port": "lora_tx"}).write(tmp_path, "spice")
+
+
+def test_two_links_to_one_file_are_both_replaced(tmp_path):
+    folder = Folder(tmp_path)
+    folder.replace(dict.fromkeys("ab", lambda stream: stream.write(b"same")), 1, [], force=False)
+    (tmp_path / "b").unlink()
+    os.link(tmp_path / "a", tmp_path / "b")
+    folder.replace({"c": lambda stream: stream.write(b"new")}, 1, [], force=False)
+    assert snapshot(tmp_path) == {"c": b"new"}

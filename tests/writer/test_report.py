@@ -25,7 +25,7 @@ def opened(chromium, tmp_path_factory):
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
         page, complaints, requests = browser.new_page(offline=True), [], []
         page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", complaints.append)
+        page.on("pageerror", lambda error: complaints.append(error))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
         yield page, result
