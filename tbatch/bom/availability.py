@@ -22,8 +22,8 @@ _WORDS = {
     AVAILABLE: r"ok(?:ay)?|avail(?:able)?|in ?stock|stock(?:ed)?|yes|y|true|active|lieferbar|有货|现货",
     INFORMATION: (
         r"nrnd|nrfnd|not recommended.*|ltb\b.*|last time buy.*|back ?order(?:ed)?\b.*|(?:on )?allocation|low(?: stock)?"
-        r"|limited(?: stock)?|(?:lead ?time|lt|eta|due|moq)\b.*|.*\d ?(?:w|wks?|weeks?|d|days?|months?|wochen|周|天)\b.*"
-        r"|\d{1,4}[./ ]\d\d?[./ ]\d{1,4}"
+        r"|limited(?: stock)?|(?:lead ?time|lt|eta|due|moq)\b.*"
+        r"|.*\d ?(?:w|wks?|weeks?|d|days?|months?|wochen|周|天)\b.*|\d{1,4}[./ ]\d\d?[./ ]\d{1,4}"
     ),
 }
 
