@@ -33,7 +33,7 @@ def _line_faults(line: Line, settings: Settings) -> Iterator[tuple[str, str, str
     for column in NUMBER_CELLS:
         if fault := line.fault(column):
             subject = f"BOM line {line.line_id}: {column} '{' '.join(as_text(line.cells[column]).split())[:60]}'"
-            yield column, fault.reason, f"{subject} {fault.words}. It stays out of supplier files and Networks."
+            yield column, fault.reason, f"{subject} {fault.words}. It stays out of supplier files and schematics."
     needed, entry = (
         settings.to_order(len(line.refs)),
         line.stock.entry(line.part.item) if line.part.item > NO_ITEM else None,

@@ -89,10 +89,11 @@ class Line:
         return (fault := self.fault(column)) is not None and fault.reason == WRONG_PART
 
     def orderable(self, column: str) -> str:
-        """A cell as it may go to a supplier or into a schematic. Beside another part's mpn, none may."""
-        if self.mpn_check == DOUBTFUL or self._is_wrong("mpn") or (column in NUMBER_CELLS and self.fault(column)):
-            return ""
-        return tidied(self.cells.get(column, ""))
+        """The one gate: a cell as it may go to a supplier, to Networks or into a schematic, or else empty."""
+        is_withheld = self.mpn_check == DOUBTFUL or self.is_unavailable or self._is_wrong("mpn")
+        return (
+            "" if is_withheld or (column in NUMBER_CELLS and self.fault(column)) else tidied(self.cells.get(column, ""))
+        )
 
     @property
     def shown_check(self) -> str:

@@ -22,6 +22,8 @@ class Settings:
     consolidate: bool = False
     spares: float | None = None
     """The share to order beyond what the boards take."""
+    has_old_sweeps: bool = False
+    """The saved Touchstone data was read by a tbatch that wrote format 1, and misread some files."""
 
     def __post_init__(self) -> None:
         if not (1 <= self.boards <= MOST_BOARDS and self.boards == int(self.boards)):

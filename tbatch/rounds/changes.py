@@ -14,7 +14,7 @@ from tbatch.rounds.design import DESIGNATORS_CHANGED, LINE_ADDED, Change
 from tbatch.rounds.edits.offers import Swap
 from tbatch.rounds.edits.requests import Requests
 from tbatch.rounds.handover import hand_over
-from tbatch.verdict.outcome import OK, STATUSES, Outcome
+from tbatch.verdict.outcome import OK, REJECTED, STATUSES, Outcome
 
 
 def settle_lines(bom: Bom, decision: Decision, outcome: Outcome, refs: list[Refs]) -> list[Change]:
@@ -94,7 +94,9 @@ def port_changes(decision: Decision, after: Outcome) -> list[Change]:
         if not what and row in decision.kept and decision.kept[row] != after.parts[row]:
             what, why = "redesigned", "A port that is coupled to it changed."
         if not what and earlier is not None and before.status[earlier] != after.status[row]:
-            what, why = "status changed", decision.spec_change(row, earlier) or "The parts that can be had changed."
+            what, why = "status changed", decision.spec_change(row, earlier) or _other_cause(decision)
+        if what == "redesigned" and after.status[row] == REJECTED:
+            why += " It is now rejected: see Problems."
         if what and earlier is not None and OK == before.status[earlier] == after.status[row]:
             then, now = (shape_text(shape)[::3] for shape in (before.shapes[earlier], after.shapes[row]))
             name = f"a {after.topologies[row]}" if after.batch.has_ideal[row] else ladder_text(after.shapes[row])
@@ -102,7 +104,9 @@ def port_changes(decision: Decision, after: Outcome) -> list[Change]:
             if what == "redesigned" and then == now and before.parts[earlier] == after.parts[row]:
                 what = "parts kept"
         if what:
-            figures = zip(_figures(before, earlier), _figures(after, row), strict=True)
+            sent = _figures(before, earlier)
+            sent[0] = STATUSES[OK] if earlier is not None and decision.was_ok[earlier] else sent[0]
+            figures = zip(sent, _figures(after, row), strict=True)
             paired = tuple(cell for pair in figures for cell in pair)
             changes.append(
                 Change(after.spec.names[row], "", what, why, _parts(before, earlier), _parts(after, row), paired)
@@ -112,6 +116,12 @@ def port_changes(decision: Decision, after: Outcome) -> list[Change]:
         name = before.spec.names[earlier]
         changes.append(Change(name, "", "removed", "It is no longer in the spec.", _parts(before, earlier), "", paired))
     return changes
+
+
+def _other_cause(decision: Decision) -> str:
+    if decision.may_be_misread and not (decision.bans or decision.requests.lifted):
+        return "An older tbatch judged it."
+    return "The parts that can be had changed."
 
 
 def _parts(outcome: Outcome, row: int | None) -> str:

@@ -12,7 +12,7 @@ from tbatch.model.part import Parts, no_networks
 from tbatch.rounds.edits.offers import Swap
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.requests import Requests
-from tbatch.rounds.spec_changes import fingerprints, spec_change
+from tbatch.rounds.spec_changes import fingerprints, is_as_typed, spec_change
 from tbatch.rounds.substitutes import try_substitutes
 from tbatch.solver.assess import assess
 from tbatch.solver.batch import Batch
@@ -26,7 +26,8 @@ def decide(edits: Edits) -> "Decision":
     state = edits.returned.state
     issued = Designators({key: list(refs) for key, refs in state.designators.issued.items()})
     was_ok = [port.status == OK for port in state.ports]
-    decision = Decision(edits.sent, was_ok, edits.before, issued, edits.spec, edits.requests)
+    is_old = state.is_migrated or state.settings.has_old_sweeps
+    decision = Decision(edits.sent, was_ok, edits.before, issued, edits.spec, edits.requests, is_old)
     decision.weigh()
     return decision
 
@@ -40,10 +41,14 @@ class Decision:
     sent_designators: Designators
     spec: Spec
     requests: Requests
+    may_be_misread: bool
+    """An older release read the sent rows' headers or files."""
     kept: dict[int, Parts] = field(default_factory=dict)
     """The rows that need no search, with their parts."""
     displaced: list[int] = field(default_factory=list)
     """The rows that were ok, and have lost a part."""
+    misjudged: list[int] = field(default_factory=list)
+    """The rows that were sent out as ok, and are not."""
     why: dict[int, tuple[str, str]] = field(default_factory=dict)
     """For each row that was touched: what happened, and its cause."""
     tried: set[int] = field(default_factory=set)
@@ -58,17 +63,18 @@ class Decision:
         ruled_out = {part for part, swap in self.requests.swaps.items() if swap.rules_out_original}
         self.bans = self.requests.unavailable | ruled_out
         self.asked = batch_of(self.spec)
+        self._reread: set[int] = set()
 
     def weigh(self) -> None:
         kept = self.kept = {row: self.sent_parts(row) for row in self._unchanged_rows()}
-        wrong = self._with_their_networks(self._false_oks())
+        self.misjudged = self._with_their_networks(self._false_oks())
         is_bought = ~self.asked.is_on_chip
         open_rows = [row for row in kept if is_bought[row] and row not in self.why] if self.bans else []
         blocked = [row for row in open_rows if self._is_blocked(row)]
         if self.requests.swaps:
             self.tried = {row for row in kept if is_bought[row] and row not in self.why and self.offers(row)}
         self.displaced = self._with_their_networks(blocked + try_substitutes(self, sorted(self.tried)))
-        for row in wrong + self.displaced:
+        for row in self.misjudged + self.displaced:
             del kept[row]
 
     def _with_their_networks(self, rows: list[int]) -> list[int]:
@@ -96,7 +102,10 @@ class Decision:
             if not is_pending[at] and (rows[at] in active or not figures["meets"]):
                 short = joined(shortfalls(batch, at, networks[rows[at]], figures))
                 cause = "may oscillate" if rows[at] in active else f"gives {short}"
-                self.why[rows[at]] = "redesigned", f"It was sent out as ok, but simulated as it really is, it {cause}."
+                how = (
+                    "with its headers and files read anew" if rows[at] in self._reread else "simulated as it really is"
+                )
+                self.why[rows[at]] = "redesigned", f"It was sent out as ok, but {how}, it {cause}."
                 failing.append(rows[at])
         return failing
 
@@ -145,13 +154,17 @@ class Decision:
         for row, earlier in enumerate(self.earlier_row):
             if earlier is None:
                 self.why[row] = "added", "It is new in the spec."
-            elif then[earlier] != now[row]:
-                self.why[row] = (
-                    "redesigned",
-                    self.spec_change(row, earlier) or "Its headers, units or data are read anew.",
-                )
-            elif self.was_ok[earlier] and self.before.status[earlier] != REJECTED and sound[row]:
+                continue
+            if then[earlier] != now[row]:
+                if not (self.may_be_misread and is_as_typed(self.sent.table, earlier, self.spec.table, row)):
+                    cause = self.spec_change(row, earlier) or "Its headers, units or data are read anew."
+                    self.why[row] = "redesigned", cause
+                    continue
+                self._reread.add(row)
+            if self.was_ok[earlier] and self.before.status[earlier] != REJECTED and sound[row]:
                 kept.append(row)
+            elif self.was_ok[earlier] and (row in self._reread or self.before.status[earlier] == REJECTED):
+                self.why[row] = "redesigned", "It was sent out as ok, but its row was misread."
         leads, is_kept = self.asked.leads, np.isin(np.arange(len(self.spec)), kept)
         is_whole = self.asked.whole_networks(is_kept)
         for row in (row for row in kept if not is_whole[row] and self.spec.solvable[row]):

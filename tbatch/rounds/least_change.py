@@ -6,6 +6,7 @@ values; add the fewest BOM lines.
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import NamedTuple
 
 from tbatch.model.arrays import Array
@@ -17,7 +18,6 @@ DROP_IN, ONE_VALUE, TWO_VALUES, MANY_VALUES, ANEW = range(5)
 
 _SAME_MARGIN_DB = 0.1
 _MOST_FORGONE_DB = 1.0
-"""Of corner margin, to keep a change small."""
 _SAME_LOSS_DB = 0.1
 
 
@@ -46,9 +46,11 @@ class Repair:
     """The positions whose parts must go."""
     ordered: set[int]
     corner_db: float
-    """As it was sent out."""
+    """The margin to keep."""
     is_displaced: bool
     """Otherwise it is the spec that changed, and only the ordered parts are worth keeping."""
+    forgone_db: float = _MOST_FORGONE_DB
+    """Of corner margin, to keep a change small."""
     candidates: list[Candidate] = field(default_factory=list)
 
     def harm(self, candidate: Candidate) -> tuple[int, int]:
@@ -74,7 +76,7 @@ class Repair:
         pool = [each for each in self.candidates if self.harm(each) == least_harm]
         reach_db = min(self._wanted_db, max(each.corner_db for each in pool))
         small = [each for each in pool if each.size <= TWO_VALUES]
-        if any(each.corner_db >= reach_db - _MOST_FORGONE_DB for each in small):
+        if any(each.corner_db >= reach_db - self.forgone_db for each in small):
             pool = small
         most_db = max(each.corner_db for each in pool)
         least_db = self._wanted_db if most_db >= self._wanted_db else most_db - _SAME_MARGIN_DB
@@ -89,16 +91,14 @@ class Repair:
         if (best := self.best()) is None or any(self.harm(best)):
             return True
         if size > TWO_VALUES:
-            return best.corner_db < self._wanted_db - _MOST_FORGONE_DB
+            return best.corner_db < self._wanted_db - self.forgone_db
         return best.corner_db < self._wanted_db or self._upset(best)[0]
 
     def free_sets(self, size: int) -> list[set[int]]:
         """The sets of positions to search, for a change of this size."""
         movable = {at for at, position in enumerate(self.stated) if position.fixed is None} | self.lost
-        if size == ONE_VALUE:
-            return [self.lost]
-        if size == TWO_VALUES:
-            return [self.lost | {at} for at in sorted(movable - self.lost)]
+        if size <= TWO_VALUES:
+            return [self.lost | {*more} for more in combinations(sorted(movable - self.lost), size - bool(self.lost))]
         on_board = {at for at in movable if self.has_footprint[at]}
         spared = [self.ordered, *(self.ordered - {at} for at in sorted(self.ordered))]
         return [*(each - kept for kept in spared for each in (on_board, movable)), on_board]

@@ -62,8 +62,9 @@ def _every_listing(bans: set[PartId], stock: Stock) -> frozenset[PartId]:
 
 
 def _repairs(decision: Decision, batch: Batch, open_rows: Array) -> Iterator[Repair]:
-    """The built networks that have lost a part, or that have one on order. Settles their topologies in ``batch``."""
-    displaced, ordered = set(decision.displaced), decision.requests.ordered
+    """The built networks that fail, have lost a part or have one on order. Settles their topologies in ``batch``."""
+    misjudged, ordered = set(decision.misjudged), decision.requests.ordered
+    displaced = misjudged | set(decision.displaced)
     for rows in (open_rows[members] for members in groups(batch.leads[open_rows])) if displaced or ordered else ():
         built = [(row, earlier) for row in rows.tolist() if (earlier := decision.earlier_row[row]) is not None]
         built = [(row, earlier) for row, earlier in built if decision.was_ok[earlier]]
@@ -85,7 +86,9 @@ def _repairs(decision: Decision, batch: Batch, open_rows: Array) -> Iterator[Rep
             margins_db = [decision.before.figures["corner_margin_db"][earlier] for _, earlier in built]
             corner_db = float(min(margins_db)) if row in displaced else 0.0
             footprints = list(map(bool, decision.sent_refs(row)))
-            yield Repair(rows, stated, shape, parts, footprints, lost, spared, corner_db, row in displaced)
+            repair = Repair(rows, stated, shape, parts, footprints, lost, spared, corner_db, row in displaced)
+            # A false ok has no margin worth keeping, so it gets all that a new design would have.
+            yield replace(repair, corner_db=0.0, forgone_db=0.0) if row in misjudged else repair
 
 
 def _is_renumbering(original: PartId | None, offered: PartId, column: str) -> bool:

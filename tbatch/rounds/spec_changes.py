@@ -1,9 +1,11 @@
 """Tells whether, and how, a row of the spec differs from the last round's."""
 
+import re
+
 from tbatch.model.ladder import TOPOLOGIES
 from tbatch.model.port import ENDS
 from tbatch.model.units import listed
-from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.reader.tables.grid import Cell, as_text, is_blank
 from tbatch.validator.spec.validation import Spec
 from tbatch.validator.tables.table import Table
 
@@ -27,11 +29,26 @@ def spec_change(then: Table, earlier: int, now: Table, row: int) -> str:
     columns = dict.fromkeys(heading.column for heading in (*now.headings, *then.headings))
     pairs = ((name, then.cell(earlier, name), now.cell(row, name)) for name in columns)
     edits = [
-        f"{name} from {as_text(old) or 'blank'} to {as_text(new) or 'blank'}"
+        f"{name} from {_shown(old)} to {_shown(new)}"
         for name, old, new in pairs
         if name != "port" and _comparable(old, then) != _comparable(new, now)
     ]
     return f"Its spec changed: {listed(edits, 4)}." if edits else ""
+
+
+def is_as_typed(then: Table, earlier: int, now: Table, row: int) -> bool:
+    """Whether a row has the same cells under the same headers, whatever those were taken to mean."""
+
+    def typed(table: Table, index: int) -> set[tuple[str, str]]:
+        pairs = zip(table.headings, table.cells, strict=True)
+        filled = ((heading, cells[index]) for heading, cells in pairs if not is_blank(cells[index]))
+        return {(heading.text, _comparable(cell, table)) for heading, cell in filled if heading.column != "port"}
+
+    return typed(then, earlier) == typed(now, row)
+
+
+def _shown(cell: Cell) -> str:
+    return re.sub(r"^(-?\d+)\.0$", r"\1", as_text(cell)) or "blank"
 
 
 def _comparable(cell: Cell, table: Table) -> str:

@@ -16,7 +16,7 @@ from tbatch.rounds.edits.new_catalog import merged_catalog, refresh_lines
 from tbatch.rounds.edits.ports_sheet import read_ports_sheet
 from tbatch.rounds.edits.requests import Requests, read_requests
 from tbatch.rounds.edits.returned import Returned, open_returned
-from tbatch.rounds.edits.spec_sheet import next_spec
+from tbatch.rounds.edits.spec_sheet import misread_columns, next_spec, old_sweep_problems
 from tbatch.rounds.saved.state import SentPort
 from tbatch.solver.solve import as_solutions
 from tbatch.validator.catalog import read_catalogs
@@ -71,7 +71,11 @@ def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) 
     if catalogs:
         requests.causes |= refresh_lines(state.bom, listings)
     returned.problems += frozen_formulas(returned, boards_changed=settings.boards != state.settings.boards)
-    port_cells, typed_over = read_ports_sheet(returned, echoed_numbers(before))
+    returned.problems += old_sweep_problems(spec, settings)
+    echoed = echoed_numbers(before)
+    if state.is_migrated and (misread_columns(sent.table, spec.table) or not sent.is_sound.all()):
+        echoed = {"port": echoed["port"]}  # what an older release wrote there cannot be worked out again
+    port_cells, typed_over = read_ports_sheet(returned, echoed)
     inputs = returned.paths + inputs + catalogs
     return Edits(returned, sent, before, spec, settings, requests, port_cells, inputs, typed_over)
 

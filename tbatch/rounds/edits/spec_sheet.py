@@ -8,7 +8,8 @@ from typing import Any
 from tbatch.model.errors import TbatchError
 from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
-from tbatch.reader.tables.grid import Cell, as_text, is_blank
+from tbatch.model.units import listed
+from tbatch.reader.tables.grid import Cell, Grid, Sheet, as_text, is_blank
 from tbatch.rounds.edits.returned import Returned
 from tbatch.validator.cells.numbers import Marks
 from tbatch.validator.spec.finding import spec_finder, spec_table
@@ -50,15 +51,20 @@ def _rows(columns: list[list[Cell]]) -> list[tuple[str, ...]]:
     return list(zip(*([" ".join(as_text(cell).split()) for cell in cells] for cells in columns), strict=True))
 
 
-def _edited_spec(earlier: Spec, returned: Table) -> Table | None:
-    """The returned Spec sheet, if anyone has changed it."""
+def _is_edited(earlier: Spec, returned: Table) -> bool:
     headings, columns = zip(*spec_sheet(earlier), strict=True)
-    written, now = _rows(list(columns)), _rows(returned.cells)
-    if [heading.text for heading in headings] == [heading.text for heading in returned.headings] and written == now:
-        # A header that an earlier release misread is read again. One that it only carried stays carried.
-        pairs = zip(headings, returned.headings, strict=True)
-        if all(then.column in ("", again.column) for then, again in pairs):
-            return None
+    has_same_headers = [each.text for each in headings] == [each.text for each in returned.headings]
+    return not has_same_headers or _rows(list(columns)) != _rows(returned.cells)
+
+
+def misread_columns(then: Table, now: Table) -> set[str]:
+    """Those that a header once meant and now does not. A header that was only carried may stay so."""
+    meanings = {heading.text: heading.column for heading in now.headings}
+    return {each.column for each in then.headings if meanings.get(each.text, each.column) != each.column} - {""}
+
+
+def _as_typed(earlier: Spec, returned: Table) -> Table:
+    written, now = _rows([cells for _, cells in spec_sheet(earlier)]), _rows(returned.cells)
     # The sheet shows neither the original's decimal mark, nor that a CSV row's cells had shifted.
     marks = returned.marks if earlier.table.marks == "unknown" else earlier.table.marks
     table = replace(returned, marks=marks, problems=list(returned.problems))
@@ -71,21 +77,37 @@ def _edited_spec(earlier: Spec, returned: Table) -> Table | None:
 
 
 def _returned_spec(returned: Returned, sent: Spec) -> Table | None:
-    if "spec" not in returned.sheets:
+    """The Spec sheet. A CSV file has none, so there an older release's table is read again as if it were one."""
+    settings, sheet = returned.state.settings, returned.sheets.get("spec")
+    if sheet is None and returned.state.is_migrated:
+        columns: list[list[Cell]] = [[heading.text, *cells] for heading, cells in spec_sheet(sent)]
+        sheet = Sheet("Spec", lambda: Grid(list(map(list, zip(*columns, strict=True)))))
+    if sheet is None:
         return None
-    settings = returned.state.settings
     finder = spec_finder(settings.columns, set(parse_defaults(settings.defaults)))
-    return _edited_spec(sent, spec_table(finder, [returned.sheets["spec"]], returned.paths[0].name, None))
+    return spec_table(finder, [sheet], returned.paths[0].name, None)
+
+
+def old_sweep_problems(spec: Spec, settings: Settings) -> list[Problem]:
+    """The files are not at hand, and the saved numbers do not show whether they were read rightly."""
+    if not (settings.has_old_sweeps and spec.sweeps):
+        return []
+    message = (
+        f"The data of {listed(list(dict.fromkeys(named.path for named in spec.sweeps)), 4)} is as an older tbatch "
+        "read it, which misread some files with port impedances of their own. Give the spec again with --spec to "
+        "have it checked."
+    )
+    return [Problem("old_sweep", message, "warning")]
 
 
 def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Settings, list[Path]]:
     """The spec of the next round: the one given, or else the Spec sheet. With its settings and files."""
     state, stock = returned.state, sent.stock
     if given is not None:
-        settings = replace(state.settings, spec_name=source_name(given))
+        settings = replace(state.settings, spec_name=source_name(given), has_old_sweeps=False)
         spec, paths = load_spec(given, settings, stock, is_first=False)
         try:
-            is_edited = _returned_spec(returned, sent) is not None
+            is_edited = (table := _returned_spec(returned, sent)) is not None and _is_edited(sent, table)
         except TbatchError:
             is_edited = True
         if is_edited:
@@ -93,8 +115,8 @@ def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Setting
             spec.file_problems.append(Problem("typed_over", message, "warning", table="Spec"))
         return spec, settings, paths
     table = _returned_spec(returned, sent)
-    if table is None:
+    if table is None or not (_is_edited(sent, table) or misread_columns(sent.table, table)):
         return sent, state.settings, []
     measurements = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports)
-    spec = validate(table, parse_defaults(state.settings.defaults), measurements, stock)
+    spec = validate(_as_typed(sent, table), parse_defaults(state.settings.defaults), measurements, stock)
     return spec, state.settings, measurements.paths

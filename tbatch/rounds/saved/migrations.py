@@ -24,8 +24,9 @@ def _from_1(old: Document) -> Document:
 
     issued = old["designators"]["issued"]
     return {
-        **{name: old[name] for name in ("written_by", "round", "settings", "table", "bom_columns", "port_cells")},
+        **{name: old[name] for name in ("written_by", "round", "table", "bom_columns", "port_cells")},
         "format_version": 2,
+        "settings": old["settings"] | {"has_old_sweeps": bool(old["sweeps"])},
         "measurements": [{"path": path, "port": port, "sweep": sweep(data)} for path, port, data in old["sweeps"]],
         "catalog": [part | {"s2p": part["s2p"] and sweep(part["s2p"])} for part in old["catalog"]],
         "parts": [

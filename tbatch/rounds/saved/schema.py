@@ -27,6 +27,7 @@ class SavedSettings(_Saved):
     boards: int
     consolidate: bool
     spares: float | None = None
+    has_old_sweeps: bool = False
 
 
 class SavedTable(_Saved):

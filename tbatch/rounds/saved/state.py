@@ -60,6 +60,8 @@ class State:
     designators: Designators
     bom: Bom
     port_cells: dict[str, dict[str, Cell]]
+    is_migrated: bool
+    """It was saved in an older format, by a tbatch that may have read its spec otherwise."""
 
 
 def _declared(model: Any, source: object, **fields: object) -> dict[str, Any]:
@@ -118,7 +120,7 @@ def load(data: bytes, file_name: str) -> State:
                 f"{file_name} has format version {document['format_version']}, and this tbatch reads up to "
                 f"{FORMAT_VERSION}. Upgrade tbatch."
             )
-        return _state(schema.SavedDesign.model_validate(migrated(document)))
+        return _state(schema.SavedDesign.model_validate(migrated(document)), document["format_version"])
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         raise damaged(file_name) from error
 
@@ -127,7 +129,7 @@ def damaged(file_name: str) -> TbatchError:
     return TbatchError(f"The design saved in {file_name} is damaged. Copy the edits into the file as tbatch wrote it.")
 
 
-def _state(saved: schema.SavedDesign) -> State:
+def _state(saved: schema.SavedDesign, version: int) -> State:
     parts: dict[int | None, PartId | None] = dict(enumerate(map(_load_part, saved.parts)))
     parts[None] = None
     table = Table(**dict(saved.table))
@@ -154,6 +156,7 @@ def _state(saved: schema.SavedDesign) -> State:
         Designators(**dict(saved.designators)),
         Bom({line.line_id: line for line in lines}, saved.bom_columns),
         {header: _load_cells(cells) for header, cells in saved.port_cells.items()},
+        version < FORMAT_VERSION,
     )
 
 
