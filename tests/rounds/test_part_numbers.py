@@ -4,8 +4,16 @@ import unicodedata
 
 import pytest
 
-from tests.helpers import SPECS, editing, faults, tbatch, text_file
+from tests.helpers import PLAIN, SPECS, design, editing, faults, tbatch, text_file
+from tests.ladder_reference import Case
 from tests.rounds.trip import SPEC, Trip
+
+FIXED = PLAIN | {"port": "A", "topology": "sL=6.2nH pC=1.2pF", "return_loss_db": 1, "package": "0402"}
+
+
+@pytest.fixture
+def fixed(tmp_path):
+    return Trip(tmp_path, design(FIXED))
 
 
 @pytest.fixture
@@ -23,12 +31,73 @@ def test_a_substitute_s_number_does_not_come_back_with_the_original(trip):
     assert not trip.row(line)["mpn"] and "PN-100PF" in trip.row(line)["notes"]
 
 
-def test_a_refused_catalog_number_is_retired_as_typed(listed):
-    line = listed.line("C3")
-    typed = {"mpn": "HOUSE-C0402-1P", "manufacturer": "Example Co", "supplier_pn": "X1", "unit_price": 0.77}
-    listed.type(line, **typed)
+def test_a_mistyped_catalog_number_does_not_ban_the_good_part(listed):
+    line, sent = listed.line("C3"), listed.result.bom
+    listed.type(line, mpn="HOUSE-C0402-1P", supplier_pn="X1")
     assert "substitute_refused" in set(listed.back().problems.reason)
-    assert typed.items() <= listed.row(line, "Retired").items()
+    assert listed.result.bom.equals(sent)
+    assert "HOUSE-C0402-1P" in listed.comment(line, "mpn") and "X1" in listed.comment(line, "supplier_pn")
+
+
+@pytest.mark.parametrize(
+    ("mpn", "words"),
+    [("LQW15AN62NG00D", "62 nH"), ("MLG1005S62NJT000", "62 nH"), ("GJM1555C1H6R2WB01D", "6.2 pF"),
+     ("LQW18AN6N2C00D", "0603"), ("PN-7.5nH", "7.5 nH")],
+)  # fmt: skip
+def test_another_part_s_number_is_named_and_goes_nowhere(fixed, mpn, words):
+    fixed.type(fixed.line("L1"), mpn=mpn, supplier="LCSC", supplier_pn="C900001")
+    for _ in range(2):  # and so in every round, until it is mended
+        problems = fixed.back().problems
+        assert words in problems.message[problems.reason == "mpn_wrong_part"].item()
+        assert fixed.row(fixed.line("L1"))["mpn_check"] == "wrong part"
+        assert mpn not in (sent := fixed.sent_out()) and "C900001" not in sent
+
+
+def test_the_headline_counts_unverified_lines_and_an_error_exits_1(fixed, cli):
+    fixed.type(fixed.line("L1"), mpn="LQW15AN62NG00D")
+    fixed.type(fixed.line("C1"), mpn="HOUSE-17")
+    done = cli("update", fixed.path)
+    assert done.returncode == 1 and "not verified on 2 BOM lines" in done.stdout.splitlines()[0]
+
+
+def test_another_part_s_order_number_is_flagged(tmp_path):
+    trip = Trip(tmp_path, design(FIXED | {"topology": "sL=LQW15AN6N2B00D pC=GJM1555C1H1R2WB01D"}, parts="library"))
+    trip.type(trip.line("L1"), supplier="Digi-Key", supplier_pn="490-LQW15AN62NG00DCT-ND")
+    assert [reason for _, reason in faults(trip.back())] == ["mpn_wrong_part"]
+    assert trip.row(trip.line("L1"))["mpn_check"] == "wrong part"
+    assert "AN62N" not in (sent := trip.sent_out()) and "LQW15AN6N2B00D" in sent
+
+
+@pytest.mark.parametrize("typed", ["TBD", "PN1001 or PN1002", "PN1001,PN1002", "PN1001 (2 weeks)", "PN1001?"])
+def test_a_remark_or_two_numbers_are_no_part_number(fixed, typed):
+    fixed.type(fixed.line("L1"), mpn=typed)
+    fixed.type(fixed.line("C1"), supplier="LCSC", supplier_pn="c98040")
+    assert "not_a_part_number" in set(fixed.back().problems.reason)
+    assert typed[:6] not in (sent := fixed.sent_out()) and "C98040" in sent
+
+
+def test_an_unavailable_link_is_not_ordered(tmp_path):
+    trip = Trip(tmp_path, design(FIXED | {"topology": "sL=6.2nH pC=1.2pF sL=0", "refs": "L1, C1, R1"}))
+    mpn = trip.row(trip.line("R1"))["mpn"]
+    assert mpn in trip.sent_out()
+    trip.type(trip.line("R1"), availability="EOL")
+    assert len(faults(trip.back())) == 1 and mpn not in trip.sent_out()
+    trip.type(trip.line("R1"), substitute_mpn="CRCW04020000Z0ED")
+    assert faults(trip.back()) == [] and "CRCW04020000Z0ED" in trip.sent_out()
+
+
+@pytest.mark.parametrize(
+    ("mpn", "change"), [("LQW15AN6N2C00D", "substitute accepted"), ("LQW15AN62NG00D", "substitute refused")]
+)
+def test_substitute_mpn_is_simulated_as_that_part(tmp_path, mpn, change):
+    case = Case(915e6, z_load=50 - 35j)
+    trip = Trip(tmp_path, design(case.row(port="A", topology="sL", parts="library", family="LQP15MN")))
+    trip.type(trip.line("L1"), availability="EOL", substitute_mpn=mpn)
+    assert trip.back().changes.change[0] == change
+    assert (mpn in trip.sent_out()) == (change == "substitute accepted")
+    assert trip.ports.return_loss_built_db["A"] == pytest.approx(
+        case.figures(trip.ports.ladder["A"])["return_loss_built_db"]
+    )
 
 
 def test_a_substitute_value_on_a_catalog_line_is_the_catalog_s_part(tmp_path):

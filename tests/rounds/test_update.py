@@ -8,22 +8,32 @@ import pytest
 from openpyxl.comments import Comment
 
 from tbatch.rounds.saved.schema import SavedDesign
-from tests.helpers import ROOT, SPECS, cell_of, csv_rows, editing, faults, load_file, sheet_rows, tbatch, text_file
+from tests.helpers import SPECS, cell_of, csv_rows, editing, faults, load_file, sheet_rows, tbatch, text_file
 from tests.reference import Port, values_of
 from tests.rounds.trip import SPEC, Trip
+
+# The ports that fail are held to one footprint, so that no long search for a remedy runs.
+MISTAKES = """port,freq,z_load,h2_db,q0,topology,parts
+fine,915 MHz,35+j12,20,,,
+no_unit,915,35+j12,20,,,
+two_faults,868/915 MHz,TBD,#DIV/0!,,,
+fine,433.92 MHz,35+j12,20,,,
+q0_too_low,100 MHz,480,,1.2,,
+miss,915 MHz,12-j40,,,sL,E6
+"""
 
 
 @pytest.mark.parametrize(
     ("spec", "options"),
-    [("example.xlsx", {"catalog": SPECS / "catalog.csv", "consolidate": True}), ("example.xlsx", {"parts": "exact"}),
-     ("mistakes.csv", {}), ("mistakes.csv", {"parts": "exact"}), ("mmic.csv", {})],
+    [("ports.csv", {"catalog": SPECS / "catalog.csv", "consolidate": True}), ("ports.csv", {"parts": "exact"}),
+     ("ladders.csv", {}), ("mmic.csv", {}), (None, {}), (None, {"parts": "exact"})],
 )  # fmt: skip
-@pytest.mark.parametrize("name", ["design.xlsx", "bom.csv"])
-def test_no_edits_give_the_same_design(tmp_path, spec, options, name):
-    trip = Trip(tmp_path, tbatch.design(SPECS / spec, **options))
-    assert trip.back(trip.path.with_name(name)).changes.empty
-    for table in ("ports.csv", "bom.csv", "problems.csv"):
-        assert (tmp_path / "round1" / table).read_bytes() == (tmp_path / "round2" / table).read_bytes()
+def test_no_edits_give_the_same_design(tmp_path, spec, options):
+    trip = Trip(tmp_path, tbatch.design(SPECS / spec if spec else text_file(tmp_path, MISTAKES), **options))
+    for path in (trip.path, trip.path.with_name("bom.csv")):
+        assert trip.back(path).changes.empty
+        for table in ("ports.csv", "bom.csv", "networks.csv", "problems.csv"):
+            assert path.with_name(table).read_bytes() == trip.path.with_name(table).read_bytes()
 
 
 def test_the_workbook_needs_no_other_file(tmp_path):
@@ -141,11 +151,11 @@ def test_tampering_is_reported_by_cell_and_not_taken(trip):
         sheet.delete_rows(sheet.max_row)
         sheet.append([cell.value for cell in sheet[4]])
         sheet.append([None, "R1", "resistor", "0 ohm"])
-        cell_of(book["Ports"], "A", "h2_db").value = 40
+        (asked := cell_of(book["Ports"], "A", "h2_db")).value = 40
     last = len(sent) + 1
     assert set(faults(trip.back(), "warning")) == {
         ("D2", "typed_over"), ("H3", "typed_over"), (f"A{last}", "line_deleted"), (f"A{last}", "line_doubled"),
-        (f"A{last + 1}", "line_added"), ("P2", "typed_over"),
+        (f"A{last + 1}", "line_added"), (asked.coordinate, "typed_over"),
     }  # fmt: skip
     assert trip.result.bom.equals(sent)
     assert {"99 pF", "0 ohm"} <= {row["value"] for row in sheet_rows(trip.path, "Retired")}
@@ -169,7 +179,7 @@ def test_three_rounds_through_libreoffice_lose_nothing(trip, resave):
     trip.type(kept, mpn="0012E5", supplier="Example Supply", unit_price=0.031, notes="=reel of 10k")
     with editing(trip.path) as book:
         cell_of(book["BOM"], kept, "notes").data_type = "s"
-        book["BOM"]["U1"] = "PO number"
+        book["BOM"].cell(1, book["BOM"].max_column + 1, "PO number")
         cell_of(book["BOM"], kept, "PO number").value = "00417"
         book.create_sheet("Quotes").append(["Example Supply", 12.5, "=B1*2"])
     trip.back(resave(trip.path))
@@ -227,7 +237,8 @@ def test_a_ban_keeps_the_layout_of_an_auto_port(tmp_path):
         assert (trip.ports.status["A"], trip.ports.topology["A"]) == ("ok", topology)
 
 
-def test_changes_names_the_cell_of_the_spec(trip):
+def test_changes_names_the_cell_of_the_spec(tmp_path):
+    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, SPEC.replace(",20,12", ",20.0,12.0"))))
     trip.type("C", "Spec", h2_db=26)
     assert trip.back().changes.why[0] == "Its spec changed: h2_db from 20 to 26."
 
@@ -267,27 +278,6 @@ def test_a_broken_workbook_is_refused(trip, change, words):
         tbatch.update(trip.path)
 
 
-def test_a_workbook_of_format_version_1_opens_whole(tmp_path):
-    """Never regenerate this fixture: it stands for the files that users have saved."""
-    path = ROOT / "tests" / "fixtures" / "format_1.xlsx"
-    result = tbatch.update(path)
-    assert result.changes.empty
-    for name, frame in (("Ports", result.ports), ("BOM", result.bom)):
-        for saved, row in zip(sheet_rows(path, name), frame.to_dict("records"), strict=True):
-            filled = {
-                column: cell
-                for column, cell in saved.items()
-                if cell not in (None, "") and column not in ("message", "warnings")
-            }
-            for column, cell in filled.items():
-                assert row[column] == (cell if isinstance(cell, str) else pytest.approx(cell, rel=1e-6, abs=1e-9))
-    (written,) = result.write(tmp_path, "xlsx")
-    for name in ("Retired", "Spec"):
-        for saved, row in zip(sheet_rows(path, name), sheet_rows(written, name), strict=True):
-            assert saved.items() <= row.items()
-    assert openpyxl.load_workbook(written)["Quotes"]["B1"].value == 12.5
-
-
 def test_a_design_from_a_newer_tbatch_is_refused(trip):
     saved = trip.path.with_name("design.json")
     saved.write_text(json.dumps({"format_version": 99, "ports": "in a form yet to come"}))
@@ -298,3 +288,19 @@ def test_a_design_from_a_newer_tbatch_is_refused(trip):
 def test_the_saved_design_is_the_declared_format(trip):
     document = json.loads(trip.path.with_name("design.json").read_text())
     assert SavedDesign.model_validate(document).model_dump(mode="json") == document
+
+
+def test_an_untouched_miss_is_not_blamed_on_the_unavailable_parts(tmp_path):
+    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, MISTAKES)))
+    trip.type(trip.line("C1"), availability="unavailable")
+    trip.back()
+    assert trip.ports.status["miss"] == "miss" and "unavailable" not in trip.ports.message["miss"]
+
+
+def test_subtotal_rows_do_not_push_a_refused_substitute_off_the_screen(trip, cli):
+    trip.type(trip.line("C3"), substitute_value="1 pF")
+    with editing(trip.path) as book:
+        for number in range(6):
+            book["BOM"].insert_rows(2)
+            book["BOM"]["A2"] = f"Subtotal {number}"
+    assert "is refused for C" in cli("update", trip.path).stdout

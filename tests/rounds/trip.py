@@ -1,3 +1,6 @@
+import openpyxl
+
+from tbatch.schematic.placements import read_placements
 from tests.helpers import cell_of, editing, sheet_rows, tbatch
 
 SPEC = """port,freq,z_load,h2_db,return_loss_db,package
@@ -40,3 +43,20 @@ class Trip:
 
     def row(self, line_id, sheet="BOM"):
         return next(row for row in sheet_rows(self.path, sheet) if row["line_id"] == line_id)
+
+    def comment(self, line_id, column):
+        return cell_of(openpyxl.load_workbook(self.path)["BOM"], line_id, column).comment.text
+
+    def message(self, reason):
+        problems = self.result.problems
+        return problems.message[problems.reason == reason].item()
+
+    def fitted(self):
+        """Each designator's value and part number."""
+        return {row.ref: (row.value, row.mpn) for row in self.result.networks.itertuples() if row.ref}
+
+    def sent_out(self):
+        """All that goes to suppliers or into a schematic."""
+        paths = self.result.write(self.folder / f"order{self.round}", "jlcpcb,pcbway,digikey,mouser")
+        texts = [path.read_text(encoding="utf-8") for path in paths]
+        return f"{texts} {self.fitted()} {read_placements(self.path).by_ref}"
