@@ -90,12 +90,12 @@ def test_a_carriage_return_in_a_comment_does_not_grow(trip):
 
 
 @pytest.mark.parametrize(("encoding", "note"), [("gbk", "交期八周，请确认"), ("cp949", "납기 확인 바랍니다")])
-def test_notes_in_an_asian_code_page(trip, encoding, note):
-    path = trip.path.with_name("bom.csv")
+def test_notes_in_an_asian_code_page(csv_trip, encoding, note):
+    path = csv_trip.path.with_name("bom.csv")
     rows = [row | {"notes": note} for row in csv_rows(path)]
     with path.open("w", newline="", encoding=encoding) as stream:
         csv.writer(stream).writerows([rows[0], *(row.values() for row in rows)])
-    assert set(trip.back(path).bom.notes) == {note}
+    assert set(csv_trip.back(path).bom.notes) == {note}
 
 
 def test_prices_in_several_currencies_have_no_total(trip):
@@ -107,20 +107,20 @@ def test_prices_in_several_currencies_have_no_total(trip):
         assert "more than one currency" in summary(trip.path)["Grand total"]
 
 
-def test_spares_are_rounded_up_ordered_and_remembered(trip):
-    trip.back(spares="10%")
-    bom = trip.back().bom
+def test_spares_are_rounded_up_ordered_and_remembered(csv_trip):
+    csv_trip.back(spares="10%")
+    bom = csv_trip.back().bom
     assert dict(bom[["qty_total", "qty_order"]].to_numpy()) == {5: 6, 10: 11}
-    (path,) = trip.result.write(trip.folder / "order", "digikey")
+    (path,) = csv_trip.result.write(csv_trip.folder / "order", "digikey")
     assert [float(row["Quantity"]) for row in csv_rows(path)] == list(bom.qty_order)
     with pytest.raises(tbatch.TbatchError, match="such as 10%"):
-        trip.back(spares=10)
+        csv_trip.back(spares=10)
 
 
-def test_a_bom_and_a_saved_design_of_different_rounds_are_refused(trip):
-    old = trip.path.with_name("design.json").read_bytes()
-    trip.type(trip.line("C1"), availability="unavailable")
-    trip.back()
-    trip.path.with_name("design.json").write_bytes(old)
+def test_a_bom_and_a_saved_design_of_different_rounds_are_refused(csv_trip):
+    old = csv_trip.path.with_name("design.json").read_bytes()
+    csv_trip.type(csv_trip.line("C1"), availability="unavailable")
+    csv_trip.back()
+    csv_trip.path.with_name("design.json").write_bytes(old)
     with pytest.raises(tbatch.TbatchError, match="different rounds"):
-        trip.back(trip.path.with_name("bom.csv"))
+        csv_trip.back(csv_trip.path.with_name("bom.csv"))

@@ -3,6 +3,8 @@
 The folders in fixtures/format_1 were written by commit 2c75420.
 """
 
+from itertools import product
+
 import openpyxl
 import pytest
 
@@ -36,7 +38,8 @@ def test_a_workbook_opens_whole(tmp_path):
     tx, tag = (result.ports.set_index("port").loc[name] for name in JUDGED_ANEW)
     band = Port(915e6, 11.7 - 4.8j, 50 + 0j, {2: 20, 3: 10}, 10, bandwidth=26e6, topology=tx.topology, package="0402")
     assert tx.margin_db == pytest.approx(band.margin_and_loss_db(values_of(tx))[0])
-    assert tx.corner_margin_db == pytest.approx(band.worst_corner(values_of(tx))[0])
+    tolerances = product((-1, 1), (-1.5, 1.5), (-1, 1))  # its capacitor is a substitute of 3 %
+    assert tx.corner_margin_db == pytest.approx(min(band.margin_and_loss_db(values_of(tx), at)[0] for at in tolerances))
     circuit = Case(868e6, z_load=lambda freq: 1 / (1 / 1300 + 6.283185307j * freq * 1.6e-12)).figures(tag.ladder)
     assert (tag.h2_built_db, tag.h3_built_db) == pytest.approx((circuit["h2_built_db"], circuit["h3_built_db"]))
 

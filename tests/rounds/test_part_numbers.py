@@ -6,14 +6,14 @@ import pytest
 
 from tests.helpers import PLAIN, SPECS, design, editing, faults, tbatch, text_file
 from tests.ladder_reference import Case
-from tests.rounds.trip import SPEC, Trip
+from tests.rounds.trip import SPEC, CsvTrip, Trip
 
 FIXED = PLAIN | {"port": "A", "topology": "sL=6.2nH pC=1.2pF", "return_loss_db": 1, "package": "0402"}
 
 
 @pytest.fixture
 def fixed(tmp_path):
-    return Trip(tmp_path, design(FIXED))
+    return CsvTrip(tmp_path, design(FIXED))
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_the_headline_counts_unverified_lines_and_an_error_exits_1(fixed, cli):
 
 
 def test_another_part_s_order_number_is_flagged(tmp_path):
-    trip = Trip(tmp_path, design(FIXED | {"topology": "sL=LQW15AN6N2B00D pC=GJM1555C1H1R2WB01D"}, parts="library"))
+    trip = CsvTrip(tmp_path, design(FIXED | {"topology": "sL=LQW15AN6N2B00D pC=GQM1555C2D1R2BB01D"}, parts="library"))
     trip.type(trip.line("L1"), supplier="Digi-Key", supplier_pn="490-LQW15AN62NG00DCT-ND")
     assert [reason for _, reason in faults(trip.back())] == ["mpn_wrong_part"]
     assert trip.row(trip.line("L1"))["mpn_check"] == "wrong part"
@@ -77,7 +77,7 @@ def test_a_remark_or_two_numbers_are_no_part_number(fixed, typed):
 
 
 def test_an_unavailable_link_is_not_ordered(tmp_path):
-    trip = Trip(tmp_path, design(FIXED | {"topology": "sL=6.2nH pC=1.2pF sL=0", "refs": "L1, C1, R1"}))
+    trip = CsvTrip(tmp_path, design(FIXED | {"topology": "sL=6.2nH pC=1.2pF sL=0", "refs": "L1, C1, R1"}))
     mpn = trip.row(trip.line("R1"))["mpn"]
     assert mpn in trip.sent_out()
     trip.type(trip.line("R1"), availability="EOL")
@@ -87,11 +87,11 @@ def test_an_unavailable_link_is_not_ordered(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("mpn", "change"), [("LQW15AN6N2C00D", "substitute accepted"), ("LQW15AN62NG00D", "substitute refused")]
+    ("mpn", "change"), [("LQW15AN6N2B00D", "substitute accepted"), ("LQW15AN47NG00D", "substitute refused")]
 )
 def test_substitute_mpn_is_simulated_as_that_part(tmp_path, mpn, change):
     case = Case(915e6, z_load=50 - 35j)
-    trip = Trip(tmp_path, design(case.row(port="A", topology="sL", parts="library", family="LQP15MN")))
+    trip = CsvTrip(tmp_path, design(case.row(port="A", topology="sL", parts="library", family="LQP15MN")))
     trip.type(trip.line("L1"), availability="EOL", substitute_mpn=mpn)
     assert trip.back().changes.change[0] == change
     assert (mpn in trip.sent_out()) == (change == "substitute accepted")
@@ -102,7 +102,7 @@ def test_substitute_mpn_is_simulated_as_that_part(tmp_path, mpn, change):
 
 def test_a_substitute_value_on_a_catalog_line_is_the_catalog_s_part(tmp_path):
     catalog = text_file(tmp_path, "mpn,value,unit_price\nL,12 nH,1\nC33,3.3 pF,1\nC36,3.6 pF,1", "parts.csv")
-    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, "freq,z_load,h2_db\n915 MHz,50,11"), catalog=catalog))
+    trip = CsvTrip(tmp_path, tbatch.design(text_file(tmp_path, "freq,z_load,h2_db\n915 MHz,50,11"), catalog=catalog))
     old = trip.result.bom.mpn[0]
     new, value = ("C36", "3.6 pF") if old == "C33" else ("C33", "3.3 pF")
     trip.type(old, substitute_value=value)
@@ -110,23 +110,23 @@ def test_a_substitute_value_on_a_catalog_line_is_the_catalog_s_part(tmp_path):
     assert trip.result.bom.loc[0, ["value", "mpn", "mpn_check"]].tolist() == [value, new, "catalog"]
 
 
-def test_a_new_mpn_does_not_keep_the_old_order_number(trip):
-    line = trip.line("C1")
-    trip.type(line, mpn="OLD", supplier="DigiKey", supplier_pn="OLD-ND")
-    trip.back()
-    trip.type(line, mpn="NEW")
-    (path,) = trip.back().write(trip.folder / "order", "digikey")
+def test_a_new_mpn_does_not_keep_the_old_order_number(csv_trip):
+    line = csv_trip.line("C1")
+    csv_trip.type(line, mpn="OLD", supplier="DigiKey", supplier_pn="OLD-ND")
+    csv_trip.back()
+    csv_trip.type(line, mpn="NEW")
+    (path,) = csv_trip.back().write(csv_trip.folder / "order", "digikey")
     assert "NEW" in path.read_text() and "OLD" not in path.read_text()
-    assert "OLD-ND" in set(trip.result.changes.before) and "mpn_not_carried" in set(trip.result.problems.reason)
+    assert "OLD-ND" in set(csv_trip.result.changes.before) and "mpn_not_carried" in set(csv_trip.result.problems.reason)
 
 
-def test_numbers_that_were_sorted_on_their_own_are_reported(trip):
-    first, second = trip.line("C1"), trip.line("L1")
+def test_numbers_that_were_sorted_on_their_own_are_reported(csv_trip):
+    first, second = csv_trip.line("C1"), csv_trip.line("L1")
     for numbers in (("CAP", "COIL"), ("COIL", "CAP")):
-        trip.type(first, mpn=numbers[0])
-        trip.type(second, mpn=numbers[1])
-        trip.back()
-    assert [reason for _, reason in faults(trip.result, "warning")] == ["mpn_elsewhere"] * 2
+        csv_trip.type(first, mpn=numbers[0])
+        csv_trip.type(second, mpn=numbers[1])
+        csv_trip.back()
+    assert [reason for _, reason in faults(csv_trip.result, "warning")] == ["mpn_elsewhere"] * 2
 
 
 def test_a_change_of_case_or_of_unicode_form_is_no_edit(tmp_path):

@@ -10,7 +10,7 @@ from openpyxl.comments import Comment
 from tbatch.rounds.saved.schema import SavedDesign
 from tests.helpers import SPECS, cell_of, csv_rows, editing, faults, load_file, sheet_rows, tbatch, text_file
 from tests.reference import Port, values_of
-from tests.rounds.trip import SPEC, Trip
+from tests.rounds.trip import SPEC, CsvTrip, Trip
 
 # The ports that fail are held to one footprint, so that no long search for a remedy runs.
 MISTAKES = """port,freq,z_load,h2_db,q0,topology,parts
@@ -76,27 +76,32 @@ def test_a_port_with_no_way_out_is_a_miss(tmp_path):
     assert row.status == "miss" and "unavailable" in row.message and trip.result.bom.empty
 
 
-def test_a_good_substitute_is_simulated_and_accepted(trip):
-    line, value_nh = trip.line("L2"), trip.ports.l2_built_nh["A"] + 0.1
-    trip.type(line, substitute_value=f"{value_nh:g} nH", mpn="FOR-THE-ORIGINAL")
-    trip.back()
+def test_a_good_substitute_is_simulated_and_accepted(csv_trip):
+    line, value_nh = csv_trip.line("L2"), csv_trip.ports.l2_built_nh["A"] + 0.1
+    csv_trip.type(line, substitute_value=f"{value_nh:g} nH", mpn="FOR-THE-ORIGINAL")
+    csv_trip.back()
     port = Port(915e6, 50 + 0j, 35 + 12j, {2: 20}, 12, package="0402")
-    assert (trip.redesigned(), trip.ports.l2_built_nh["A"]) == (["A", "B"], pytest.approx(value_nh))
-    assert trip.ports.corner_margin_db["A"] == pytest.approx(port.worst_corner(values_of(trip.ports.loc["A"]))[0])
-    assert "FOR-THE-ORIGINAL" not in set(trip.result.bom.mpn) and trip.row(line, "Retired")["mpn"] == "FOR-THE-ORIGINAL"
+    assert (csv_trip.redesigned(), csv_trip.ports.l2_built_nh["A"]) == (["A", "B"], pytest.approx(value_nh))
+    assert csv_trip.ports.corner_margin_db["A"] == pytest.approx(
+        port.worst_corner(values_of(csv_trip.ports.loc["A"]))[0]
+    )
+    assert (
+        "FOR-THE-ORIGINAL" not in set(csv_trip.result.bom.mpn)
+        and csv_trip.row(line, "Retired")["mpn"] == "FOR-THE-ORIGINAL"
+    )
 
 
-def test_a_looser_tolerance_costs_yield(trip):
-    trip.type(trip.line("C3"), substitute_tolerance="20%")
-    assert trip.back().changes.change[0] == "substitute accepted"
-    assert trip.redesigned() == [] and trip.ports.yield_pct["C"] < 90 <= trip.before.yield_pct["C"]
+def test_a_looser_tolerance_costs_yield(csv_trip):
+    csv_trip.type(csv_trip.line("C3"), substitute_tolerance="20%")
+    assert csv_trip.back().changes.change[0] == "substitute accepted"
+    assert csv_trip.redesigned() == [] and csv_trip.ports.yield_pct["C"] < 90 <= csv_trip.before.yield_pct["C"]
 
 
-def test_a_bad_substitute_is_refused_with_its_figure(trip):
-    line = trip.line("C3")
-    trip.type(line, substitute_value="1 pF")
-    result = trip.back()
-    assert (trip.redesigned(), set(trip.ports.status)) == (["C"], {"ok"})
+def test_a_bad_substitute_is_refused_with_its_figure(csv_trip):
+    line = csv_trip.line("C3")
+    csv_trip.type(line, substitute_value="1 pF")
+    result = csv_trip.back()
+    assert (csv_trip.redesigned(), set(csv_trip.ports.status)) == (["C"], {"ok"})
     assert (
         "dB at 2f where 20 is asked" in result.problems.message[result.problems.reason == "substitute_refused"].item()
     )
@@ -220,16 +225,16 @@ def test_a_clash_of_designators_costs_their_owner_nothing(trip):
     assert (trip.ports.reason["B"], trip.ports.refs["A"]) == ("duplicate_ref", "L1, C1, L2")
 
 
-def test_a_substitute_that_is_not_used_says_why(trip):
-    trip.type(trip.line("C3"), availability="unavailable")
-    trip.type(trip.line("L5"), substitute_tolerance="3%")
-    problems = trip.back().problems
+def test_a_substitute_that_is_not_used_says_why(csv_trip):
+    csv_trip.type(csv_trip.line("C3"), availability="unavailable")
+    csv_trip.type(csv_trip.line("L5"), substitute_tolerance="3%")
+    problems = csv_trip.back().problems
     assert "is unavailable" in problems.message[problems.reason == "substitute_not_used"].item()
 
 
 def test_a_ban_keeps_the_layout_of_an_auto_port(tmp_path):
     spec = "port,freq,z_load,h2_db,topology,package\nA,2440 MHz,35+j12,15,auto,0402"
-    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, spec)))
+    trip = CsvTrip(tmp_path, tbatch.design(text_file(tmp_path, spec)))
     topology = trip.ports.topology["A"]
     for _ in range(4):
         trip.type(trip.result.bom.line_id[0], availability="unavailable")
@@ -278,20 +283,20 @@ def test_a_broken_workbook_is_refused(trip, change, words):
         tbatch.update(trip.path)
 
 
-def test_a_design_from_a_newer_tbatch_is_refused(trip):
-    saved = trip.path.with_name("design.json")
+def test_a_design_from_a_newer_tbatch_is_refused(csv_trip):
+    saved = csv_trip.path.with_name("design.json")
     saved.write_text(json.dumps({"format_version": 99, "ports": "in a form yet to come"}))
     with pytest.raises(tbatch.TbatchError, match=r"format version 99.*Upgrade tbatch"):
         tbatch.update(saved.with_name("bom.csv"))
 
 
-def test_the_saved_design_is_the_declared_format(trip):
-    document = json.loads(trip.path.with_name("design.json").read_text())
+def test_the_saved_design_is_the_declared_format(csv_trip):
+    document = json.loads(csv_trip.path.with_name("design.json").read_text())
     assert SavedDesign.model_validate(document).model_dump(mode="json") == document
 
 
 def test_an_untouched_miss_is_not_blamed_on_the_unavailable_parts(tmp_path):
-    trip = Trip(tmp_path, tbatch.design(text_file(tmp_path, MISTAKES)))
+    trip = CsvTrip(tmp_path, tbatch.design(text_file(tmp_path, MISTAKES)))
     trip.type(trip.line("C1"), availability="unavailable")
     trip.back()
     assert trip.ports.status["miss"] == "miss" and "unavailable" not in trip.ports.message["miss"]
