@@ -124,3 +124,10 @@ def test_a_bom_and_a_saved_design_of_different_rounds_are_refused(csv_trip):
     csv_trip.path.with_name("design.json").write_bytes(old)
     with pytest.raises(tbatch.TbatchError, match="different rounds"):
         csv_trip.back(csv_trip.path.with_name("bom.csv"))
+
+
+@pytest.mark.parametrize(("typed", "reasons"), [("1.000", []), ("1,000", []), ("1 000", []), ("10.00", ["typed_over"])])
+def test_a_quantity_may_come_back_with_its_thousands_marked(csv_trip, typed, reasons):
+    csv_trip.back(boards=500)
+    csv_trip.type(csv_trip.line("C1"), qty_total=typed)
+    assert list(csv_trip.back().problems.reason) == reasons

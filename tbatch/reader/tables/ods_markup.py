@@ -3,12 +3,13 @@
 import io
 import re
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from defusedxml.ElementTree import fromstring
 
+from tbatch.model.limits import MOST_COLUMNS
 from tbatch.reader.tables import markup as features
 from tbatch.reader.tables.grid import column_letters
 from tbatch.reader.tables.markup import Markup, Place, Style, Validation
@@ -74,7 +75,8 @@ def _cells(table: Element) -> Iterator[tuple[Place, Element, dict[str, str]]]:
 def _markup(table: Element, styles: dict[str, Style], rules: dict[str, str]) -> Markup:
     markup = Markup(features={name for tag, name in _DRAWN.items() if named(table, tag)})
     columns = map(_attributes, named(table, "table-column"))
-    usual = [each.get("default-cell-style-name", "") for each in columns for _ in range(_repeats(each, "columns"))]
+    looks = (each.get("default-cell-style-name", "") for each in columns for _ in range(_repeats(each, "columns")))
+    usual = list(islice(looks, MOST_COLUMNS))
     validated: dict[str, Place] = {}
     for place, cell, attributes in _cells(table):
         name = attributes.get("style-name") or "".join(usual[place[1] : place[1] + 1])
@@ -96,7 +98,8 @@ def _markup(table: Element, styles: dict[str, Style], rules: dict[str, str]) -> 
 
 
 def _text(element: Element) -> str:
-    own = {"s": " " * int(_attributes(element).get("c", 1)), "tab": "\t", "line-break": "\n"}.get(_local(element.tag))
+    spaces = " " * min(int(_attributes(element).get("c", 1)), _MOST_REPEATS)
+    own = {"s": spaces, "tab": "\t", "line-break": "\n"}.get(_local(element.tag))
     return own or (element.text or "") + "".join(_text(child) + (child.tail or "") for child in element)
 
 

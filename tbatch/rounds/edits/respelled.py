@@ -14,11 +14,13 @@ from tbatch.validator.tables.headers import Column
 
 
 def agrees(name: str, cell: Cell, written: Cell, line: Line, context: Context) -> bool:
-    """0402 becomes 402, and 2% becomes 0.02."""
+    """0402 becomes 402, 2% becomes 0.02, and 1000 becomes 1.000."""
     text = as_text(cell)
     if clean(text).casefold() == clean(as_text(written)).casefold():
         return True
     if name in ("refs", "ports") and OVERFLOW_SHEET in text:
+        return True
+    if name.startswith("qty_") and re.sub(r"[.,' ](?=\d{3}(?!\d))", "", clean(text)) == as_text(written):
         return True
     assert line.part
     parsers = {
