@@ -48,7 +48,11 @@ def test_the_template_runs_as_it_is(cli, tmp_path, name):
     assert cli("template", name).returncode == cli("run", name).returncode == 0
     if name.endswith("xlsx"):
         sheet = openpyxl.load_workbook(tmp_path / name)["Spec"]
-        assert len(sheet.data_validations.dataValidation) == 3 and all(cell.comment for cell in sheet[1])
+        with_lists = {
+            sheet.cell(1, rule.sqref.sorted()[0].min_col).value for rule in sheet.data_validations.dataValidation
+        }
+        assert with_lists == {"parts", "board", "topology", "package", "dc_block"}
+        assert all(cell.comment for cell in sheet[1])
 
 
 def test_explain_walks_through_the_method(cli, tmp_path):

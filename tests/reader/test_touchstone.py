@@ -124,7 +124,7 @@ def test_a_gap_is_not_bridged_and_survives_the_workbook(tmp_path):
     text = "".join(f"{n} 0.2 0\n! Port Impedance {block}\n" for n, block in enumerate(blocks, 1))
     file = read(tmp_path, f"# GHz S RI\n{text}")
     np.testing.assert_allclose(impedance(file, [2e9 + 1e-3, 2.1e9, 3.9e9, 4e9]), [30, np.nan, np.nan, 30])
-    assert faults(designed(tmp_path, "a.s1p", freq="2.5 GHz")) == [("B2", "outside_sweep")]
+    assert faults(designed(tmp_path, "a.s1p", freq="2.5 GHz")) == [("B2", "bad_touchstone")]
     designed(tmp_path, "a.s1p", "20,20,").write(tmp_path / "out")
     row = tbatch.update(tmp_path / "out" / "design.xlsx").ports.iloc[0]
     assert (row.status, row.r_load) == ("ok", pytest.approx(30))

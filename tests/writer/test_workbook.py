@@ -26,7 +26,8 @@ AWKWARD = [
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
-    result = tbatch.design(SPECS / "example.xlsx", catalog=SPECS / "catalog.csv", boards=10)
+    spec = pd.read_excel(SPECS / "example.xlsx", engine="openpyxl", dtype=str).drop(columns=["parts", "board"])
+    result = tbatch.design(spec.assign(package="0402"), catalog=SPECS / "catalog.csv", boards=10)
     result.write(folder)
     return result, folder
 
@@ -35,7 +36,7 @@ def summary_of(path):
     return dict(openpyxl.load_workbook(path, data_only=True)["Summary"].values)
 
 
-@pytest.mark.parametrize("name", ["Ports", "BOM", "Problems"])
+@pytest.mark.parametrize("name", ["Ports", "BOM", "Networks", "Problems"])
 def test_the_workbook_the_csv_and_the_dataframe_hold_the_same_table(written, name):
     result, folder = written
     frame = getattr(result, name.lower())
@@ -55,10 +56,11 @@ def test_it_is_ready_to_send_on(written):
         "Summary",
         "Ports",
         "BOM",
+        "Networks",
         "Problems",
         "Spec",
     ]
-    for sheet in book.worksheets[1:5]:
+    for sheet in book.worksheets[1:6]:
         assert sheet.freeze_panes.endswith("2") and sheet.auto_filter.ref == sheet.dimensions
         assert all(cell.comment for cell in sheet[1])
     assert isinstance(cell_of(book["Ports"], "BLE", "h2_margin_db").value, float)

@@ -14,6 +14,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array, distinct
 from tbatch.model.ladder import IN_SERIES, IN_SHUNT, MOST_SEARCHED_COMPLETELY, Position
+from tbatch.model.part import is_fitted
 from tbatch.model.units import KINDS
 from tbatch.parts.sources import is_tuned
 from tbatch.solver.batch import Batch
@@ -30,6 +31,7 @@ _MOST_UNSEEDED = 4_000_000
 _THINNED_SETS, _NEAR_SETS = 600_000, 60_000
 _STARTS_FOR_EACH_SHAPE, _LEAST_STARTS, _USUAL_CONDITIONS = 8, 400, 6
 _SAMPLED_RESULTS, _WINDOWED_RESULTS = 250, 10
+_LOW_PASS_COPIES = 12
 _MOST_CLIMBS = 8
 _ZOOM_SPANS = (0.12, 0.03, 0.006)
 _NEARLY = 0.5
@@ -178,7 +180,12 @@ class LadderSearch:
             fitted = np.count_nonzero(plan.networks(samples)["value"][:, free_positions(plan)], axis=1)
             return np.asarray(shapes[:, wanted & (fitted > MOST_SEARCHED_COMPLETELY * (not self._is_tuned))])
         # Two like neighbours are nearly one part.
-        return np.asarray(shapes[:, wanted & (shapes[1:] != shapes[:-1]).all(axis=0)])
+        wanted &= (shapes[1:] != shapes[:-1]).all(axis=0)
+        # A low-pass filter is the likeliest way to a deep rejection, and has many tunings, so it gets more starts.
+        parts = plan.networks(samples)[:, int(self.batch.ports["dc_block"][0]) :]
+        is_low_pass = (is_fitted(parts, IN_SERIES, "inductor") | is_fitted(parts, IN_SHUNT, "capacitor")).all(axis=1)
+        is_favoured = is_low_pass & bool(plan.conditions.everything.harmonics.size)
+        return np.repeat(shapes, wanted * np.where(is_favoured, _LOW_PASS_COPIES, 1), axis=1)
 
     def _climb(self, plan: Plan) -> None:
         """Searches around the leader, until it stays."""
