@@ -19,6 +19,7 @@ from tbatch.validator.catalog import CATALOG_COLUMNS
 from tbatch.validator.spec.columns import SPEC_COLUMNS
 from tbatch.verdict.port_columns import PORT_HELP
 from tbatch.writer.tables.lists import CHANGE_HELP, ELEMENT_HELP, PROBLEM_HELP
+from tbatch.writer.tables.networks import NETWORK_HELP
 from tests.helpers import ROOT, SPECS
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -42,7 +43,7 @@ def test_the_commands_run(page, cli, tmp_path, request):
         elif program == "ngspice":
             assert b"h2_db = " in subprocess.check_output([request.getfixturevalue(program), *arguments], cwd=tmp_path)
         else:  # these tests themselves, and the benchmark
-            assert (program, *arguments) in {("python", "-m", "pytest"), ("python", "-m", "tests.benchmarks")}
+            assert (program, *arguments[:2]) in {("python", "-m", "pytest"), ("python", "-m", "tests.benchmarks")}
 
 
 def test_the_python_example_runs(tmp_path):
@@ -69,9 +70,9 @@ def test_every_command_flag_format_and_option_is_documented():
     ("page", "meanings"),
     [
         ("spec", {name: f"{each.help} | {each.default}" for name, each in SPEC_COLUMNS.items()}),
-        ("parts", {name: f"{each.help} | {each.default}" for name, each in CATALOG_COLUMNS.items()}),
+        ("catalogs", {name: f"{each.help} | {each.default}" for name, each in CATALOG_COLUMNS.items()}),
         ("outputs", {name: each.help for name, each in BOM_COLUMNS.items()}),
-        *(("outputs", each) for each in (PORT_HELP, PROBLEM_HELP, CHANGE_HELP, ELEMENT_HELP)),
+        *(("outputs", each) for each in (PORT_HELP, NETWORK_HELP, PROBLEM_HELP, CHANGE_HELP, ELEMENT_HELP)),
         ("reasons", REASONS),
     ],
 )

@@ -82,3 +82,9 @@ def test_consolidation_takes_any_ladder_and_shared_networks():
     assert set(few.ports.status) == {"ok"} and len(few.bom) < len(plain.bom)
     assert (few.ports.groupby("network").ladder.nunique() == 1).all()
     assert (few.ports.insertion_loss_built_db.iloc[::2] <= plain.ports.insertion_loss_built_db.iloc[::2] + 0.1).all()
+
+
+def test_a_dc_block_says_that_it_leaves_out_a_bias_feed():
+    row = one({"topology": "pL sC pC sL", "dc_block": "yes"})
+    assert row.ladder.startswith("pL=0 sC=") and "bias feed" in row.warnings
+    assert "bias feed" not in one({"topology": "sC pL sC", "dc_block": "yes"}).warnings

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from tbatch.model.ladder import (
@@ -11,6 +12,7 @@ from tbatch.model.ladder import (
     MOST_FREE,
     TOPOLOGIES,
     TWO_PARTS,
+    Ladder,
     can_block_dc,
     letters_fit,
     named_ladder,
@@ -110,9 +112,19 @@ def _check_topology(row: Row, port: Port) -> None:
         row.fault("q0", message, "conflicting_values")
     if port.topology != "any":
         _ignored(row, ("max_parts",), "unless topology is any")
-    if not isinstance(port.topology, str) and port.dc_block == "yes" and not can_block_dc(port.topology):
-        message = "needs a series capacitor ahead of any shunt inductor. Start the ladder with sC."
+    if not isinstance(port.topology, str) and port.dc_block == "yes":
+        _check_dc_block(row, port.topology)
+
+
+def _check_dc_block(row: Row, ladder: Ladder) -> None:
+    for_bias = "With a bias feed at the source, leave dc_block blank and fix both parts: pL=2nH sC=10pF."
+    ahead = takewhile(lambda position: position.word[:2] not in ("sC", "s?"), ladder)
+    if not can_block_dc(ladder):
+        message = f"needs a series capacitor ahead of any shunt inductor. Start the ladder with sC. {for_bias}"
         row.fault("dc_block", message, "conflicting_values")
+    elif any(position.word == "pL" for position in ahead):
+        message = f"leaves out the shunt inductor that stands ahead of the series capacitor. {for_bias}"
+        row.fault("dc_block", message, "assumed_meaning", "warning")
 
 
 def _check_refs(row: Row, port: Port) -> None:
