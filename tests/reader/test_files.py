@@ -54,6 +54,14 @@ def test_csv_layouts(tmp_path, text, first_row):
     assert_is_the_spec(text_file(tmp_path, text), first_row)
 
 
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "cp950"])
+@pytest.mark.parametrize(("freq", "z_load"), [("900 ±18 MHz", "20"), ("882-918 MHz", "20 Ω"), ("882-918 MHz", "20∠0°")])
+def test_signs_alone_tell_an_east_asian_code_page(tmp_path, encoding, freq, z_load):
+    result = tbatch.design(text_file(tmp_path, f"freq,z_load\n{freq},{z_load}\n", encoding=encoding))
+    assert result.ports.loc[0, ["freq_hz", "bandwidth_hz", "r_load"]].tolist() == pytest.approx([900e6, 36e6, 20])
+    assert ("", "assumed_encoding") in faults(result, "warning")
+
+
 def test_one_stray_byte_does_not_garble_a_utf8_file(tmp_path):
     (tmp_path / "spec.csv").write_bytes("port,freq,z_load,n\nSüd,1 GHz,20−j5 Ω,".encode() + b"\xe9")
     result = tbatch.design(tmp_path / "spec.csv")

@@ -8,6 +8,7 @@ from itertools import islice
 
 from tbatch.model.limits import MOST_TEXT_BYTES
 from tbatch.reader.tables.grid import Cell, Grid
+from tbatch.reader.tables.symbols import code_page_by_signs
 from tbatch.reader.tables.text_rows import split, text_rows
 
 Rank = Callable[[list[list[Cell]]], int]
@@ -54,7 +55,7 @@ def decode(data: bytes) -> tuple[str, str]:
         text = data.decode("utf-8", errors="replace")
         if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
             return text, "UTF-8 with a few damaged characters"
-        encoding = _code_page(data[:200_000])
+        encoding = code_page_by_signs(data[:200_000]) or _code_page(data[:200_000])
         return data.decode(encoding, errors="replace"), encoding
 
 
