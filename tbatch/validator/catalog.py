@@ -11,7 +11,7 @@ from tbatch.model.units import UNIT, Amount, Kind, listed
 from tbatch.parts.catalog import CatalogPart
 from tbatch.reader.sweeps.part_files import read_part
 from tbatch.validator import distributors
-from tbatch.validator.catalog_rows import VALUE_COLUMNS, RowError, catalog_part, is_in_range
+from tbatch.validator.catalog_rows import VALUE_COLUMNS, RowError, catalog_part, is_in_range, tidy_names
 from tbatch.validator.cells import physical, quantities
 from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.cells.quantities import Context
@@ -108,8 +108,9 @@ def read_catalogs(paths: Sequence[Path]) -> tuple[tuple[CatalogPart, ...], list[
             parts += _table_parts(table, path.parent, seen, problems)
         if len(parts) == before[0]:
             found = sorted(problems[before[1] :], key=lambda problem: problem.reason != "bad_catalog_row")
-            causes = [problem.message for problem in found]
-            raise TbatchError(f"{path.name} has no usable part. {listed(causes, 1)}")
+            cause = f" {found[0].message}" if found else ""
+            more = f" Other problems: {len(found) - 1:,}." if len(found) > 1 else ""
+            raise TbatchError(f"{path.name} has no usable part.{cause}{more}")
     return tuple(dict.fromkeys(parts)), problems
 
 
@@ -190,6 +191,7 @@ class _Rows:
     def read(self, index: int) -> dict[str, Any] | None:
         cells = ((name, values[index]) for name, values in self._by_column.items())
         row = {name: value for name, value in cells if value not in (None, NOT_GIVEN, "-")}
+        tidy_names(row)
         self.listing.tidy(row)
         is_valued = bool(row.keys() & {*VALUE_COLUMNS})
         self._is_described = self._reads_descriptions and not is_valued and bool(self.listing.description(index))

@@ -1,5 +1,6 @@
 """Makes a part of a catalog row's values, and checks that they agree."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,9 @@ _LEAST = {
     **dict.fromkeys(("q", "q_freq", "srf", "rated_current", "rated_voltage"), 1e-3),
     **dict.fromkeys(("esr", "esl", "unit_price", "stock", "c_shunt", "area"), 0.0),
 }
+_NUMBERS = ("mpn", "supplier_pn")
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_OTHER_SPACE, _OTHER_DASH = re.compile(r"[\xa0\u2000-\u200a\u202f\u3000]"), re.compile(r"[\u2010-\u2015\u2212]")
 
 
 class RowError(Exception):
@@ -27,6 +31,22 @@ class RowError(Exception):
 
 def is_in_range(column: str, value: float | None) -> bool:
     return value is None or _LEAST[column] <= value < 1e13
+
+
+def tidy_names(row: dict[str, Any]) -> None:
+    """Text from a web page or a data sheet brings marks that look right, and that no supplier's search matches."""
+    for column in (*_NUMBERS, "manufacturer", "supplier"):
+        if not isinstance(text := row.get(column), str) or (text.isascii() and text.isprintable()):
+            continue
+        text = _OTHER_SPACE.sub(" ", _UNSEEN.sub("", text)).strip()
+        if not text:
+            del row[column]
+        elif column not in _NUMBERS:
+            row[column] = text
+        elif "\ufffd" in text:
+            row[column] = CellError("has a damaged character. Retype it.")
+        else:
+            row[column] = _OTHER_DASH.sub("-", text)
 
 
 def catalog_part(

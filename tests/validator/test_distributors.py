@@ -139,6 +139,23 @@ def test_two_stock_columns_are_not_guessed_between(read):
     assert part.stock is None and "neither is used" in problem.message
 
 
+@pytest.mark.parametrize("pasted", ["EX-1\0", "\u200bEX-\xad1", "EX\u20111\xa0", "EX–1", "\x1b[32mEX-1\x1b[0m"])
+def test_pasted_names_lose_their_invisible_marks(read, pasted):
+    (part,), problems = read(f"mpn,supplier_pn,manufacturer,value\n{pasted},{pasted},Example\xa0Co\0,1 nH\n")
+    assert (part.mpn, part.supplier_pn, part.manufacturer, problems) == ("EX-1", "EX-1", "Example Co", [])
+
+
+@pytest.mark.parametrize("cells", ["EX-\ufffd,C1", "EX-1,C\ufffd", "\0,C1"])
+def test_a_damaged_number_is_never_ordered(read, cells):
+    (part,), (problem,) = read(f"mpn,LCSC Part,value\n{cells},1 nH\nEX-2,C2,2 nH\n")
+    assert (part.mpn, problem.reason, problem.row) == ("EX-2", "bad_catalog_row", 2)
+
+
+def test_a_catalog_of_bad_rows_names_the_first_and_counts_the_rest(read):
+    with pytest.raises(TbatchError, match=r"no usable part\. .* in B2 .* skipped\. Other problems: 2\.$"):
+        read("mpn,value\nA,big\nB,big\nC,big\n")
+
+
 def test_a_list_of_other_parts_is_refused(read):
     with pytest.raises(TbatchError, match=r"no usable part.*Chip Resistor"):
         read("mpn,Description\nR,10kΩ ±1% Chip Resistor\n")
