@@ -75,7 +75,7 @@ def _within_limits(table: OutputTable, overflow: list[tuple[str, str, str]]) -> 
     for at, field in enumerate(table.fields):
         if len(table) >= MOST_SHEET_ROWS:  # only Problems can be so long, and Summary says so
             field = replace(field, cells=field.cells[: MOST_SHEET_ROWS - 1])
-        if not isinstance(field.cells, np.ndarray) and max(map(len, field.texts), default=0) > MOST_CELL_CHARACTERS:
+        if not isinstance(field.cells, np.ndarray) and max(map(len, field.coded[1]), default=0) > MOST_CELL_CHARACTERS:
             cells: list[Cell] = list(field.cells)
             for index, text in enumerate(field.texts):
                 if len(text) > MOST_CELL_CHARACTERS:

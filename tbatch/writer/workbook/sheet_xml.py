@@ -8,7 +8,6 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,8 @@ _DAY_ZERO = datetime.datetime(1899, 12, 30)
 _MOST_WRAPPED_CHARACTERS = 700
 """A longer cell would make its row taller than the window."""
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_IS_PLAIN = re.compile(r"[A-Za-z0-9.,=%+-]+(?: [A-Za-z0-9.,=%+-]+)*").fullmatch
+_STATUS_COLUMNS = ("status", "severity", "round")
 _WITH_UNIT = re.compile(r"(-?\d+(?:\.\d+)?)(%| [^\s\"]+)")
 _FILLS = {"ok": "good", "miss": "doubtful", "rejected": "bad", "warning": "doubtful", "error": "bad"}
 _FILLS |= {"new": "good", "changed": "doubtful"}
@@ -48,6 +49,8 @@ def storable(text: str) -> str:
 
 
 def _text_xml(text: str) -> str:
+    if _IS_PLAIN(text):
+        return f' t="inlineStr"><is><t>{text}</t></is></c>'
     text = storable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
 
@@ -71,61 +74,52 @@ def _typed(cell: str) -> tuple[str, str] | None:
 
 
 class _Column:
-    def __init__(self, at: int, field: Field, styles: Styles, look: Look) -> None:
-        self._letters, self._field, self._styles, self._look = column_letters(at), field, styles, look
-        self._shows_status = (
-            field.name.partition("_")[0] in ("status", "severity", "round") and field.number_format == "@"
-        )
+    """Dresses each distinct cell once. A tail is what follows a cell's address."""
+
+    def __init__(self, field: Field, styles: Styles, look: Look) -> None:
+        self._styles, self._look = styles, look
+        self._shows_status = field.name.partition("_")[0] in _STATUS_COLUMNS and field.number_format == "@"
         self._style, self._text_style = styles(look), styles(look._replace(is_text=True))
-        self._short_style = styles(look._replace(fill="bad")) if field.name.endswith("margin_db") else None
+        self._blank = f'" s="{self._style}"/>'
         # Every style must be known before the workbook is saved, which is before the rows are written.
-        self._tails = [] if isinstance(field.cells, np.ndarray) else self._all_tails()
-
-    def _all_tails(self) -> list[str]:
-        """What follows each cell's address. Empty if the cell need not be written."""
-        cells, look = self._field.cells, self._look
-        as_number = look._replace(number_format="General", is_text=True) if look.number_format == "@" else look
-        opening = f' s="{self._styles(as_number)}"><v>'
-        plain = {cell: self._text_tail(cell) for cell in {cell for cell in cells if type(cell) is str}}
-
-        def other(cell: Cell) -> str:
-            if isinstance(cell, str):
-                return self._text_tail(cell)
-            return f"{opening}{cell!r}</v></c>" if math.isfinite(cell) else self._text_tail(str(cell))
-
-        return [plain[cell] if type(cell) is str else other(cell) for cell in cells]
-
-    def _text_tail(self, text: str) -> str:
-        if not text:
-            return f' s="{self._style}"/>' if self._look.fill else ""
-        if type(text) is not str and (typed := _typed(text)):
-            return f' s="{self._styles(self._look._replace(number_format=typed[0]))}"{typed[1]}'
-        style = self._text_style
-        if self._shows_status and text in _FILLS:
-            style = self._styles(self._look._replace(fill=_FILLS[text]))
-        elif len(text) > _MOST_WRAPPED_CHARACTERS:
-            style = self._styles(self._look._replace(wraps=False, is_text=True))
-        return f' s="{style}"{_text_xml(text)}'
-
-    def cells(self, start: int, rows: list[str]) -> list[str]:
-        field, stop, opening = self._field, start + len(rows), f'<c r="{self._letters}'
+        cells, texts, self.codes = field.coded
         if field.formula:
-            return [
-                f'{opening}{row}" s="{self._style}"' + ("" if text else ' t="str"')
-                + f"><f>{field.formula.format(row=row)}</f><v>{text}</v></c>"
-                for row, text in zip(rows, field.texts[start:stop], strict=True)
-            ]  # fmt: skip
-        if self._tails:
-            return [
-                f'{opening}{row}"{tail}' if tail else ""
-                for row, tail in zip(rows, self._tails[start:stop], strict=True)
+            self.codes = np.arange(len(field.cells))
+            self.tails = [
+                self._formula_tail(field.formula.format(row=row), text) for row, text in enumerate(field.texts, 2)
             ]
-        usual = f'" s="{self._style}"><v>'
-        negative = usual if self._short_style is None else f'" s="{self._short_style}"><v>'
-        return [
-            f"{opening}{row}{negative if text[0] == '-' else usual}{text}</v></c>" if text else ""
-            for row, text in zip(rows, field.texts[start:stop], strict=True)
-        ]
+        elif isinstance(field.cells, np.ndarray):
+            short = styles(look._replace(fill="bad")) if field.name.endswith("margin_db") else self._style
+            usual, negative = f'" s="{self._style}"><v>', f'" s="{short}"><v>'
+            self.tails = [
+                f"{negative if text[0] == '-' else usual}{text}</v></c>" if text else self._blank for text in texts
+            ]
+        else:
+            as_number = look._replace(number_format="General", is_text=True) if look.number_format == "@" else look
+            self._number_style = styles(as_number)
+            self.tails = list(map(self._tail, cells))
+
+    @property
+    def is_written(self) -> bool:
+        return bool(self._look.fill) or self.tails != [self._blank]
+
+    def _formula_tail(self, formula: str, result: str) -> str:
+        kind = "" if result else ' t="str"'
+        return f'" s="{self._style}"{kind}><f>{formula}</f><v>{result}</v></c>'
+
+    def _tail(self, cell: Cell) -> str:
+        if not isinstance(cell, str):
+            return f'" s="{self._number_style}"><v>{cell!r}</v></c>' if math.isfinite(cell) else self._tail(str(cell))
+        if not cell:
+            return self._blank
+        if type(cell) is not str and (typed := _typed(cell)):
+            return f'" s="{self._styles(self._look._replace(number_format=typed[0]))}"{typed[1]}'
+        style = self._text_style
+        if self._shows_status and cell in _FILLS:
+            style = self._styles(self._look._replace(fill=_FILLS[cell]))
+        elif len(cell) > _MOST_WRAPPED_CHARACTERS:
+            style = self._styles(self._look._replace(wraps=False, is_text=True))
+        return f'" s="{style}"{_text_xml(cell)}'
 
 
 def _lines_needed(table: OutputTable, looks: list[Look], widths: list[float]) -> Array:
@@ -133,7 +127,7 @@ def _lines_needed(table: OutputTable, looks: list[Look], widths: list[float]) ->
     lines = np.ones(len(table), int)
     for field, look, width in zip(table.fields, looks, widths, strict=True):
         if look.wraps:
-            lengths = np.fromiter(map(len, field.texts), int, len(table))
+            lengths = np.array(list(map(len, field.coded[1])), int)[field.coded[2]]
             lengths[lengths > _MOST_WRAPPED_CHARACTERS] = 0
             lines = np.maximum(lines, np.ceil(lengths / (width - 3)).astype(int))
     return lines
@@ -145,17 +139,25 @@ class Body:
     def __init__(self, table: OutputTable, looks: list[Look], widths: list[float], styles: Styles) -> None:
         self._lines = _lines_needed(table, looks, widths)
         self.row_count, self.last_cell = len(table), f"{column_letters(len(table.fields) - 1)}{len(table) + 1}"
-        self._columns = [
-            _Column(at, field, styles, look) for at, (field, look) in enumerate(zip(table.fields, looks, strict=True))
-        ]
+        columns = (_Column(field, styles, look) for field, look in zip(table.fields, looks, strict=True))
+        self._columns = {column_letters(at): column for at, column in enumerate(columns) if column.is_written}
 
     def blocks(self) -> Iterator[bytes]:
+        """A row is its number between ready-made pieces, each of which ends one cell and opens the next."""
+        counts, codes = np.unique(self._lines, return_inverse=True)
+        heights = [
+            f'" ht="{count * _LINE_POINTS}" customHeight="1">' if count > 1 else '">' for count in counts.tolist()
+        ]
+        coded = [(heights, codes), *((column.tails, column.codes) for column in self._columns.values())]
+        openings = [*(f'<c r="{letters}' for letters in self._columns), "</row>"]
+        between = [np.array(tails, object) + opening for (tails, _), opening in zip(coded, openings, strict=True)]
         for start in range(0, self.row_count, _BLOCK_ROWS):
-            rows = [str(index + 2) for index in range(start, min(start + _BLOCK_ROWS, self.row_count))]
-            columns = [column.cells(start, rows) for column in self._columns]
-            openings = [
-                f'<row r="{row}" ht="{lines * _LINE_POINTS}" customHeight="1">' if lines > 1 else f'<row r="{row}">'
-                for row, lines in zip(rows, self._lines[start : start + _BLOCK_ROWS].tolist(), strict=True)
-            ]
-            cells = zip(openings, *columns, ["</row>"] * len(rows), strict=True)
-            yield "".join(chain.from_iterable(cells)).encode()
+            stop = min(start + _BLOCK_ROWS, self.row_count)
+            pieces = np.empty((stop - start, 1 + 2 * len(coded)), object)
+            pieces[:, 0], pieces[:, 1::2] = (
+                '<row r="',
+                np.array(list(map(str, range(start + 2, stop + 2))), object)[:, None],
+            )
+            for at, (texts, (_, codes)) in enumerate(zip(between, coded, strict=True), 1):
+                pieces[:, 2 * at] = texts[codes[start:stop]]
+            yield "".join(pieces.ravel().tolist()).encode()

@@ -27,7 +27,6 @@ from tbatch.reader.tables.grid import column_letters
 from tbatch.writer.tables.fields import Field, OutputTable
 from tbatch.writer.workbook.sheet_xml import Body, Look, storable
 
-_WIDTH_SAMPLE = 3000
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_PROSE_WIDTH = 7, 34, 70
 _PROSE = ("message", "warnings", "why", "help")
 _MOST_WIDTH_ON_A_PAGE = 250
@@ -67,11 +66,7 @@ def _excel_table(name: str, table: OutputTable) -> Table:
 def _content_width(field: Field) -> int:
     if field.number_format in ("@", "General") or not isinstance(field.cells, np.ndarray):
         numbers_are_rounded = field.number_format.startswith("0.")
-        return (
-            8
-            if numbers_are_rounded
-            else max(map(len, field.texts[:: len(field.texts) // _WIDTH_SAMPLE + 1]), default=0)
-        )
+        return 8 if numbers_are_rounded else max(map(len, field.coded[1]), default=0)
     largest = np.abs(field.cells[np.isfinite(field.cells)]).max(initial=0)
     return len(f"-{largest:,.{len(field.number_format.partition('.')[2])}f}")
 
