@@ -1,10 +1,13 @@
 """The search against trying every set, and the figures against scikit-rf."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tbatch.solver.three_part import screens, search
 from tests.benchmarks.ports import generated_ports
 from tests.helpers import design, one, tbatch
 from tests.reference import Port, series, values_of
@@ -136,3 +139,21 @@ def test_no_part_is_used_above_its_self_resonance():
 def test_a_lower_limit_of_zero_is_no_limit():
     row = one({"freq": "28 GHz", "h2_db": 20, "l_min": 0, "c_min": 0})
     assert row.status == "ok" and 0 < row.l1_built_nh < 1
+
+
+@each_topology
+def test_the_search_stays_complete_with_very_lossy_parts(topology):
+    """Their windows are wide, and are screened again in halves."""
+    ports = [replace(port, return_loss_db=6) for port in random_ports(3, 12, topology=topology, q_l=3, q_c=1.5)]
+    rows = design(*(port.row(parts="E24", **LIMITS) for port in ports)).ports
+    assert (rows.status == "ok").any()
+    for port, (_, row) in zip(ports, rows.iterrows(), strict=True):
+        assert_is_best(port, row, (series("E24", 1e-9, 68e-9), series("E24", 0.3e-12, 22e-12)))
+
+
+def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
+    hopeless = {"freq": "100 kHz", "q_c": 1, "q_l": 1, "h2_db": 10}
+    assert one(hopeless).message.startswith("No set of E24 parts")
+    for module in (screens, search):
+        monkeypatch.setattr(module, "MOST_SETS", 100)
+    assert "not complete" in one(hopeless).message

@@ -8,6 +8,7 @@ and rejection each narrow that window further.
 Every step is a necessary condition, with room for rounding, so no set that passes is ever lost.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,6 +23,9 @@ from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates, 
 from tbatch.solver.three_part.duality import section_q
 
 SLACK = 1 - 1e-9
+MOST_SETS = 30_000_000
+"""For one port in one search, after screening. All the sets of E24 are an eighth of this."""
+_NARROW = 12
 
 
 class Sets(NamedTuple):
@@ -53,6 +57,15 @@ class _Pairs(NamedTuple):
         pairs = self._replace(start=np.maximum(self.start, start), stop=np.minimum(self.stop, stop))
         return pairs.where(pairs.start < pairs.stop)
 
+    def halved(self) -> "_Pairs":
+        halves = _Pairs(*(np.repeat(array, 2) for array in self))
+        halves.stop[::2] = halves.start[1::2] = (self.start + self.stop) // 2
+        return halves.where(halves.start < halves.stop)
+
+    @property
+    def set_count(self) -> int:
+        return int((self.stop - self.start).sum())
+
 
 def _disc(arm: Array, resistance: Array, reflection: Array) -> tuple[Array, Array]:
     """Centre and radius of the Y with |1 - 2·resistance/(arm + 1/Y)|² ≤ reflection."""
@@ -74,23 +87,34 @@ class Screen:
     last: Candidates
     threshold: Threshold
 
-    def sets(self, wanted: Array) -> Iterator[Sets]:
-        """Blocks of candidates for the ports marked in ``wanted``, in rising order of port."""
-        goal = self.goal
-        harmonics = goal.centre_harmonics
-        for pairs in self._pairs(wanted):
-            # The order is for speed alone: large parts cap the window, then rejection lifts its floor.
-            if self.threshold.corner.any():
-                pairs = self._matching(pairs, HIGH, 0)
-                for freq in harmonics:
-                    pairs = self._rejecting(pairs, LOW, freq)
-                pairs = self._matching(pairs, LOW, 0)
-            for freq in range(min(goal.in_band, 3)):
-                pairs = self._matching(pairs, NOMINAL, freq)
-            for freq in harmonics:
-                pairs = self._rejecting(pairs, NOMINAL, freq)
+    def sets(self, wanted: Array, listed: Array) -> Iterator[Sets]:
+        """Blocks of candidates for the ports marked in ``wanted``, in rising order of port.
+
+        ``listed`` counts each port's, and a port gets no more once that is over MOST_SETS.
+        """
+        for block in self._pairs(wanted):
+            is_spent = listed > MOST_SETS
+            pairs, before = self._narrowed(block.where(~is_spent[block.port]) if is_spent.any() else block), math.inf
+            # A very lossy middle part has loose bounds over a wide window, and closer ones over each half of it.
+            while _NARROW * len(pairs.port) < pairs.set_count < 0.8 * before:
+                pairs, before = self._narrowed(pairs.halved()), pairs.set_count
+            listed += np.bincount(pairs.port, pairs.stop - pairs.start, len(listed))
             for pair, middle in expand(pairs.start, pairs.stop):
                 yield Sets(pairs.port[pair], pairs.first[pair], middle, pairs.last[pair])
+
+    def _narrowed(self, pairs: _Pairs) -> _Pairs:
+        harmonics = self.goal.centre_harmonics
+        # The order is for speed alone: large parts cap the window, then rejection lifts its floor.
+        if self.threshold.corner.any():
+            pairs = self._matching(pairs, HIGH, 0)
+            for freq in harmonics:
+                pairs = self._rejecting(pairs, LOW, freq)
+            pairs = self._matching(pairs, LOW, 0)
+        for freq in range(min(self.goal.in_band, 3)):
+            pairs = self._matching(pairs, NOMINAL, freq)
+        for freq in harmonics:
+            pairs = self._rejecting(pairs, NOMINAL, freq)
+        return pairs
 
     def _pairs(self, wanted: Array) -> Iterator[_Pairs]:
         goal = self.goal

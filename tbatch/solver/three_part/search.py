@@ -7,6 +7,7 @@ Exact ties go to fewer parts, then the lower price, then the smaller first part.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -17,7 +18,7 @@ from tbatch.solver.circuit import respond
 from tbatch.solver.goal import PASS, Goal
 from tbatch.solver.three_part.candidates import HIGH, LOW, NOMINAL, Candidates
 from tbatch.solver.three_part.duality import loaded_q, t_steps
-from tbatch.solver.three_part.screens import SLACK, Screen, Sets
+from tbatch.solver.three_part.screens import MOST_SETS, SLACK, Screen, Sets
 
 _EXTREME_CORNERS = ((LOW, LOW, LOW), (HIGH, HIGH, HIGH))
 _MIXED_CORNERS = tuple(corner for corner in product((LOW, HIGH), repeat=3) if corner not in _EXTREME_CORNERS)
@@ -32,6 +33,10 @@ class Search:
     goal: Goal
     positions: tuple[Candidates, Candidates, Candidates]
     threshold: Threshold
+
+    @cached_property
+    def _listed(self) -> Array:
+        return np.zeros(len(self.threshold.nominal))
 
     def seed(self, reactive: Array) -> None:
         """Raise the threshold with a first guess: the eight sets around these reactances, ports by positions."""
@@ -58,6 +63,7 @@ class Search:
         port, ranked = self._ranked(leaders, most=1)
         choices = np.zeros(len(ports), choice_dtype(3))
         choices[port] = ranked
+        choices["gave_up"] = self._listed > MOST_SETS
         return choices
 
     def all(self, most: int) -> tuple[Array, Array]:
@@ -73,7 +79,7 @@ class Search:
         return self._ranked(kept, most)
 
     def _survivors(self, wanted: Array) -> Iterator[Rated]:
-        for sets in Screen(self.goal, *self.positions, self.threshold).sets(wanted):
+        for sets in Screen(self.goal, *self.positions, self.threshold).sets(wanted, self._listed):
             rated = self._at_corners(self._passing(self._past_hardest_point(sets)), _EXTREME_CORNERS)
             if len(rated[1]):
                 yield rated
@@ -143,7 +149,7 @@ class Search:
         sets, headroom, gain = self._top(blocks, most)
         choices = np.zeros(len(gain), choice_dtype(3))
         choices["network"], choices["headroom"], choices["gain"] = self._networks(sets), headroom, gain
-        choices["found"] = True
+        choices["found"], choices["gave_up"] = True, self._listed[sets.port] > MOST_SETS
         return sets.port, choices
 
 

@@ -66,6 +66,7 @@ def choose_three_parts(batch: Batch, *, with_near_sets: bool, progress: Watcher 
         )["network"]
         margin_db = assess(trials.take(missed), choices["network"][missed])["margin_db"]
         merit[missed] = np.minimum(from_db(margin_db), 1)
+    choices["gave_up"][either] = choices["gave_up"][as_pi] = choices["gave_up"][either] | choices["gave_up"][as_pi]
     pi_wins = merit[as_pi] > merit[either]
     solutions[either[pi_wins]] = solutions[as_pi[pi_wins]]
     return np.asarray(solutions[: len(ports)])
