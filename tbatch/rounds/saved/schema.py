@@ -26,6 +26,8 @@ class SavedSettings(_Saved):
     catalog_names: tuple[str, ...]
     boards: int
     consolidate: bool
+    spares: float | None = None
+    has_old_sweeps: bool = False
 
 
 class SavedTable(_Saved):
@@ -125,6 +127,7 @@ class SavedLine(_Saved):
     ports: list[str]
     mpn_check: str
     retired_because: str
+    currency: str = ""
 
 
 class SavedDesign(_Saved):

@@ -23,6 +23,7 @@ from tbatch.model.units import Amount
 from tbatch.parts.catalog import CatalogPart
 from tbatch.parts.fits import library_numbers
 from tbatch.parts.library import library, library_item
+from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import Broken, Cell, Formatted, NotANumber
 from tbatch.rounds.design import Design
 from tbatch.rounds.saved import schema
@@ -59,6 +60,8 @@ class State:
     designators: Designators
     bom: Bom
     port_cells: dict[str, dict[str, Cell]]
+    is_migrated: bool
+    """It was saved in an older format, by a tbatch that may have read its spec otherwise."""
 
 
 def _declared(model: Any, source: object, **fields: object) -> dict[str, Any]:
@@ -117,7 +120,7 @@ def load(data: bytes, file_name: str) -> State:
                 f"{file_name} has format version {document['format_version']}, and this tbatch reads up to "
                 f"{FORMAT_VERSION}. Upgrade tbatch."
             )
-        return _state(schema.SavedDesign.model_validate(migrated(document)))
+        return _state(schema.SavedDesign.model_validate(migrated(document)), document["format_version"])
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         raise damaged(file_name) from error
 
@@ -126,14 +129,17 @@ def damaged(file_name: str) -> TbatchError:
     return TbatchError(f"The design saved in {file_name} is damaged. Copy the edits into the file as tbatch wrote it.")
 
 
-def _state(saved: schema.SavedDesign) -> State:
+def _state(saved: schema.SavedDesign, version: int) -> State:
     parts: dict[int | None, PartId | None] = dict(enumerate(map(_load_part, saved.parts)))
     parts[None] = None
     table = Table(**dict(saved.table))
     table.headings = [Heading(*heading) for heading in saved.table.headings]
     table.cells = [list(map(_load_cell, column)) for column in saved.table.cells]
     table.problems = [Problem(*problem) for problem in saved.table.problems]
-    lines = [Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells))) for line in saved.lines]
+    stock = Stock(tuple(map(_load_catalog_part, saved.catalog)))
+    lines = [
+        Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells), stock=stock)) for line in saved.lines
+    ]
     ports = saved.ports
     rows = zip(table.row_numbers, ports.statuses, ports.topologies, ports.shapes, ports.parts, strict=True)
     return State(
@@ -142,7 +148,7 @@ def _state(saved: schema.SavedDesign) -> State:
         table,
         {FilePort(each.path, each.port): _load_sweep(each.sweep) for each in saved.measurements},
         {name: _load_multiport(each) for name, each in saved.multiports.items()},
-        tuple(map(_load_catalog_part, saved.catalog)),
+        stock.catalog,
         [
             SentPort(STATUSES.index(status), topology, shape_from_text(shape), tuple(parts[at] for at in network))
             for _, status, topology, shape, network in rows
@@ -150,6 +156,7 @@ def _state(saved: schema.SavedDesign) -> State:
         Designators(**dict(saved.designators)),
         Bom({line.line_id: line for line in lines}, saved.bom_columns),
         {header: _load_cells(cells) for header, cells in saved.port_cells.items()},
+        version < FORMAT_VERSION,
     )
 
 
