@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tbatch.bom.availability import AVAILABLE, ORDERED, stock_count
 from tbatch.bom.lines import NUMBER_CELLS, Bom, Line, folded
 from tbatch.bom.part_numbers import WRONG_PART
-from tbatch.bom.prices import is_mixed, totals
+from tbatch.bom.prices import totals
 from tbatch.model.part import NO_ITEM
 from tbatch.model.problems import Problem, Severity
 from tbatch.model.settings import Settings
@@ -22,8 +22,7 @@ def bom_problems(bom: Bom, settings: Settings) -> list[Problem]:
             problems.append(Problem(reason, message, severity, number, column=column, value=typed, table="BOM"))
     if len(sums := totals(bom.active, settings.boards)) > 1:
         each = ", ".join(f"{total:,.2f} {currency or 'with no currency'}" for currency, total in sums.items())
-        outcome = "so there is no grand total" if is_mixed(sums) else "and the grand total takes them for one"
-        message = f"The prices are not in one currency, {outcome}: {each}. Type them all in the same."
+        message = f"The prices are not in one currency, so there is no grand total: {each}. Type them all alike."
         problems.append(Problem("mixed_currencies", message, "warning", column="unit_price", table="BOM"))
     return problems
 

@@ -32,7 +32,3 @@ def totals(lines: list[Line], boards: int) -> dict[str, float]:
         if (total := line_total(line, boards)) is not None:
             sums[line.currency] += total
     return dict(sums)
-
-
-def is_mixed(sums: dict[str, float]) -> bool:
-    return len(sums.keys() - {""}) > 1

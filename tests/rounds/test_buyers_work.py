@@ -107,6 +107,13 @@ def test_prices_in_several_currencies_have_no_total(trip):
         assert "more than one currency" in summary(trip.path)["Grand total"]
 
 
+def test_a_bare_price_beside_one_with_a_currency_has_no_total(trip):
+    trip.type(trip.line("C1"), unit_price="¥15")
+    trip.type(trip.line("L1"), unit_price=0.1)
+    trip.back()
+    assert "more than one currency" in summary(trip.path)["Grand total"]
+
+
 def test_spares_are_rounded_up_ordered_and_remembered(csv_trip):
     csv_trip.back(spares="10%")
     bom = csv_trip.back().bom

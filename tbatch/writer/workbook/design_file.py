@@ -8,7 +8,7 @@ import numpy as np
 from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
-from tbatch.bom.prices import is_mixed, totals
+from tbatch.bom.prices import totals
 from tbatch.model.limits import MOST_CELL_CHARACTERS, MOST_SHEET_ROWS
 from tbatch.model.units import KINDS, LINK
 from tbatch.reader.tables.grid import Cell, column_letters
@@ -146,7 +146,7 @@ def _grand_total(book: Book, sheet: Worksheet, design: Design, bom: OutputTable)
         ("Grand total", over_lines(f"SUMIF({{lines}},{prices})"), sum(sums.values()), MONEY_FORMAT),
         ("Lines with no price", over_lines(f'COUNTIF({{lines}})-COUNTIFS({{lines}},{prices},">=0")'), unpriced, "0"),
     ]
-    if is_mixed(sums):
+    if len(sums) > 1:
         put(sheet, sheet.max_row + 1, 1, figures.pop(0)[0])
         put(sheet, sheet.max_row, 2, "None: the prices are in more than one currency. See Problems.")
     for label, formula, result, number_format in figures:
