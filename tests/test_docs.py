@@ -13,6 +13,7 @@ import typer
 import tbatch
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.cli.commands import app
+from tbatch.model.board import BOARD
 from tbatch.model.formats import FORMATS
 from tbatch.model.problems import REASONS
 from tbatch.validator.catalog import CATALOG_COLUMNS
@@ -96,7 +97,7 @@ def test_every_reason_in_the_code_is_declared():
         rf'(?:message|[.?]"),\s+{code}',
     )
     used = {name for place in places for name in re.findall(place, source)}
-    columns = {*SPEC_COLUMNS, *CATALOG_COLUMNS, *BOM_COLUMNS, *PORT_HELP}
+    columns = {*SPEC_COLUMNS, *CATALOG_COLUMNS, *BOM_COLUMNS, *PORT_HELP, *NETWORK_HELP, *ELEMENT_HELP, *BOARD.names}
     assert used - columns - REASONS.keys() == set()
     assert [reason for reason in REASONS if f'"{reason}"' not in source] == []
 

@@ -20,6 +20,7 @@ REASONS = {
     "unknown_part": "A ladder fixes a value or a part number that the row's parts do not have.",
     "network_incomplete": "Another row of the same network has an error.",
     "coupled_loop": "Rows join multiport files in a ring.",
+    "coupling_unknown": "Rows name several ports of one file, and the coupling between them cannot be worked out.",
     "bad_touchstone": "A Touchstone or sweep file is missing or unreadable, or lacks that port.",
     "outside_sweep": "The frequency is outside the file's sweep.",
     "no_catalog": "The row asks for catalog parts or cells, and no catalog is given.",

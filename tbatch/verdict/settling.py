@@ -7,6 +7,7 @@ import numpy as np
 from tbatch.model import progress
 from tbatch.model.arrays import Array
 from tbatch.model.ladder import ABSENT
+from tbatch.model.multiport import MOST_COUPLED_PORTS
 from tbatch.model.problems import Severity
 from tbatch.model.units import listed, quantity
 from tbatch.solver.choice import score
@@ -49,7 +50,7 @@ def settled(spec: Spec, solutions: Array, kept: Collection[int] = ()) -> Spec:
     gave_up = solutions["choice"]["gave_up"][rows]
     solutions[rows] = as_solutions(batch, solutions["choice"]["network"][rows])
     solutions["choice"]["gave_up"][rows] = gave_up
-    _add_faults(coupling, seen, active, solutions["choice"]["found"])
+    _add_faults(coupling, seen, active, solutions["choice"]["found"], kept)
     check_networks(seen)
     return seen
 
@@ -73,7 +74,7 @@ def _improve(coupling: Coupling, solutions: Array, rows: Array, is_free: Array) 
     return bool((is_better & is_new).any())
 
 
-def _add_faults(coupling: Coupling, spec: Spec, active: set[int], found: Array) -> None:
+def _add_faults(coupling: Coupling, spec: Spec, active: set[int], found: Array, kept: Collection[int]) -> None:
     def add(claim: Claim, reason: str, words: str, severity: Severity = "warning") -> None:
         spec.add(claim.row, spec.column_of(claim.row, claim.end), reason, words, severity)
         spec.solvable[claim.row] &= severity == "warning"
@@ -87,6 +88,8 @@ def _add_faults(coupling: Coupling, spec: Spec, active: set[int], found: Array) 
             if name in coupling.loops:
                 words = "is in a ring of files and rows, which tbatch cannot judge. Give each device its own file."
                 add(claim, "coupled_loop", words, "error")
+            elif name in coupling.shared and name not in coupling.files and claim.row not in kept:
+                add(claim, "coupling_unknown", _why_unknown(claims), "error")
             elif name in coupling.files and (claim.row in active or (own_k < 1 and failing)):
                 add(claim, "unstable", _instability(own_k, freq_hz), "error")
             elif multiport and k.min() < 1:
@@ -98,6 +101,15 @@ def _add_faults(coupling: Coupling, spec: Spec, active: set[int], found: Array) 
             if name in coupling.shared and spec.solvable[claim.row]:
                 for words in _doubts(coupling, name, claim, failing):
                     add(claim, "coupling_assumed", words)
+
+
+def _why_unknown(claims: list[Claim]) -> str:
+    if (count := len({claim.port.origin for claim in claims})) > MOST_COUPLED_PORTS:
+        return f"is one of {count} coupled ports; the limit is {MOST_COUPLED_PORTS}. Export the array in parts."
+    return (
+        "shares its file with other rows, but the whole S matrix is not at hand, so their coupling cannot be judged. "
+        "Give a file with every S-parameter; or, if the ports are not coupled, a file for each."
+    )
 
 
 def _instability(k: float, freq_hz: float) -> str:
@@ -114,7 +126,7 @@ def _instability(k: float, freq_hz: float) -> str:
 
 def _doubts(coupling: Coupling, name: str, claim: Claim, failing: list[int]) -> Iterator[str]:
     spec, standing = coupling.spec, coupling.standing(name)
-    if name not in coupling.files:
+    if name not in coupling.files:  # format 1 saved each port alone
         yield (
             "is matched as if the file's other ports saw their reference impedance, because its coupling is not at "
             "hand. Give the spec again with --spec."

@@ -5,6 +5,8 @@ import pytest
 import skrf
 
 import tbatch
+from tbatch.validator.spec import terminations
+from tbatch.verdict import settling
 from tests.helpers import PLAIN, design, load_file, one, text_file, touchstone_file
 from tests.ladder_reference import BOARD, Case
 
@@ -116,6 +118,18 @@ def test_two_rows_on_one_port_are_told_whose_network_counts(tmp_path):
         for name, port in zip("ABC", (1, 2, 1), strict=True)
     )
     assert list(design(*rows).ports.warnings.str.contains("same port as A")) == [False, False, True]
+
+
+def test_ports_whose_coupling_cannot_be_worked_out_are_not_ok(tmp_path, monkeypatch):
+    text_file(tmp_path, "Freq (GHz),S11 re,S11 im,S22 re,S22 im\n2,0.2,0,0.3,0\n3,0.2,0,0.3,0", "vna.csv")
+    result = design(*({"freq": "2.4 GHz", "z_load": f"{tmp_path}/vna.csv:{port}"} for port in (1, 2)))
+    again = tbatch.update(result.write(tmp_path / "out", "xlsx")[0])
+    assert [*result.ports.reason, *again.ports.reason] == ["coupling_unknown"] * 4
+    array_of_four(tmp_path)
+    for module in (terminations, settling):
+        monkeypatch.setattr(module, "MOST_COUPLED_PORTS", 2)
+    ports = design(*({"freq": "2.4 GHz", "z_load": f"{tmp_path}/array.s4p:{port}"} for port in (1, 2, 3))).ports
+    assert set(ports.status) == {"rejected"} and "the limit is 2" in ports.message[0]
 
 
 def test_the_fitted_ladder_is_taken_off_a_measurement():

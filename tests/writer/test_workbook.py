@@ -67,7 +67,7 @@ def test_it_is_ready_to_send_on(written):
     assert cell_of(book["Ports"], "BLE", "status").fill.fgColor.rgb.endswith("D5EBD3")
     assert {cell_of(book["BOM"], "0402", name).number_format for name in ("mpn", "supplier_pn", "package")} == {"@"}
     assert cell_of(book["BOM"], "0402", "notes").fill.fgColor != cell_of(book["BOM"], "0402", "value").fill.fgColor
-    assert [rule.formula1 for rule in book["BOM"].data_validations.dataValidation] == ['"ok,unavailable"']
+    assert [rule.formula1 for rule in book["BOM"].data_validations.dataValidation] == ['"ok,unavailable,ordered"']
 
 
 def test_totals_are_stored_and_follow_an_edited_price(written, resave, tmp_path):
