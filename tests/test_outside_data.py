@@ -35,6 +35,8 @@ def test_0402_meets_every_port_from_868_to_2440_mhz(outside_data):
 def test_consolidating_the_array(outside_data):
     plain, few = (tbatch.design(outside_data / "array_64.csv", consolidate=each) for each in (False, True))
     assert (len(plain.bom), len(few.bom)) == (19, 12)
+    turned = tbatch.design(read(outside_data, "array_64.csv")[::-1], consolidate=True)
+    assert list(turned.ports.ladder[::-1]) == list(few.ports.ladder)
 
 
 def test_a_real_catalog(outside_data):

@@ -5,8 +5,9 @@ import numpy as np
 from tbatch.bom.cover import Needs, cheapest_options
 from tbatch.bom.options import NO_LINE, equal_options
 from tbatch.model import progress
-from tbatch.model.arrays import Array, distinct
+from tbatch.model.arrays import Array, distinct, taken
 from tbatch.model.ladder import ANY, EITHER_OF, TWO_PARTS
+from tbatch.solver.batch import Batch
 from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.coupling import Coupling
 from tbatch.verdict.outcome import batch_of
@@ -27,7 +28,7 @@ def consolidate(spec: Spec, solutions: Array) -> str:
     progress.report("Consolidating the BOM")
     batch = batch_of(spec).changed(topology=solutions["topology"]).take(rows)
     is_open = batch.whole_networks(~is_coupled)
-    first, inverse = distinct(batch.ports)
+    first, inverse = _in_fixed_order(batch)
     most = int(np.clip(_MOST_OPTIONS // len(first), 4, _MOST_OPTIONS_EACH))
     options = equal_options(batch.take(first), solutions["choice"][rows[first]], most)
     needs = Needs(options.port, options.lines)
@@ -48,3 +49,11 @@ def consolidate(spec: Spec, solutions: Array) -> str:
     else:
         proof = "proven least"
     return f"Consolidation took the BOM from {before} to {after} lines ({proof})."
+
+
+def _in_fixed_order(batch: Batch) -> tuple[Array, Array]:
+    """The distinct ports, sorted so that ties do not turn on the order of the rows. A network's first stays first."""
+    first, inverse = distinct(batch.ports)
+    leads = taken(batch.ports, batch.leads[first])
+    order = np.argsort(leads.view(f"V{leads.itemsize}"), kind="stable")
+    return first[order], np.argsort(order)[inverse]
