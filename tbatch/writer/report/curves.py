@@ -6,7 +6,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array, groups, to_db
 from tbatch.model.ladder import ABSENT
-from tbatch.model.port import highest_harmonic
+from tbatch.model.port import ENDS, highest_harmonic
 from tbatch.model.termination import reflection
 from tbatch.solver.assess import response, return_loss_db
 from tbatch.solver.batch import Batch
@@ -61,6 +61,18 @@ def curves(outcome: Outcome, rows: Array) -> dict[int, Curves]:
     return found
 
 
+def _swept_hz(batch: Batch) -> tuple[Array, Array]:
+    """The range that each port's files cover, and its band. Beyond it a curve would jump to the typed model."""
+    low_hz, high_hz = np.zeros(len(batch)), np.full(len(batch), np.inf)
+    for termination, members in (each for end in ENDS for each in batch.sharing(end)):
+        for sweep in termination.sweeps:
+            low_hz[members] = np.maximum(low_hz[members], sweep.freq_hz[0])
+            high_hz[members] = np.minimum(high_hz[members], sweep.freq_hz[-1])
+    edges_hz = batch.band_edges_hz
+    edges_hz = np.where(np.isnan(edges_hz), np.array([[0.99], [1.01]]) * batch.ports["freq_hz"], edges_hz)
+    return np.minimum(low_hz, edges_hz[0]), np.maximum(high_hz, edges_hz[1])
+
+
 def _curves(outcome: Outcome, rows: Array) -> Curves:
     batch, networks = outcome.batch.take(rows), outcome.networks[rows]
     freq_hz, q0 = batch.ports["freq_hz"], np.maximum(outcome.figures["q0"][rows], 1)
@@ -68,6 +80,8 @@ def _curves(outcome: Outcome, rows: Array) -> Curves:
     peak = 1 + np.linspace(-0.9, 0.9, 31)[:, None] / q0
     harmonics = np.minimum(np.arange(1, 10)[:, None], top)
     wide_hz = np.sort(np.vstack([np.linspace(0.02, top, 130), peak, harmonics]), axis=0) * freq_hz
+    low_hz, high_hz = _swept_hz(batch)
+    wide_hz = np.maximum(wide_hz, low_hz)  # above the sweep, the harmonics are judged on that model
     ideal_db, named = np.full(wide_hz.shape, np.nan), np.flatnonzero(outcome.ideal["feasible"][rows])
     if named.size:
         bare = batch.take(named).without_layout()
@@ -76,7 +90,8 @@ def _curves(outcome: Outcome, rows: Array) -> Curves:
         )
 
     half_span = np.minimum(np.fmax(0.3 / q0, 0.75 * batch.ports["bandwidth_hz"] / freq_hz), 0.98)
-    near_hz = (1 + np.linspace(-1, 1, 81)[:, None] * half_span) * freq_hz
+    start_hz, stop_hz = np.clip(np.array([1 - half_span, 1 + half_span]) * freq_hz, low_hz, high_hz)
+    near_hz = np.linspace(start_hz, stop_hz, 81)
     deviations = [None, *batch.circuit(networks).corners.T]
     each_db = np.array([return_loss_db(response(batch, networks, near_hz, each)[1]) for each in deviations])
     return Curves(

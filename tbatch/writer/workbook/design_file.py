@@ -132,6 +132,8 @@ def _section(sheet: Worksheet, title: str, facts: summary.Facts) -> None:
         for number, (label, value) in enumerate(facts, row + 1):
             for column, cell in enumerate((label, value), 1):
                 put(sheet, number, column, cell).alignment = Alignment("left", "top", wrap_text=True)
+            if (lines := len(str(value)) // (_SUMMARY_WIDTHS[1] - 5) + 1) > 1:  # not every viewer grows the row
+                sheet.row_dimensions[number].height = 15 * lines
 
 
 def _grand_total(book: Book, sheet: Worksheet, design: Design, bom: OutputTable) -> None:

@@ -28,7 +28,7 @@ from tbatch.writer.tables.fields import Field, OutputTable
 from tbatch.writer.workbook.sheet_xml import Body, Look, storable
 
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_PROSE_WIDTH = 7, 34, 70
-_PROSE = ("message", "warnings", "why", "help")
+_PROSE = ("message", "warnings", "why", "help", "ladder")
 _MOST_WIDTH_ON_A_PAGE = 250
 _LINE = Side("thin", color="D9D9D9")
 
