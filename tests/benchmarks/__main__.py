@@ -85,7 +85,7 @@ def against_pandas(bench):
     pandas_s = bench.timed(open_and_save)
     print(f"  {'pandas reads the spec and writes Ports':52} {pandas_s:7.2f} s")
     ideal_s, _ = bench.command("20,000 ports, xlsx to xlsx,csv", "run", spec, "--format", "xlsx,csv")
-    bench.target("20,000 ports, against pandas", ideal_s / pandas_s, most=0.75)
+    bench.target("20,000 ports, against pandas", ideal_s / pandas_s, most=0.3)
     chips_s, _ = bench.command(
         "the same with package=0402", "run", spec, "--format", "xlsx,csv", "--set", "package=0402"
     )
@@ -125,6 +125,34 @@ def finer_series(bench):
     bench.target("E96 and E192, against E24", max(seconds.values()) / seconds["E24"], most=20)
 
 
+def real_parts(bench):
+    on_a_board = ("--parts", "library", "--set", "board=4-layer")
+    spec = bench.spec(1000, "csv")
+    ideal_s, _ = bench.command("1,000 ports, E24, all defaults", "run", spec)
+    real_s, real_mb = bench.command("1,000 ports, the library on a board", "run", spec, *on_a_board)
+    bench.target("the library on a board, against E24", real_s / ideal_s, most=10)
+    bench.target("the library on a board, peak MB", real_mb, most=1000)
+    any_s, _ = bench.command(
+        "60 ports, the same, any ladder", "run", bench.spec(60, "csv"), *on_a_board, "--set=topology=any"
+    )
+    bench.target("any ladder of five parts, s a port", any_s / 60, most=1)
+
+
+def results(bench):
+    """How often real parts on an ordinary board meet a spec."""
+    spec = generated_ports(400).query("868 <= freq_mhz <= 2440")
+    settings = {"family": "LQP15MN, GQM15", "via": "0.4 nH", "pad": "0.075 pF", "trace": "1 mm"}
+    for topology in ("T", "any"):
+        ports = tbatch.design(spec, set=settings | {"topology": topology}).ports
+        ok = ports[ports.status == "ok"]
+        ok_pct, holding_pct = 100 * len(ok) / len(spec), 100 * (ok.corner_margin_db >= 0).sum() / len(spec)
+        print(
+            f"  {len(spec)} ports, {topology}: {ok_pct:.1f} % ok, {holding_pct:.1f} % hold, yield {ok.yield_pct.mean():.1f} %"
+        )
+    bench.target("any ladder, % ok", ok_pct, least=98)
+    bench.target("any ladder, % that hold at every corner", holding_pct, least=80)
+
+
 def scaling(bench):
     (small_s, _), (large_s, large_mb) = (
         bench.command(f"{count:,} ports, CSV to CSV", "run", bench.spec(count, "csv"), "--format", "csv")
@@ -144,7 +172,8 @@ def small_runs(bench):
 
 
 def main():
-    parts = {part.__name__: part for part in (against_pandas, search_alone, finer_series, scaling, small_runs)}
+    every = (against_pandas, search_alone, finer_series, real_parts, results, scaling, small_runs)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--repeats", type=int, default=3)
