@@ -8,7 +8,7 @@ from tbatch.model import progress
 from tbatch.model.arrays import Array, distinct, taken
 from tbatch.model.ladder import ANY, EITHER_OF, TWO_PARTS
 from tbatch.solver.batch import Batch
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.coupling import Coupling
 from tbatch.verdict.outcome import batch_of
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from tbatch.model.ladder import IN_SERIES, Ladder, letters_fit, position_names, shape_text
 from tbatch.model.units import LETTER
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import OK, Outcome
 
 _NUMBER = re.compile(r"(\d{1,18})")

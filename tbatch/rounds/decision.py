@@ -16,7 +16,7 @@ from tbatch.rounds.spec_changes import fingerprints, is_as_typed, spec_change
 from tbatch.rounds.substitutes import try_substitutes
 from tbatch.solver.assess import assess
 from tbatch.solver.batch import Batch
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.coupling import Coupling
 from tbatch.verdict.outcome import OK, REJECTED, Outcome, batch_of
 from tbatch.verdict.shortfalls import joined, shortfalls

@@ -19,7 +19,7 @@ from tbatch.rounds.substitutes import misfits, swapped
 from tbatch.solver.batch import Batch
 from tbatch.solver.goal import PASS
 from tbatch.solver.solve import as_solutions, solve
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.judge import solve_rows
 from tbatch.verdict.outcome import batch_of
 from tbatch.verdict.settling import settled

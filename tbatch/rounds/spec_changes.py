@@ -6,7 +6,7 @@ from tbatch.model.ladder import TOPOLOGIES
 from tbatch.model.port import ENDS
 from tbatch.model.units import listed
 from tbatch.reader.tables.grid import Cell, as_text, is_blank
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.tables.table import Table
 
 

@@ -13,8 +13,9 @@ from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import as_text
 from tbatch.rounds.edits.returned import Returned, open_returned
 from tbatch.rounds.edits.spec_sheet import next_spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import Spec, parse_defaults, validate
+from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.verdict.outcome import OK, value_text
 
 _ORDER_CELLS = ("mpn", "manufacturer", "supplier", "supplier_pn")

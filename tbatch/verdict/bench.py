@@ -10,9 +10,9 @@ from tbatch.model.termination import Measured, reflection
 from tbatch.model.units import ohms
 from tbatch.solver.batch import Batch
 from tbatch.solver.circuit import behind
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.networks import check_networks
 from tbatch.validator.spec.port import OHM_RANGE
-from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.outcome import batch_of
 
 _METER_ERROR = 0.01

@@ -11,7 +11,7 @@ from tbatch.model.sweep import Sweep, covers
 from tbatch.model.termination import Measured, Termination, measured_in, reflection, seen_from, with_sweep
 from tbatch.solver.batch import Batch
 from tbatch.solver.circuit import through
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import batch_of
 
 _BAND_POINTS, _FILE_POINTS = 41, 48

@@ -13,7 +13,7 @@ from tbatch.solver.assess import FIGURES, assess
 from tbatch.solver.choice import solution_dtype
 from tbatch.solver.solve import solve
 from tbatch.solver.yields import yield_pct
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.cautions import add_cautions
 from tbatch.verdict.misses import explain_misses
 from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome, batch_of

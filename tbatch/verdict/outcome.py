@@ -26,7 +26,7 @@ from tbatch.parts.packages import NO_PACKAGE
 from tbatch.parts.sources import CATALOG, LIBRARY
 from tbatch.parts.stock import BASES
 from tbatch.solver.batch import Batch
-from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 
 STATUSES = ("ok", "miss", "rejected")
 OK, MISS, REJECTED = range(3)

@@ -12,8 +12,8 @@ from tbatch.model.problems import Severity
 from tbatch.model.units import listed, quantity
 from tbatch.solver.choice import score
 from tbatch.solver.solve import as_solutions, solve
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.networks import check_networks
-from tbatch.validator.spec.validation import Spec
 from tbatch.verdict.coupling import Claim, Coupling
 from tbatch.verdict.outcome import batch_of
 

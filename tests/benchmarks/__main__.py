@@ -146,9 +146,8 @@ def results(bench):
         ports = tbatch.design(spec, set=settings | {"topology": topology}).ports
         ok = ports[ports.status == "ok"]
         ok_pct, holding_pct = 100 * len(ok) / len(spec), 100 * (ok.corner_margin_db >= 0).sum() / len(spec)
-        print(
-            f"  {len(spec)} ports, {topology}: {ok_pct:.1f} % ok, {holding_pct:.1f} % hold, yield {ok.yield_pct.mean():.1f} %"
-        )
+        shares = f"{ok_pct:.1f} % ok, {holding_pct:.1f} % hold at every corner"
+        print(f"  {len(spec)} ports, {topology}: {shares}, mean yield {ok.yield_pct.mean():.1f} %")
     bench.target("any ladder, % ok", ok_pct, least=98)
     bench.target("any ladder, % that hold at every corner", holding_pct, least=80)
 

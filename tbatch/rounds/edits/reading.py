@@ -20,8 +20,9 @@ from tbatch.rounds.edits.spec_sheet import misread_columns, next_spec, old_sweep
 from tbatch.rounds.saved.state import SentPort
 from tbatch.solver.solve import as_solutions
 from tbatch.validator.catalog import read_catalogs
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import Spec, parse_defaults, validate
+from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.verdict.bench import with_bare_loads
 from tbatch.verdict.coupling import Coupling
 from tbatch.verdict.judge import measure, solve_rows

@@ -8,9 +8,10 @@ from tbatch.model import progress
 from tbatch.model.errors import TbatchError
 from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.finding import check_overrides, spec_finder, spec_table
 from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import Spec, parse_defaults, validate
+from tbatch.validator.spec.validation import parse_defaults, validate
 
 _FRAME_NAME = "DataFrame"
 

@@ -1,6 +1,6 @@
 """Rows that share one set of parts, and the parts that a ladder fixes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from tbatch.model.port import ALONE
 from tbatch.model.units import UNIT, quantity
 from tbatch.parts.stock import Stock
 from tbatch.validator.cells.numbers import CellError
-
-if TYPE_CHECKING:
-    from tbatch.validator.spec.validation import Spec
+from tbatch.validator.spec.checked import Spec
 
 MOST_ROWS_OF_A_NETWORK = 64
 SHARED_COLUMNS = (
@@ -41,7 +39,7 @@ def share_cells(by_column: dict[str, list[Any]], row_numbers: list[int]) -> None
                     values[index] = CellError(f"{message} Make them agree, or leave it blank.", "conflicting_values")
 
 
-def check_networks(spec: "Spec") -> None:
+def check_networks(spec: Spec) -> None:
     """A network's parts must meet every row, so it cannot be designed while one of them is at fault."""
     is_faulty = ~spec.is_sound
     network = spec.ports["network"]
@@ -63,7 +61,7 @@ def check_networks(spec: "Spec") -> None:
                 spec.add(row, "network", reason, words)
 
 
-def check_fixed_parts(spec: "Spec", index: int, column: str, ladder: Ladder) -> Ladder | None:
+def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> Ladder | None:
     """The ladder with the kind of each numbered part filled in; None, with a fault, if some part does not exist."""
     checked = []
     for position in ladder:

@@ -1,34 +1,30 @@
-"""A whole spec: its table, its ports as the solver takes them, and its faults."""
+"""Checks a whole table: each sort of row once, and then the rows against one another."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tbatch.model.arrays import Array, taken
 from tbatch.model.errors import TbatchError
-from tbatch.model.ladder import Ladder
-from tbatch.model.multiport import Multiport
 from tbatch.model.port import ALONE, ENDS, PORT
-from tbatch.model.problems import Problem, Severity
-from tbatch.model.sweep import Sweep
-from tbatch.model.termination import Termination
+from tbatch.model.problems import Problem
 from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import as_text, is_blank
-from tbatch.validator.cells.circuits import FilePort, with_files
-from tbatch.validator.cells.impedance import looks_like_reflection
-from tbatch.validator.cells.numbers import CellError, clean
+from tbatch.validator.cells.circuits import with_files
+from tbatch.validator.cells.numbers import CellError
 from tbatch.validator.cells.quantities import Context
 from tbatch.validator.spec.alike import alike_rows, typed_impedances
+from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
 from tbatch.validator.spec.cross_checks import Row
 from tbatch.validator.spec.networks import check_fixed_parts, share_cells
 from tbatch.validator.spec.port import Port
-from tbatch.validator.spec.records import Numbering, fill_records
+from tbatch.validator.spec.records import fill_records
 from tbatch.validator.spec.row import RowChecker
+from tbatch.validator.spec.slips import warn_of_likely_slips
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.tables.headers import NOT_GIVEN, Vocabulary
 from tbatch.validator.tables.table import Table
@@ -38,69 +34,7 @@ _SOLVER_NEEDS = {
     *("q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max", "dc_block", "family"),
     "measured_through",
 }
-_SUMMARY_NAMES = frozenset(("total", "totals", "subtotal", "grand total", "average"))
 _BLOCK_ROWS = 4096
-
-
-@dataclass
-class Spec:
-    table: Table
-    names: list[str]
-    refs: list[tuple[str, ...]]
-    ports: Array
-    """One PORT record for every row. What a row does not give is NaN."""
-    stock: Stock
-    solvable: Array
-    """Rows that say enough for the solver, even if they have a fault."""
-    faults: list[tuple[int, Problem]]
-    """With each row's index."""
-    sweeps: dict[FilePort, Sweep]
-    multiports: dict[str, Multiport] = field(default_factory=dict)
-    numbering: Numbering = field(default_factory=Numbering)
-    measured_through: dict[int, Ladder] = field(default_factory=dict)
-    """By row index. The solver takes these off the loads."""
-    file_problems: list[Problem] = field(default_factory=list)
-    """Those of no one port."""
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @property
-    def is_sound(self) -> Array:
-        """Which rows have no error."""
-        sound: Array = self.solvable.copy()
-        sound[[index for index, problem in self.faults if problem.severity == "error"]] = False
-        return sound
-
-    def problem(self, index: int, column: str, reason: str, message: str, severity: Severity = "error") -> Problem:
-        return self.table.problem(index, column, reason, message, severity, self.names[index])
-
-    def add(self, index: int, column: str, reason: str, words: str, severity: Severity = "error") -> None:
-        """A fault of one cell. ``words`` go on from its name."""
-        message = f"{self.table.subject(index, column)} {words}"
-        self.faults.append((index, self.problem(index, column, reason, message, severity)))
-
-    def set_termination(self, index: int, end: str, termination: Termination) -> None:
-        freq_hz = self.ports["freq_hz"][index, ...]
-        self.ports[f"z_{end}"][index] = termination.at(freq_hz, freq_hz)
-        self.ports[f"termination_{end}"][index] = self.numbering.termination(termination)
-
-    def copy(self) -> "Spec":
-        """One whose terminations and faults can change on their own."""
-        numbering = replace(self.numbering, terminations=dict(self.numbering.terminations))
-        arrays: dict[str, Any] = {"ports": taken(self.ports, np.arange(len(self))), "solvable": self.solvable.copy()}
-        return replace(self, faults=list(self.faults), numbering=numbering, **arrays)
-
-    @cached_property
-    def network_names(self) -> list[str]:
-        """For each row: its network's name, or its own."""
-        shared = list(self.numbering.networks)
-        numbers = self.ports["network"].tolist()
-        return [name if number == ALONE else shared[number] for name, number in zip(self.names, numbers, strict=True)]
-
-    def column_of(self, index: int, end: str) -> str:
-        """The column in which this row gives that termination."""
-        return next((name for name in forms(end) if not is_blank(self.table.cell(index, name))), f"z_{end}")
 
 
 def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
@@ -250,7 +184,7 @@ def _check_across_rows(spec: Spec) -> None:
             if ref.upper() in owners:
                 spec.add(index, "refs", "duplicate_ref", f"repeats {ref} of row {owners[ref.upper()]}. Rename one.")
             owners.setdefault(ref.upper(), table.row_numbers[index])
-    _warn_of_likely_slips(spec)
+    warn_of_likely_slips(spec)
     index_of = {number: index for index, number in enumerate(table.row_numbers)}
     for problem in table.problems:
         if problem.row in index_of:
@@ -259,34 +193,3 @@ def _check_across_rows(spec: Spec) -> None:
             spec.solvable[index] &= problem.severity == "warning"
         else:
             spec.file_problems.append(problem)
-
-
-def _warn_of_likely_slips(spec: Spec) -> None:
-    table = spec.table
-    for index, name in enumerate(spec.names):
-        if name.lower() in _SUMMARY_NAMES:
-            spec.add(
-                index,
-                "port",
-                "assumed_meaning",
-                "is read as a port. If the row sums up the others, delete it.",
-                "warning",
-            )
-    for column in ("tol_l", "tol_c"):
-        if (place := table.place(column)) is not None and not table.headings[place].unit:
-            for index, cell in enumerate(table.cells[place]):
-                if re.fullmatch(r"\D*0?[.,][12]\d*", clean(as_text(cell))):
-                    spec.add(
-                        index, column, "assumed_meaning", "has no unit, and is read as a share: 0.1 is 10 %.", "warning"
-                    )
-    for end in ENDS:
-        for index in np.flatnonzero(np.abs(spec.ports[f"z_{end}"]) < 1).tolist():
-            column = spec.column_of(index, end)
-            if column.startswith("z_") and looks_like_reflection(clean(as_text(table.cell(index, column)))):
-                spec.add(
-                    index,
-                    column,
-                    "assumed_meaning",
-                    f"is read in ohms. A reflection belongs in gamma_{end}.",
-                    "warning",
-                )

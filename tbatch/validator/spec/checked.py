@@ -1,0 +1,82 @@
+"""A checked spec: its table, its ports as the solver takes them, and its faults."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tbatch.model.arrays import Array, taken
+from tbatch.model.ladder import Ladder
+from tbatch.model.multiport import Multiport
+from tbatch.model.port import ALONE
+from tbatch.model.problems import Problem, Severity
+from tbatch.model.sweep import Sweep
+from tbatch.model.termination import Termination
+from tbatch.parts.stock import Stock
+from tbatch.reader.tables.grid import is_blank
+from tbatch.validator.cells.circuits import FilePort
+from tbatch.validator.spec.columns import forms
+from tbatch.validator.spec.records import Numbering
+from tbatch.validator.tables.table import Table
+
+
+@dataclass
+class Spec:
+    table: Table
+    names: list[str]
+    refs: list[tuple[str, ...]]
+    ports: Array
+    """One PORT record for every row. What a row does not give is NaN."""
+    stock: Stock
+    solvable: Array
+    """Rows that say enough for the solver, even if they have a fault."""
+    faults: list[tuple[int, Problem]]
+    """With each row's index."""
+    sweeps: dict[FilePort, Sweep]
+    multiports: dict[str, Multiport] = field(default_factory=dict)
+    numbering: Numbering = field(default_factory=Numbering)
+    measured_through: dict[int, Ladder] = field(default_factory=dict)
+    """By row index. The solver takes these off the loads."""
+    file_problems: list[Problem] = field(default_factory=list)
+    """Those of no one port."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def is_sound(self) -> Array:
+        """Which rows have no error."""
+        sound: Array = self.solvable.copy()
+        sound[[index for index, problem in self.faults if problem.severity == "error"]] = False
+        return sound
+
+    def problem(self, index: int, column: str, reason: str, message: str, severity: Severity = "error") -> Problem:
+        return self.table.problem(index, column, reason, message, severity, self.names[index])
+
+    def add(self, index: int, column: str, reason: str, words: str, severity: Severity = "error") -> None:
+        """A fault of one cell. ``words`` go on from its name."""
+        message = f"{self.table.subject(index, column)} {words}"
+        self.faults.append((index, self.problem(index, column, reason, message, severity)))
+
+    def set_termination(self, index: int, end: str, termination: Termination) -> None:
+        freq_hz = self.ports["freq_hz"][index, ...]
+        self.ports[f"z_{end}"][index] = termination.at(freq_hz, freq_hz)
+        self.ports[f"termination_{end}"][index] = self.numbering.termination(termination)
+
+    def copy(self) -> "Spec":
+        """One whose terminations and faults can change on their own."""
+        numbering = replace(self.numbering, terminations=dict(self.numbering.terminations))
+        arrays: dict[str, Any] = {"ports": taken(self.ports, np.arange(len(self))), "solvable": self.solvable.copy()}
+        return replace(self, faults=list(self.faults), numbering=numbering, **arrays)
+
+    @cached_property
+    def network_names(self) -> list[str]:
+        """For each row: its network's name, or its own."""
+        shared = list(self.numbering.networks)
+        numbers = self.ports["network"].tolist()
+        return [name if number == ALONE else shared[number] for name, number in zip(self.names, numbers, strict=True)]
+
+    def column_of(self, index: int, end: str) -> str:
+        """The column in which this row gives that termination."""
+        return next((name for name in forms(end) if not is_blank(self.table.cell(index, name))), f"z_{end}")
