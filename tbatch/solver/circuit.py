@@ -72,15 +72,20 @@ def behind(steps: Sequence[Step], z: Array) -> Array:
     return np.divide(*through([step.scaled(np.array(-1.0)) for step in reversed(steps)], z, 1))
 
 
+def driving(source: Array, load: Array, steps: Sequence[Step]) -> tuple[Array, Array]:
+    """The source's volts and amperes that drive one ampere through the load."""
+    # The source is one more series step, and joins a first one of that kind to save work.
+    joins = bool(steps) and steps[0].connection == IN_SERIES
+    volts, amps = through(steps[joins:], load, _ONE_AMPERE)
+    return (source + steps[0].w if joins else source) * amps + volts, amps
+
+
 def respond(source: Array, load: Array, steps: Sequence[Step], matched: int | None = None) -> tuple[Array, Array]:
     """Transducer power gain, and |Γ|² with Γ = (Zin - Zs*)/(Zin + Zs).
 
     With ``matched``, the reflection may be left out beyond that many frequencies.
     """
-    # The source is one more series step, and joins a first one of that kind to save work.
-    joins = bool(steps) and steps[0].connection == IN_SERIES
-    volts, amps = through(steps[joins:], load, _ONE_AMPERE)
-    drive = (source + steps[0].w if joins else source) * amps + volts
+    drive, amps = driving(source, load, steps)
     scale = 1 / squared(drive)
     gain = 4 * source.real * load.real * scale
     if matched is not None and np.shape(amps) == drive.shape:

@@ -79,23 +79,29 @@ class Goal:
         """The least margin as a power ratio (1 just meets every spec), and the gain at the centre."""
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             gain, reflection = respond(self.source, self.load, steps, self.in_band)
-            carriers = gain[: self.in_band]
-            each = np.minimum(self.reflection / reflection[: self.in_band], carriers * self.loss)
-            for start, rejection in zip(self.centre_harmonics, self.rejection, strict=True):
-                each = np.minimum(each, carriers / (gain[start : start + self.in_band] * rejection))
-            headroom = each[0] if len(each) == 1 else each.min(axis=0)
-        return headroom, gain[0]
+            return self.headroom_of(gain, reflection), gain[0]
+
+    def headroom_of(self, gain: Array, reflection: Array) -> Array:
+        carriers = gain[: self.in_band]
+        each = np.minimum(self.reflection / reflection[: self.in_band], carriers * self.loss)
+        for start, rejection in zip(self.centre_harmonics, self.rejection, strict=True):
+            each = np.minimum(each, carriers / (gain[start : start + self.in_band] * rejection))
+        return np.asarray(each[0] if len(each) == 1 else each.min(axis=0))
 
     def allows_q0(self, q0: Array) -> Array:
         return np.asarray((q0 >= self.q0_low) & (q0 <= self.q0_high))
 
     def over_builds(self, circuit: Circuit, builds: Array) -> Iterator[tuple[Array, Array, Array]]:
         """A few ports at a time: their indices, and the headroom and gain of each build, ports by builds."""
-        stride = max(_CELLS_AT_ONCE // (len(self.freq_hz) * builds.shape[1]), 1)
+        for ports, tall in self.in_blocks(builds.shape[1]):
+            yield ports, *tall.headroom(circuit.take(ports[:, None]).steps(tall.freq_hz, builds))
+
+    def in_blocks(self, builds: int) -> Iterator[tuple[Array, "Goal"]]:
+        """As many ports as fit the processor's cache: their indices, and their goal with a last axis for builds."""
+        stride = max(_CELLS_AT_ONCE // (len(self.freq_hz) * builds), 1)
         for start in range(0, len(self.loss), stride):
             ports = np.arange(start, min(start + stride, len(self.loss)))
-            tall = self.take(ports[:, None])
-            yield ports, *tall.headroom(circuit.take(ports[:, None]).steps(tall.freq_hz, builds))
+            yield ports, self.take(ports[:, None])
 
 
 def carriers_hz(batch: Batch) -> Array:

@@ -1,17 +1,17 @@
 """The ideal design: the least Q0 whose exact, lossless circuit meets the rejections."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from tbatch.model.arrays import Array, to_db
+from tbatch.model.arrays import Array, from_db, to_db
 from tbatch.model.port import HARMONICS
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.solver.batch import Batch
 from tbatch.solver.choice import IDEAL
-from tbatch.solver.circuit import respond
 from tbatch.solver.three_part import chung
-from tbatch.solver.three_part.duality import as_t, is_high_pass, t_steps, three_parts
+from tbatch.solver.three_part.duality import as_t, is_high_pass, three_parts
 
 # Rejection can rise, fall and rise again with Q0, so the first crossing is bracketed by a scan.
 _STEPS_ABOVE_FLOOR = np.concatenate([[0.0], np.geomspace(1e-3, 1e7, 241)])
@@ -42,12 +42,24 @@ class Family:
 
     def rejection_db(self, q0: Array) -> Array:
         """Harmonics by trials by ports, for ``q0`` of trials by ports."""
-        j_order = 1j * self.orders[1:, None, None] ** (-1.0 if self.is_high_pass else 1)
-        elements = (j_order * element for element in chung.elements(self.source[0], self.load[0], q0))
-        return -to_db(respond(self.source[1:, None], self.load[1:, None], t_steps(*elements))[0])
+        return -to_db(self._gain(q0))
+
+    def _gain(self, q0: Array) -> Array:
+        """As ``respond`` gives it, but in real numbers: a port's scan and bisection call for this 150 times."""
+        order = self.orders[1:, None, None] ** (-1.0 if self.is_high_pass else 1.0)
+        first, middle, last = (order * element for element in chung.elements(self.source[0], self.load[0], q0))
+        source, load = self.source[1:, None], self.load[1:, None]
+        r_near, x_near, r_far, x_far = source.real, source.imag + first, load.real, load.imag + last
+        real = r_near + r_far - middle * (r_near * x_far + x_near * r_far)
+        imag = x_near + x_far + middle * (r_near * r_far - x_near * x_far)
+        return np.asarray(4 * r_near * r_far / (real**2 + imag**2))
 
     def meets(self, q0: Array) -> Array:
-        return np.asarray((self.rejection_db(q0) >= self.asked_db[:, None] - 1e-10).all(axis=0))
+        return np.asarray((self._gain(q0) <= self._most_gain).all(axis=0))
+
+    @cached_property
+    def _most_gain(self) -> Array:
+        return from_db(1e-10 - self.asked_db[:, None])
 
     def first_q0(self, floor: Array) -> Array:
         below, above = floor.copy(), np.full(floor.shape, np.inf)
