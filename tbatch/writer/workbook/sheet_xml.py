@@ -7,8 +7,8 @@ cannot store a formula together with its result.
 import datetime
 import math
 import re
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _MOST_WRAPPED_CHARACTERS = 700
 """A longer cell would make its row taller than the window."""
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _IS_PLAIN = re.compile(r"[A-Za-z0-9.,=%+-]+(?: [A-Za-z0-9.,=%+-]+)*").fullmatch
+_BEFORE_TEXT, _AFTER_TEXT = ' t="inlineStr"><is><t>', "</t></is></c>"
 _STATUS_COLUMNS = ("status", "severity", "round")
 _WITH_UNIT = re.compile(r"(-?\d+(?:\.\d+)?)(%| [^\s\"]+)")
 _FILLS = {"ok": "good", "miss": "doubtful", "rejected": "bad", "warning": "doubtful", "error": "bad"}
@@ -48,9 +49,17 @@ def storable(text: str) -> str:
     return _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
+def _need_no_care(cells: Sequence[Any]) -> bool:
+    """Whether all are short plain text that XML takes as it is. One look at them all is quicker than one at each."""
+    if set(map(type, cells)) != {str} or max(map(len, cells)) > _MOST_WRAPPED_CHARACTERS:
+        return False
+    joined = f"|{'|'.join(cells)}|"
+    return joined.isprintable() and not any(mark in joined for mark in ("&", "<", ">", "_x", "| ", " |", "  "))
+
+
 def _text_xml(text: str) -> str:
     if _IS_PLAIN(text):
-        return f' t="inlineStr"><is><t>{text}</t></is></c>'
+        return f"{_BEFORE_TEXT}{text}{_AFTER_TEXT}"
     text = storable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
 
@@ -82,26 +91,30 @@ class _Column:
         self._style, self._text_style = styles(look), styles(look._replace(is_text=True))
         self._blank = f'" s="{self._style}"/>'
         # Every style must be known before the workbook is saved, which is before the rows are written.
-        cells, texts, self.codes = field.coded
+        cells, self._texts, self.codes = field.coded
+        self._before = self._before_negative = self._after = ""
+        self.is_written = bool(look.fill or field.formula) or any(self._texts)
         if field.formula:
             self.codes = np.arange(len(field.cells))
-            self.tails = [
+            self._texts = [
                 self._formula_tail(field.formula.format(row=row), text) for row, text in enumerate(field.texts, 2)
             ]
         elif isinstance(field.cells, np.ndarray):
             short = styles(look._replace(fill="bad")) if field.name.endswith("margin_db") else self._style
-            usual, negative = f'" s="{self._style}"><v>', f'" s="{short}"><v>'
-            self.tails = [
-                f"{negative if text[0] == '-' else usual}{text}</v></c>" if text else self._blank for text in texts
-            ]
+            self._before, self._before_negative = f'" s="{self._style}"><v>', f'" s="{short}"><v>'
+            self._after = "</v></c>"
+        elif not self._shows_status and _need_no_care(cells):
+            self._before = self._before_negative = f'" s="{self._text_style}"{_BEFORE_TEXT}'
+            self._after = _AFTER_TEXT
         else:
             as_number = look._replace(number_format="General", is_text=True) if look.number_format == "@" else look
             self._number_style = styles(as_number)
-            self.tails = list(map(self._tail, cells))
+            self._texts = list(map(self._tail, cells))
 
-    @property
-    def is_written(self) -> bool:
-        return bool(self._look.fill) or self.tails != [self._blank]
+    def tails(self, then: str) -> list[str]:
+        """One for each distinct cell, with what comes next."""
+        before, negative, after, blank = self._before, self._before_negative, self._after + then, self._blank + then
+        return [f"{negative if text[0] == '-' else before}{text}{after}" if text else blank for text in self._texts]
 
     def _formula_tail(self, formula: str, result: str) -> str:
         kind = "" if result else ' t="str"'
@@ -145,12 +158,11 @@ class Body:
     def blocks(self) -> Iterator[bytes]:
         """A row is its number between ready-made pieces, each of which ends one cell and opens the next."""
         counts, codes = np.unique(self._lines, return_inverse=True)
-        heights = [
-            f'" ht="{count * _LINE_POINTS}" customHeight="1">' if count > 1 else '">' for count in counts.tolist()
-        ]
-        coded = [(heights, codes), *((column.tails, column.codes) for column in self._columns.values())]
-        openings = [*(f'<c r="{letters}' for letters in self._columns), "</row>"]
-        between = [np.array(tails, object) + opening for (tails, _), opening in zip(coded, openings, strict=True)]
+        first, *openings = [*(f'<c r="{letters}' for letters in self._columns), "</row>"]
+        heights = [f' ht="{count * _LINE_POINTS}" customHeight="1"' * (count > 1) for count in counts.tolist()]
+        coded = [(np.array([f'"{height}>{first}' for height in heights], object), codes)]
+        for column, opening in zip(self._columns.values(), openings, strict=True):
+            coded.append((np.array(column.tails(opening), object), column.codes))
         for start in range(0, self.row_count, _BLOCK_ROWS):
             stop = min(start + _BLOCK_ROWS, self.row_count)
             pieces = np.empty((stop - start, 1 + 2 * len(coded)), object)
@@ -158,6 +170,6 @@ class Body:
                 '<row r="',
                 np.array(list(map(str, range(start + 2, stop + 2))), object)[:, None],
             )
-            for at, (texts, (_, codes)) in enumerate(zip(between, coded, strict=True), 1):
+            for at, (texts, codes) in enumerate(coded, 1):
                 pieces[:, 2 * at] = texts[codes[start:stop]]
             yield "".join(pieces.ravel().tolist()).encode()
