@@ -23,6 +23,8 @@ PACKAGES = {
     # No ESL data for 0603: 0.45 nH continues the trend of the smaller sizes with body length.
     "0603": Package(64, 21.6e9, -0.42, 1e-9, 470e-9, 0.45e-9, 10e-9),
 }
+WIRE_WOUND, LAYERED_LOSS = ("0402", "0603"), 2.0
+"""The sizes whose typical inductor is wire-wound, and how many times its loss a multilayer or film one has."""
 C_MIN_F = 0.1e-12
 MOST_LOSS_W = {"01005": 0.031, "0201": 0.05, "0402": 0.063, "0603": 0.1, "0805": 0.125, "1206": 0.25, "1210": 0.5}
 """For a part with no current rating: what a thick-film resistor of its size may dissipate."""

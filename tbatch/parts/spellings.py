@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from tbatch.model.units import LINK
+from tbatch.model.units import LINK, Amount
 
 RESISTOR = "resistor"
 
@@ -17,6 +17,7 @@ class Spelled(NamedTuple):
     """Imperial; empty where the number does not say."""
     stem: str = ""
     """The number as far as its value and the letter after it, which distributors do not abridge."""
+    tolerance: Amount | None = None
 
 
 _NH = r"(?P<value>\dN\d|\d\dN|N\d\d|R\d\d|\dR\d)"
@@ -27,7 +28,7 @@ _RULES = {
     "inductor": (
         rf"LQ[WPG](?P<murata>\d\d)[A-Z]{{2}}{_NH}",
         rf"(?:MLG|MLK|MHQ|SDCL|HKQ?|MWSD|SDWL) ?{_METRIC}[A-Z]? ?{_NH}",  # TDK, Sunlord, Taiyo Yuden
-        rf"{_INCH}(?:CS|CT|DC|DS|HP|HPH|HQ|PA)-?{_NH}",  # Coilcraft
+        rf"{_INCH}(?:CS|CT|DC|DS|HP|HPH|HQ|PA)-?{_NH}(?=[A-Z](?P<letter>[A-Z])|)",  # Coilcraft
         rf"L-(?P<johanson>05|07|14)[BCW]{_NH}",
         rf"AI[SM]C-{_INCH}[A-Z]{{0,2}}-{_NH}",  # Abracon
     ),
@@ -37,7 +38,7 @@ _RULES = {
         rf"C{_METRIC}(?:C0G|NP0|X[5-8][RS])\d[A-Z]{_PF}(?=[A-Z]|$)",  # TDK
         rf"C{_INCH}C{_PF}(?=[A-Z]\d)",  # KEMET
         rf"CBR(?P<kemet>02|04|06|08)C{_PF}(?=[A-Z])",
-        rf"C[CQ]{_INCH}[A-Z]{{2}}(?:NP[O0]|X[57]R)[0-9A-Z]B[A-Z]{_PF}",  # Yageo
+        rf"C[CQ]{_INCH}(?P<letter>[A-Z])[A-Z](?:NP[O0]|X[57]R)[0-9A-Z]B[A-Z]{_PF}",  # Yageo
         rf"\d{{3}}R(?P<johanson>05|07|14|15)[SLN]{_PF}(?=[A-Z])",
         rf"[A-Z][MV]K(?P<taiyo>042|063|105|107) ?(?:C[GHJK]|B[J7]){_PF}(?=[A-Z])",
         rf"{_INCH}(?:CG|N|B){_PF}(?=[A-Z]\d{{3}})",  # Fenghua, Walsin
@@ -54,6 +55,11 @@ _SIZES = {
     "johanson": {"05": "0201", "07": "0402", "14": "0603", "15": "0805"},
     "taiyo": {"042": "01005", "063": "0201", "105": "0402", "107": "0603"},
 }
+_SHARES = {"F": 0.01, "G": 0.02, "H": 0.03, "J": 0.05, "K": 0.1, "M": 0.2}
+_STEPS = {
+    "inductor": {"W": 0.05e-9, "B": 0.1e-9, "C": 0.2e-9, "S": 0.3e-9, "D": 0.5e-9},
+    "capacitor": {"A": 0.05e-12, "W": 0.05e-12, "B": 0.1e-12, "C": 0.25e-12, "D": 0.5e-12},
+}
 # Within a house number: PN-7.5nH, CAP_1p2F.
 _PLAIN = r"(?<![A-Z\d.,])(\d+(?:[.,]\d+)?) ?([PNU])(\d*)([HF])(?![A-Z\d])"
 _POWERS_OF_TEN = {"P": -12, "N": -9, "U": -6}
@@ -68,18 +74,38 @@ def _value(kind: str, code: str) -> float:
     return float(f"{code[:2]}e{zeros - 12}")
 
 
+def _tolerance(kind: str, value: float, letter: str) -> Amount | None:
+    # Makers differ on these: F is 1 pF or 1 % on a small capacitor, and D is 0.5 pF or 0.5 % on a larger one.
+    if kind not in _STEPS or (kind == "capacitor" and letter == ("F" if value < 10e-12 else "D" * (value > 10e-12))):
+        return None
+    if letter in _SHARES:
+        return Amount(_SHARES[letter], True)
+    return Amount(_STEPS[kind][letter], False) if letter in _STEPS[kind] else None
+
+
 @lru_cache(maxsize=4096)
 def spelled(number: str) -> Spelled | None:
     """Also of a maker's number within a distributor's: ``490-LQW15AN4N7G80DCT-ND``. None if no rule fits."""
     text = number.upper()
     for kind, rules in _RULES.items():
         for rule in rules:
-            if found := re.search(rf"(?<![A-Z\d]){rule}[A-Z]?", text):
-                fields = found.groupdict()
-                code = fields.pop("value", "")
+            if found := re.search(rf"(?<![A-Z\d]){rule}(?P<after>[A-Z]?)", text):
+                fields = found.groupdict("")
+                code, letter = fields.pop("value", ""), fields.pop("letter", fields.pop("after"))
                 sizes = [_SIZES[name].get(size, "") if name in _SIZES else size for name, size in fields.items()]
-                return Spelled(kind, _value(kind, code) if code else 0.0, "".join(sizes), re.sub("[ -]", "", found[0]))
+                value, stem = _value(kind, code) if code else 0.0, re.sub("[ -]", "", found[0])
+                return Spelled(kind, value, "".join(sizes), stem, _tolerance(kind, value, letter))
     if plain := re.search(_PLAIN, text):
         digits = plain[1].replace(",", ".") + (f".{plain[3]}" if plain[3] and plain[1].isdigit() else "")
         return Spelled("inductor" if plain[4] == "H" else "capacitor", float(f"{digits}e{_POWERS_OF_TEN[plain[2]]}"))
     return None
+
+
+def is_layered(number: str) -> bool:
+    """Whether it spells a multilayer or film inductor, and not a wire-wound one."""
+    said = spelled(number)
+    return (
+        said is not None
+        and said.kind == "inductor"
+        and bool(re.match(r"LQ[GP]|ML|MHQ|SDCL|HK|AIMC|L\d\d[BC]", said.stem))
+    )

@@ -9,6 +9,7 @@ from tbatch.model.ladder import ladder_text, shape_text
 from tbatch.model.part import PartId
 from tbatch.model.units import listed
 from tbatch.reader.tables.grid import Cell, as_text
+from tbatch.rounds.construction import refuse_layered_numbers
 from tbatch.rounds.decision import Decision
 from tbatch.rounds.design import DESIGNATORS_CHANGED, LINE_ADDED, Change
 from tbatch.rounds.edits.offers import Swap
@@ -30,6 +31,7 @@ def settle_lines(bom: Bom, decision: Decision, outcome: Outcome, refs: list[Refs
             line.retired_because = "Unavailable."
     for part, swap in requests.swaps.items():
         _settle_original(swap, requests, is_accepted=part in accepted)
+    requests.problems.extend(refuse_layered_numbers(bom, outcome))
     changes = [Change("", line.line_id, "ban lifted", "It was cleared on Retired.") for line in requests.lifted]
     for line in [*bom.active, *bom.retired]:
         changes += _line_changes(line, sent.get(line.line_id), requests)

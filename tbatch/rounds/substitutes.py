@@ -7,6 +7,7 @@ from tbatch.model.arrays import Entry
 from tbatch.model.part import PartId, Parts
 from tbatch.model.units import LETTER, UNIT, quantity
 from tbatch.parts.packages import packages_of
+from tbatch.rounds.construction import is_flattered, with_layered
 from tbatch.rounds.edits.offers import Swap
 from tbatch.solver.assess import assess
 from tbatch.verdict.shortfalls import joined, shortfalls
@@ -81,7 +82,11 @@ def _faults(decision: "Decision", trials: list[Trial]) -> list[str]:
     """A sentence for each trial that fails, and empty text for any other."""
     batch = decision.as_sent([row for row, _ in trials])
     shapes = [decision.sent_shape(row) for row, _ in trials]
-    networks = batch.fitted(shapes, [swapped(decision.sent_parts(row), swaps) for row, swaps in trials])
+    parts = [swapped(decision.sent_parts(row), swaps) for row, swaps in trials]
+    networks = batch.fitted(shapes, parts)
+    if layered := {swap.part for _, swaps in trials for swap in swaps if is_flattered(swap.part, swap.mpn)}:
+        passing = assess(batch, networks)["meets"]
+        networks[passing] = with_layered(networks, parts, layered)[passing]
     sentences = []
     for at, ((_, swaps), figures) in enumerate(zip(trials, assess(batch, networks), strict=True)):
         faults = [fault for swap in swaps for fault in misfits(swap.part, batch.ports[at])]

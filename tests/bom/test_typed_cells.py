@@ -3,6 +3,7 @@
 import pytest
 
 from tbatch.bom.availability import availability
+from tbatch.model.units import UNIT
 from tbatch.parts.spellings import spelled
 from tbatch.validator.cells.numbers import CellError
 from tests.ladder_reference import in_si, library
@@ -38,7 +39,19 @@ def test_what_a_maker_s_number_spells(number, kind, value, package):
     assert spelled(number)[:3] == (kind, value, package)
 
 
+@pytest.mark.parametrize(
+    ("number", "tolerance"),
+    [("GRM1555C1H680JA01D", (0.05, True)), ("CL05C1R0AB5NNNC", (0.05e-12, False)), ("CL05C5R0FB5NNNC", None),
+     ("CC0402CRNPO9BN1R0", (0.25e-12, False)), ("LQG15HS2N5S02D", (0.3e-9, False)), ("0402HP-4N7XJRW", (0.05, True)),
+     ("0402HP-4N7", None)],
+)  # fmt: skip
+def test_the_tolerance_that_a_number_spells(number, tolerance):
+    assert spelled(number).tolerance == tolerance
+
+
 def test_no_number_of_the_library_spells_another_value():
     for mpn, row in library().items():
         if said := spelled(mpn):
             assert (said.value, said.package) == (pytest.approx(in_si(row["value"]), rel=1e-6, abs=0), row["package"])
+            if said.tolerance:
+                assert said.tolerance.text(UNIT[said.kind]).replace(" ", "") == row["tolerance"].replace(" ", "")

@@ -137,3 +137,36 @@ def test_a_change_of_case_or_of_unicode_form_is_no_edit(tmp_path):
                 if cell.data_type == "s" and cell.value:
                     cell.value = unicodedata.normalize("NFD", cell.value.upper())
     assert trip.back().problems.empty and trip.result.changes.empty
+
+
+@pytest.mark.parametrize("column", ["mpn", "substitute_mpn"])
+@pytest.mark.parametrize(("most_loss_db", "change"), [(1, "substitute accepted"), (0.08, "")])
+def test_an_unlisted_number_of_another_series_is_simulated(tmp_path, column, most_loss_db, change):
+    row = {"port": "A", "freq": "915 MHz", "z_load": "50-j35", "topology": "sL=LQW15AN6N2B00D", "parts": "library"}
+    trip = CsvTrip(tmp_path, design(row | {"insertion_loss_db": most_loss_db}))
+    trip.type(trip.line("L1"), **{column: "MLG1005S6N2ST000"})
+    result = trip.back()
+    assert result.ports.status[0] == "ok" and ("MLG1005S6N2ST000" in trip.sent_out()) == bool(change)
+    if change:
+        assert result.changes.change[0] == change and result.ports.basis[0] == "estimated"
+        assert result.bom.loc[0, ["tolerance", "manufacturer"]].tolist() == ["0.3 nH", ""]
+    else:
+        assert "substitute_refused" in set(result.problems.reason) and result.bom.mpn[0] == "LQW15AN6N2B00D"
+
+
+@pytest.mark.parametrize("column", ["mpn", "substitute_mpn"])
+@pytest.mark.parametrize(("mpn", "tolerance"), [("LQG15HS6N2J02D", "5%"), ("LQG15HS6N2B02D", "2%")])
+def test_a_line_is_never_tighter_than_its_number(fixed, column, mpn, tolerance):
+    fixed.type(fixed.line("L1"), **{column: mpn})
+    fixed.back()
+    assert [fixed.row(fixed.line("L1"))[name] for name in ("mpn", "tolerance")] == [mpn, tolerance]
+
+
+@pytest.mark.parametrize(("mpn", "is_ordered"), [("LQW15AN6N2C10D", True), ("LQG15HS6N2B02D", False)])
+def test_a_multilayer_number_must_bear_its_own_loss(tmp_path, mpn, is_ordered):
+    # 35 Ω of reactance between 50 Ω ends loses 0.06 dB at a Q of 53, and 0.12 dB at half of that.
+    row = {"port": "A", "freq": "915 MHz", "z_load": "50-j35", "topology": "sL=6.2nH", "insertion_loss_db": 0.08}
+    trip = CsvTrip(tmp_path, design(row | {"package": "0402", "tol_l": "5%"}))
+    trip.type(trip.line("L1"), mpn=mpn)
+    assert [reason for _, reason in faults(trip.back())] == ([] if is_ordered else ["substitute_refused"])
+    assert (mpn in trip.sent_out()) == is_ordered

@@ -12,7 +12,7 @@ from tbatch.model.part import NO_ITEM, PartId
 from tbatch.model.units import UNIT, Amount
 from tbatch.parts.catalog import CatalogPart
 from tbatch.parts.library import library, library_item
-from tbatch.parts.spellings import spelled
+from tbatch.parts.spellings import Spelled, spelled
 from tbatch.parts.stock import Stock
 from tbatch.rounds.edits.bom_sheet import BomSheet
 from tbatch.validator.cells import quantities
@@ -109,14 +109,17 @@ class _Offer:
             stated = stated._replace(value=value, package=stated.package and (said.package or stated.package))
         if fault := mismatch(said, stated):
             raise self._refuse("substitute_mpn", "substitute_unusable", f"{fault.words}.")
-        return stated
+        return _no_tighter_than(said, stated)
 
     def _retyped(self, stated: PartId, is_stated: bool) -> PartId | None:
-        """The listed part that a new mpn names. Any other number is checked with its line, in every round."""
+        """The other part that a new mpn names or spells. Any other number is checked with its line, in every round."""
         line, part = self._line, self._part
         mpn = tidied(line.cells["mpn"])
         listed = None if unusable(line.cells["mpn"]) else self._listed(mpn, stated)
-        if listed is None and not line.fault("mpn") and (self._stock.catalog or part.item != NO_ITEM):
+        is_unlisted = listed is None and not line.fault("mpn")
+        if is_unlisted and (other := self._spelled_instead(mpn, stated)):
+            return other
+        if is_unlisted and (self._stock.catalog or part.item != NO_ITEM):
             words = "is not in the catalog or the library. It is kept, but not verified."
             if line.is_unavailable and not is_stated:
                 words += " The line is unavailable, so it leaves the BOM. To offer this part, use substitute_mpn."
@@ -133,6 +136,22 @@ class _Offer:
         self._sheet.report_line(line, "mpn", "substitute_unusable", words, "error")
         self._sheet.restore_number(line, f", which is {describe(listed)}")
         return None
+
+    def _spelled_instead(self, mpn: str, stated: PartId) -> PartId | None:
+        """A maker's number of another series or a looser tolerance is not the part that was simulated."""
+        said, own = spelled(mpn), spelled(str(self._line.listed_cells.get("mpn", "")))
+        if said is None or not said.stem or mismatch(said, stated):
+            return None
+        other = _no_tighter_than(said, stated)
+        is_other_series = self._part.item != NO_ITEM and not (own and own.stem == said.stem)
+        return other if is_other_series or other != stated else None
+
+
+def _no_tighter_than(said: Spelled | None, part: PartId) -> PartId:
+    """With the tolerance that its number spells, where that is the looser."""
+    if said and said.tolerance and said.tolerance.of(part.value) > part.tolerance.of(part.value) * (1 + 1e-6):
+        return part._replace(tolerance=said.tolerance)
+    return part
 
 
 def _is_same_value(one: PartId, other: PartId) -> bool:
