@@ -85,9 +85,8 @@ def _by_urgency(warnings: list[Problem]) -> list[Problem]:
     seen: Counter[str] = Counter()
 
     def rank(problem: Problem) -> tuple[bool, int, bool]:
-        is_common = problem.reason in _COMMON_WARNINGS
-        seen[problem.reason] += not is_common
-        return is_common, seen[problem.reason], problem.reason not in _URGENT_WARNINGS
+        seen[problem.reason] += 1
+        return problem.reason in _COMMON_WARNINGS, seen[problem.reason], problem.reason not in _URGENT_WARNINGS
 
     return sorted(warnings, key=rank)
 

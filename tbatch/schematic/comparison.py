@@ -33,9 +33,13 @@ def compare(design: Placements, project: Project) -> Comparison:
         for ref in symbol.refs:
             by_ref.setdefault(ref, []).append(symbol)
     names, edited = usual_names(project.symbols.values()), set()
+    made_up = sorted(design.numbered, key=natural_order)
+    clash = next((ref for ref in made_up if _is_unrelated(by_ref.get(ref, []), design.by_ref[ref])), "")
+    # One made-up designator that means another part shows that the schematic was not numbered by tbatch.
+    doubt = f"the schematic's {clash} is '{by_ref[clash][0].text('Value')}'" if clash else ""
     for ref in sorted(design.by_ref, key=natural_order):
         placement, symbols = design.by_ref[ref], by_ref.get(ref, [])
-        if obstacle := _obstacle(symbols, placement, is_numbered=ref in design.numbered):
+        if obstacle := _obstacle(symbols, doubt if ref in design.numbered else ""):
             result.problems.append(f"{ref} ({_described(placement)}) {obstacle}")
             continue
         symbol = symbols[0]
@@ -72,7 +76,7 @@ def _described(placement: Placement) -> str:
     return f"{describe(placement.part)} {placement.mpn}".strip() if placement.part else "do not fit"
 
 
-def _obstacle(symbols: list[Symbol], placement: Placement, *, is_numbered: bool) -> str:
+def _obstacle(symbols: list[Symbol], doubt: str) -> str:
     """Why nothing is written for a designator."""
     advice = "Give the schematic's designators in the spec's refs column."
     if not symbols:
@@ -81,11 +85,13 @@ def _obstacle(symbols: list[Symbol], placement: Placement, *, is_numbered: bool)
         return f"is left out: {len(symbols)} symbols have that designator. Annotate the schematic in KiCad."
     if len(symbols[0].node.every("pin")) > 2:
         return f"is left out: that symbol has more than two pins. {advice}"
-    # A made-up C1 must not turn a supply's 10 uF into 1 pF.
-    shown, part = symbols[0].text("Value"), placement.part
-    if is_numbered and part and (shown_value(shown, part) or 0) > _UNRELATED_RATIO * part.value:
-        return f"is left out: tbatch made up that designator, and the schematic's is '{shown}'. {advice}"
-    return ""
+    return f"is left out: tbatch made up that designator, and {doubt}. {advice}" if doubt else ""
+
+
+def _is_unrelated(symbols: list[Symbol], placement: Placement) -> bool:
+    """A made-up C1 must not turn a supply's 10 uF into 1 pF."""
+    part = placement.part
+    return bool(symbols and part and (shown_value(symbols[0].text("Value"), part) or 0) > _UNRELATED_RATIO * part.value)
 
 
 def _conflict(symbol: Symbol, ref: str, design: Placements) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from tbatch.model.arrays import Array, distinct, groups, taken
 from tbatch.model.ladder import ABSENT, ANY, EITHER_OF, TOPOLOGIES, TWO_PARTS, Ladder, named_ladder
 from tbatch.model.part import Parts, networks_from, no_networks, shapes_of, trimmed
-from tbatch.model.port import ALONE, ENDS, PORT, TYPED
+from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS
 from tbatch.model.waiting import result_of
@@ -39,11 +39,11 @@ class Batch:
         return replace(self, ports=taken(self.ports, which))
 
     def changed(self, **fields: Array | float) -> "Batch":
-        """A copy with these fields set, of PORT, BOARD or PART_SPEC. The last is set for both kinds of part."""
+        """A copy with these fields set. A name is sought in PORT, then PART_SPEC (for both kinds), then BOARD."""
         ports = taken(self.ports, np.arange(len(self)))
+        owners = [ports], [ports[kind] for kind in KINDS], [ports["board"]]
         for name, value in fields.items():
-            targets = [ports] if name in (PORT.names or ()) else [ports["board"], *(ports[kind] for kind in KINDS)]
-            for target in (each for each in targets if name in (each.dtype.names or ())):
+            for target in next(each for each in owners if name in (each[0].dtype.names or ())):
                 target[name] = value
         return replace(self, ports=ports)
 

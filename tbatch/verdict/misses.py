@@ -16,13 +16,13 @@ from tbatch.solver.ladders.solving import free_positions_of, is_heuristic
 from tbatch.solver.three_part.ideal import ideal_networks
 from tbatch.solver.three_part.solving import is_three_part
 from tbatch.verdict.cautions import MOST_QUIET_LOSS_DB
+from tbatch.verdict.longer_ladders import longer_ladders
 from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome, batch_of, network_text, placed_text
 from tbatch.verdict.remedies import (
     FINER_SERIES,
     affordable,
     conflicting_rows,
     find_remedies,
-    longer_ladders,
     widest_band_hz,
 )
 from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls

@@ -7,20 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.model import progress
 from tbatch.model.arrays import Array, groups
 from tbatch.model.ladder import (
     ANY,
     AUTO,
-    CHUNG_LADDERS,
     MOST_FREE,
     TOPOLOGIES,
     Position,
     free_count,
-    ladder_text,
     shape_text,
 )
-from tbatch.model.part import shapes_of
 from tbatch.model.units import KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
 from tbatch.parts.sources import CATALOG, CELLS, EXACT, MMIC, MMIC_STEP, SOURCES, value_range
@@ -35,7 +31,6 @@ FINER_SERIES = "series"
 _WORK = 200
 """Trying remedies takes a dozen searches a port. Once this is spent, a miss is told only how far to loosen the spec."""
 _WORK_OF_A_LADDER, _WORK_OF_A_LONG_LADDER = 4, 50
-_MOST_LONGER, _MOST_LONGER_IN_A_LARGE_RUN, _LARGE_RUN = 24, 2, 500
 _MOST_PAIRED_ROWS = 4
 _BAND_BISECTIONS = 11
 _BAND_SPAN = 1e-4
@@ -56,26 +51,6 @@ def affordable(batch: Batch) -> Array:
     work = np.select([is_three_part(batch), is_long], [1, _WORK_OF_A_LONG_LADDER], _WORK_OF_A_LADDER)
     leads = batch.leads
     return np.asarray(np.cumsum(work * (leads == np.arange(len(batch))))[leads] <= _WORK)
-
-
-def longer_ladders(batch: Batch, rows: Array) -> dict[int, str]:
-    """For the first of these rows that some other ladder meets: that advice, by the network's first row."""
-    leads = batch.leads
-    most = _MOST_LONGER if len(batch) < _LARGE_RUN else _MOST_LONGER_IN_A_LARGE_RUN
-    rows = np.flatnonzero(np.isin(leads, np.unique(leads[rows])[:most]))
-    if not rows.size:
-        return {}
-    progress.report("Trying longer ladders")
-    trial = batch.take(rows).changed(topology=ANY, max_parts=MOST_FREE, holds_q0=False)
-    choices = solve(replace(trial, width=max(batch.width, MOST_FREE)), only_whether=True)["choice"]
-    advice = {}
-    for row, shape in zip(
-        rows[choices["found"]].tolist(), shapes_of(choices["network"][choices["found"]]), strict=True
-    ):
-        change = f"raise max_parts to {len(shape)}" if batch.ports["topology"][row] == ANY else "use topology any"
-        sort = next((f"a {TOPOLOGIES[code]}" for code, each in CHUNG_LADDERS.items() if each == shape), "")
-        advice[row] = f"{change} ({sort or ladder_text(shape)} was tried, and works)"
-    return advice
 
 
 def conflicting_rows(batch: Batch) -> dict[int, Array]:

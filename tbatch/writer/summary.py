@@ -83,9 +83,10 @@ def _tally(design: Design) -> str:
     if not left_out.size:
         return f"All {total:,} ports are ok." if total > 1 else "The port is ok."
     names = listed([clipped(outcome.spec.names[index], 40) for index in left_out], 6)
+    where = "not ok" if outcome.batch.is_on_chip[left_out].all() else "missing from the BOM"
     return (
         f"{total - len(left_out):,} of {counted(total, 'port')} ok. {len(left_out):,} "
-        f"{'is' if len(left_out) == 1 else 'are'} missing from the BOM: {names}."
+        f"{'is' if len(left_out) == 1 else 'are'} {where}: {names}."
     )
 
 

@@ -103,10 +103,12 @@ def test_footprint_sizes(name, size):
     assert footprint_size(name) == size
 
 
-def test_a_made_up_designator_spares_an_unrelated_part(annotate, workbook_of, tmp_path):
-    source = board(tmp_path, C1=symbol("C1", "10uF"))
-    done = annotate(workbook_of(("pC=1.5pF sL=4.7nH", "")), source, "--in-place")
-    assert done.exit_code == 1 and symbols(source)["C1"]["Value"] == "10uF" and "numbered L1 itself" in done.output
+def test_made_up_designators_spare_unrelated_parts(annotate, workbook_of, tmp_path):
+    workbook, source = workbook_of(("pC=1.5pF sL=4.7nH", "")), board(tmp_path, C1=symbol("C1", "10uF"))
+    before = source.read_bytes()
+    done = annotate(workbook, source, "--in-place")
+    assert done.exit_code == 1 and source.read_bytes() == before and done.output.count("C1 is '10uF'") == 2
+    assert "numbered C1, L1 itself" in annotate(workbook, board(tmp_path), "--in-place").output
 
 
 @pytest.mark.parametrize(

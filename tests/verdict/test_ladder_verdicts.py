@@ -88,3 +88,30 @@ def test_a_dc_block_says_that_it_leaves_out_a_bias_feed():
     row = one({"topology": "pL sC pC sL", "dc_block": "yes"})
     assert row.ladder.startswith("pL=0 sC=") and "bias feed" in row.warnings
     assert "bias feed" not in one({"topology": "sC pL sC", "dc_block": "yes"}).warnings
+
+
+def test_advice_keeps_a_typed_ladder_s_bias_feed_and_dc_block():
+    row = {"z_source": "12+j3", "h2_db": 30, "package": "0402", "topology": "pL=47nH sC=47pF sL pC"}
+    advised = re.search(r"use topology ([^;(]+) \(", one(row).message)[1]
+    mended = one(row | {"topology": advised})
+    assert mended.status == "ok" and mended.ladder.startswith("pL=47nH sC=47pF ")
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [("sC=1pF pC=1pF", "use topology any with dc_block yes ("), ("pL=1nH sC=1pF", "bias feed and DC block can go")],
+)
+def test_advice_to_drop_a_typed_ladder_minds_its_duties(typed, words):
+    assert words in one({"topology": typed}).message
+
+
+def test_a_looser_tolerance_is_advised_on_a_board_too():
+    row = {"parts": "library", "board": "4-layer", "family": "LQW15AN, GQM15", "tol_l": "0.1%", "h2_db": 15}
+    assert "leave tol_l and tol_c blank" in one(row).message
+
+
+def test_a_match_that_burns_most_of_the_power_is_named_under_the_headline(cli, tmp_path):
+    rows = "port,freq,z_load,q_l,insertion_loss_db\nOPEN,100 MHz,1-j40,20,\nLIMITED,100 MHz,1-j40,20,20\n"
+    (tmp_path / "ports.csv").write_text(rows)
+    (note,) = [line for line in cli("check", "ports.csv").stdout.splitlines() if "Most of the power" in line]
+    assert "OPEN" in note and "LIMITED" not in note

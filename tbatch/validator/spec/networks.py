@@ -68,7 +68,7 @@ def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> La
         fixed, fault = position.fixed, ""
         if isinstance(fixed, str):
             if (item := spec.stock.find(fixed)) is None:
-                fault = "is in neither the library nor the catalog. Give its value instead"
+                fault = "is in neither the library nor the catalog. Give a --catalog that lists it, or its value"
             elif position.kind not in (None, kind := spec.stock.entry(item).kind):
                 fault = f"is {'an' if kind == 'inductor' else 'a'} {kind}. Change the letter or the number"
             else:

@@ -62,9 +62,13 @@ def supplier_problems(design: Design, formats: list[str]) -> list[Problem]:
         if lacking:
             column = "supplier_pn" if lacking == ["jlcpcb"] else "mpn"
             wanted = " and ".join(dict.fromkeys("supplier_pn" if name == "jlcpcb" else "mpn" for name in lacking))
+            if lacking == ["jlcpcb"] and line.orderable("mpn"):
+                wanted, other_way = f"supplier_pn with the LCSC number of {line.orderable('mpn')}", ""
+            else:
+                other_way = "" if line.listed_cells else ", or design with --parts library"
             message = (
                 f"Line {line.line_id} has no part number for {', '.join(lacking)}. Fill in "
-                f"{wanted} on the BOM and run tbatch update, or design with --parts library."
+                f"{wanted} on the BOM and run tbatch update{other_way}."
             )
             problems.append(Problem("no_part_number", message, "warning", number, column=column, table="BOM"))
     return problems
