@@ -99,5 +99,7 @@ def _typed_by_position(outcome: Outcome, index: int, held: list[str]) -> list[st
 
 
 def natural_order(ref: str) -> tuple[str, int, str]:
+    if (digits := ref[1:]).isdecimal() and ref[0].isalpha() and len(digits) <= 18:  # as tbatch numbers them
+        return ref[0].upper(), int(digits), "-0"
     prefix, number, rest = _NUMBER.split(f"{ref}-0", maxsplit=1)
     return prefix.upper(), int(number), rest

@@ -57,17 +57,14 @@ def from_db(level_db: Array | float) -> Array:
     return np.asarray(10 ** (np.asarray(level_db) / 10))
 
 
-_BLOCK = 24_000
-
-
-def expand(start: Array, stop: Array) -> Iterator[tuple[Array, Array]]:
+def expand(start: Array, stop: Array, block: int = 24_000) -> Iterator[tuple[Array, Array]]:
     """Every (window, position in it), in blocks small enough to stay in the processor's cache."""
     counts = np.maximum(stop - start, 0)
     ends = np.cumsum(counts)
     begin = 0
     while begin < len(counts):
         before = ends[begin] - counts[begin]
-        end = max(int(ends.searchsorted(before + _BLOCK, "right")), begin + 1)
+        end = max(int(ends.searchsorted(before + block, "right")), begin + 1)
         window = np.repeat(np.arange(begin, end), counts[begin:end])
         if window.size:
             yield window, np.arange(before, before + window.size) + (stop - ends)[window]

@@ -59,7 +59,7 @@ def rate(batch: Batch, networks: Array, *, only_found: bool = False) -> Array:
 def rate_all(batch: Batch, networks: Array, *, only_found: bool = False) -> Array:
     """``rate``, for any ports."""
     dtype = choice_dtype(networks.shape[1])
-    return batch.map(lambda chunk, members: rate(chunk, networks[members], only_found=only_found), dtype, _chunk_size)
+    return batch.map(lambda chunk, members: rate(chunk, networks[members], only_found=only_found), dtype, rated_at_once)
 
 
 def _chunk_figures(batch: Batch, networks: Array) -> Array:
@@ -82,10 +82,10 @@ def _chunk_figures(batch: Batch, networks: Array) -> Array:
     return figures
 
 
-def _chunk_size(batch: Batch) -> int:
+def rated_at_once(batch: Batch) -> int:
     return min(_MOST_CARRIERS // len(carriers_hz(batch)), 4096)
 
 
 def assess(batch: Batch, networks: Array) -> Array:
     """One FIGURES record a port."""
-    return batch.map(lambda chunk, members: _chunk_figures(chunk, networks[members]), FIGURES, _chunk_size)
+    return batch.map(lambda chunk, members: _chunk_figures(chunk, networks[members]), FIGURES, rated_at_once)

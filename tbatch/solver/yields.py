@@ -4,6 +4,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array
 from tbatch.model.part import spread
+from tbatch.solver.assess import rated_at_once
 from tbatch.solver.batch import Batch
 from tbatch.solver.circuit import Circuit, driving
 from tbatch.solver.goal import Goal
@@ -80,7 +81,7 @@ def _chunk_yield_pct(batch: Batch, networks: Array) -> Array:
 
 
 def yield_pct(batch: Batch, networks: Array) -> Array:
-    return batch.map(lambda chunk, members: _chunk_yield_pct(chunk, networks[members]), np.dtype(float))
+    return batch.map(lambda chunk, members: _chunk_yield_pct(chunk, networks[members]), np.dtype(float), rated_at_once)
 
 
 def mending_tolerance(batch: Batch, networks: Array) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def chunk_size(batch: Batch) -> int:
         width = 3 * _WIDE_POINTS
     else:
         width = sum(len(batch.stock.offered(kind, batch.ports[kind])) for kind in _kinds(batch)[:2])
-    return int(np.clip(1_000_000 // (width * max(len(Goal.of(batch).freq_hz), 3)), 1, 1024))
+    return int(np.clip(2_500_000 // (width * max(len(Goal.of(batch).freq_hz), 3)), 1, 2500))
 
 
 def _kinds(batch: Batch) -> list[Kind]:

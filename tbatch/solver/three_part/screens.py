@@ -26,6 +26,8 @@ SLACK = 1 - 1e-9
 MOST_SETS = 30_000_000
 """For one port in one search, after screening. All the sets of E24 are an eighth of this."""
 _NARROW = 12
+_PAIRS_AT_ONCE = 64_000
+"""With fewer, the threads spend their time handing the interpreter to each other."""
 
 
 class Sets(NamedTuple):
@@ -147,7 +149,7 @@ class Screen:
 
         first_q = section_q(source[port], self.first.w[NOMINAL, 0][first])
         last_q = section_q(load[:, None], self.last.w[NOMINAL, 0][last]).ravel()
-        for arm, at in expand(start, stop):
+        for arm, at in expand(start, stop, _PAIRS_AT_ONCE):
             owner, q0 = port[arm], (first_q[arm] + last_q[at]) / 2
             pairs = _Pairs(owner, first[arm], last.ravel()[at], self.middle.begin[owner], middle_stop[arm])
             yield pairs.where((q0 >= goal.q0_low[owner]) & (q0 <= goal.q0_high[owner]))

@@ -10,6 +10,7 @@ from tbatch.reader.tables.text import defuse
 from tbatch.writer.tables.fields import Field, OutputTable
 
 _NEEDS_QUOTES = re.compile(r'[",\r\n]').search
+_ARE_PLAIN = re.compile(r"[\w .]*").fullmatch
 _BLOCK_ROWS = 20_000
 
 
@@ -20,7 +21,8 @@ def _quoted(text: str) -> str:
 
 def _texts(field: Field) -> Array:
     texts = field.coded[1]
-    return field.spread(texts if isinstance(field.cells, np.ndarray) else list(map(_quoted, texts)))
+    is_plain = isinstance(field.cells, np.ndarray) or _ARE_PLAIN(" ".join(texts))
+    return field.spread(texts if is_plain else list(map(_quoted, texts)))
 
 
 def write_csv(table: OutputTable, stream: BinaryIO) -> None:
