@@ -69,16 +69,18 @@ class _Pairs(NamedTuple):
         return int((self.stop - self.start).sum())
 
 
-def _disc(arm: Array, resistance: Array, reflection: Array) -> tuple[Array, Array]:
-    """Centre and radius of the Y with |1 - 2·resistance/(arm + 1/Y)|² ≤ reflection."""
+def _disc(r_arm: Array, x_arm: Array, resistance: Array, reflection: Array) -> tuple[Array, Array, Array]:
+    """The centre's two parts, and the radius, of the Y with |1 - 2·resistance/(arm + 1/Y)|² ≤ reflection."""
     reflection = np.clip(reflection, 0, 1) / SLACK + 1e-14
-    mirrored = arm - 2 * resistance
-    curvature = squared(mirrored) - reflection * squared(arm)
+    passed, size = 1 - reflection, r_arm**2 + x_arm**2
+    curvature = passed * size + 4 * resistance * (resistance - r_arm)
     # An arm so lossy that it matches by itself turns the disc inside out: nothing is ruled out.
-    bounded = curvature > 1e-6 * squared(arm)
-    scale = 1 / np.where(bounded, curvature, 1.0)
-    radius = np.where(bounded, 2 * np.sqrt(reflection) * resistance * scale * (1 + 1e-7), np.inf)
-    return np.conj(reflection * arm - mirrored) * scale, radius
+    unbounded = np.flatnonzero(curvature <= 1e-6 * size)
+    curvature[unbounded] = 1
+    scale = 1 / curvature
+    radius = np.sqrt(reflection) * resistance * scale * (2 + 2e-7)
+    radius[unbounded] = np.inf
+    return (2 * resistance - passed * r_arm) * scale, passed * x_arm * scale, radius
 
 
 @dataclass(frozen=True)
@@ -135,15 +137,19 @@ class Screen:
         stop = start + usable[port]
         unusable = np.where(np.arange(last.shape[1]) < usable[:, None], 0, np.inf)
 
+        middle_stop = self.middle.end[port]
         corners = ((HIGH, LOW), (LOW, HIGH)) if self.threshold.corner.any() else ()
         for first_end, last_end in (*corners, (NOMINAL, NOMINAL)):
-            least, most, middle_stop = self._conductance_window(port, first, first_end)
+            # Where every corner must meet the spec, the nominal values rule out next to nothing more.
+            arms = np.flatnonzero(self.threshold.corner[port] < 1) if first_end == NOMINAL else slice(None)
+            least, most, middle_end = self._conductance_window(port[arms], first[arms], first_end)
             index = Index((1 / (load[:, None] + self.last.w[last_end, 0][last])).real + unusable)
-            start, stop = (
-                np.maximum(start, index.start(port, least)),
-                np.minimum(stop, index.stop(port, most)),
-            )
+            start[arms] = np.maximum(start[arms], index.start(port[arms], least))
+            stop[arms] = np.minimum(stop[arms], index.stop(port[arms], most))
+            middle_stop[arms] = np.minimum(middle_stop[arms], middle_end)
         for freq in goal.centre_harmonics:
+            arms = np.flatnonzero(start < stop)
+            port, first, middle_stop, start, stop = (each[arms] for each in (port, first, middle_stop, start, stop))
             index = Index(1 / np.abs(goal.load[freq][:, None] + self.last.w[NOMINAL, freq][last]) + unusable)
             stop = np.minimum(stop, index.stop(port, self._most_inverse_arm(port, first, middle_stop, freq)))
 
@@ -161,17 +167,18 @@ class Screen:
 
     def _conductance_window(self, port: Array, first: Array, deviation: int) -> tuple[Array, Array, Array]:
         """For each first part: the least and most Re(1/B) that can match, and where the middle parts stop."""
-        source, r_load = self.goal.source[0][port], self.goal.load[0].real[port]
+        r_source, r_load = self.goal.source[0].real[port], self.goal.load[0].real[port]
+        near = self.goal.source[0][port] + self.first.w[deviation, 0][first]
         reflection = self.goal.reflection / self._least_headroom(deviation)
         reflection = np.minimum(reflection, 1 - self._least_gain(deviation))[port]
-        centre, radius = _disc(source + self.first.w[deviation, 0][first], source.real, reflection)
-        most = np.maximum(centre.real + radius, 0)
+        g_centre, b_centre, radius = _disc(near.real, near.imag, r_source, reflection)
+        most = np.maximum(g_centre + radius, 0)
         # The middle part adds to Re Y, but its size is bounded: (Im 1/B)² ≤ g/R - g² where g = Re(1/B).
         g = np.minimum(most, 0.5 / r_load)
-        largest = centre.imag + radius + np.sqrt(g / r_load - g**2) / SLACK
+        largest = b_centre + radius + np.sqrt(g / r_load - g**2) / SLACK
         bounds = self.middle.bounds(deviation, 0)
         stop = np.minimum(bounds.reactive.stop(self.middle.table[port], largest), self.middle.end[port])
-        return centre.real - radius - bounds.most_real_up_to[stop - 1], most, stop
+        return g_centre - radius - bounds.most_real_up_to[stop - 1], most, stop
 
     def _most_inverse_arm(self, port: Array, first: Array, middle_stop: Array, freq: int) -> Array:
         """The most 1/|B| at a harmonic. Rejection needs a large A + B·(1 + A·middle), so a large B."""
@@ -179,13 +186,12 @@ class Screen:
         source, r_load = goal.source[freq][port], goal.load[freq].real[port]
         near = source + self.first.w[NOMINAL, freq][first]
         rejection = (goal.rejection[freq // goal.in_band - 1] * self._least_headroom(NOMINAL))[port]
-        wanting = np.sqrt(4 * rejection * source.real * r_load) - np.abs(near)
+        size = np.sqrt(squared(near))
+        wanting = np.sqrt(4 * rejection * source.real * r_load) - size
         beside, upto = 1 / near, middle_stop - 1
-        furthest = np.hypot(
-            beside.real + bounds.most_real_up_to[upto],
-            np.maximum(beside.imag + bounds.most_imag_up_to[upto], -beside.imag - bounds.least_imag_up_to[upto]),
-        )
-        return np.where(wanting > 0, np.abs(near) * furthest / np.maximum(wanting, 1e-30) / SLACK, np.inf)
+        across = np.maximum(beside.imag + bounds.most_imag_up_to[upto], -beside.imag - bounds.least_imag_up_to[upto])
+        furthest = np.sqrt((beside.real + bounds.most_real_up_to[upto]) ** 2 + across**2)
+        return np.where(wanting > 0, size * furthest / np.maximum(wanting, 1e-30) / SLACK, np.inf)
 
     def _arms(self, pairs: _Pairs, deviation: int, freq: int) -> tuple[Array, Array, Array, Array]:
         """A, B, and the two terminations' real parts."""
@@ -204,24 +210,24 @@ class Screen:
         """Keep the middle parts that can give the return loss and, at the centre, the gain."""
         near, far, r_source, r_load = self._arms(pairs, deviation, freq)
         headroom = self._least_headroom(deviation)
-        discs = [_disc(near, r_source, (self.goal.reflection / headroom)[pairs.port])]
+        discs = [_disc(near.real, near.imag, r_source, (self.goal.reflection / headroom)[pairs.port])]
         least_gain = self._least_gain(deviation)
         possible = np.ones(len(near), bool)
         if freq == 0 and least_gain.any():
             # The gain is at most what the arms' own resistances pass, times the match between the arms.
             reflection = 1 - least_gain[pairs.port] * near.real * far.real / (r_source * r_load)
-            discs.append(_disc(near, near.real, reflection))
+            discs.append(_disc(near.real, near.imag, near.real, reflection))
             possible = reflection >= 0
 
         bounds = self.middle.bounds(deviation, freq)
         least, most = bounds.least_real_from[pairs.start], bounds.most_real_up_to[pairs.stop - 1]
         low, high, beyond = np.full(len(near), -np.inf), np.full(len(near), np.inf), 1 / far
-        for centre, radius in discs:
-            target = centre - beyond
-            aside = np.maximum(np.maximum(target.real - most, least - target.real), 0)
+        for g_centre, b_centre, radius in discs:
+            g_target, b_target = g_centre - beyond.real, b_centre - beyond.imag
+            aside = np.maximum(np.maximum(g_target - most, least - g_target), 0)
             possible &= aside <= radius
             half_chord = np.sqrt(np.maximum(radius**2 - aside**2, 0))
-            low, high = np.maximum(low, target.imag - half_chord), np.minimum(high, target.imag + half_chord)
+            low, high = np.maximum(low, b_target - half_chord), np.minimum(high, b_target + half_chord)
         possible &= low <= high
         pairs = pairs.where(possible)
         table = self.middle.table[pairs.port]
