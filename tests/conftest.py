@@ -1,3 +1,4 @@
+import compileall
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tbatch.cli import tune_interpreter
 from tests.helpers import ROOT
 
 settings.register_profile(
@@ -19,6 +21,13 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Hundreds of tests start the command, which would compile itself each time where Python writes no bytecode.
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(ROOT / "tbatch", quiet=2)
+    tune_interpreter()
 
 
 def _program(*names):

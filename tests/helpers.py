@@ -1,5 +1,5 @@
 import csv
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +55,8 @@ def cell_of(sheet, key, column):
 
 
 def sheet_rows(path, name):
-    header, *rows = openpyxl.load_workbook(path, data_only=True)[name].values
+    with closing(openpyxl.load_workbook(path, data_only=True, read_only=True)) as book:
+        header, *rows = book[name].values
     return [dict(zip(header, row, strict=True)) for row in rows]
 
 

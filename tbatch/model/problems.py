@@ -36,7 +36,8 @@ REASONS = {
     "unstable": "With the other rows' networks in place, a device reflects more than it receives.",
     # Warnings on a design
     "low_yield": "Fewer than 90 % of builds meet the spec.",
-    "high_loss": "The insertion loss is above 2 dB.",
+    "high_loss": "The insertion loss is above 2 dB. Loss makes a match robust, so the rule may buy yield with it "
+    "unless insertion_loss_db is given.",
     "near_self_resonance": "A rejection leans on a part's self-resonance close to that harmonic.",
     "beyond_sweep": "A harmonic or band edge has no usable Touchstone data, so the model stands in.",
     "coarse_sweep": "The Touchstone points on either side of freq are far apart, so the impedance is uncertain.",

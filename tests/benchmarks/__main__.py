@@ -1,6 +1,7 @@
 """Measures tbatch against its speed targets: python -m tests.benchmarks"""
 
 import argparse
+import compileall
 import os
 import platform
 import statistics
@@ -177,6 +178,7 @@ def main():
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    compileall.compile_dir(Path(tbatch.__file__).parent, quiet=2)  # as an installation does
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), options.repeats)

@@ -30,6 +30,10 @@ class OutOfWork(Exception):
     """The search has done all the work that one network may take."""
 
 
+class Enough(Exception):
+    """A set has been found, and any will do."""
+
+
 class Leader(NamedTuple):
     rank: tuple[float, int, float]
     """Less is better: the score, then fewer parts, then the lower price."""
@@ -52,6 +56,7 @@ class Ranking:
     corner: float = 0.0
     gain: float = 0.0
     """With ``corner``, what a set must reach at every corner to be of interest."""
+    stops_at_first: bool = False
     leaders: list[Leader] = field(default_factory=list)
     _sets: int = 0
     _judged: int = 0
@@ -158,6 +163,8 @@ class Ranking:
 
     def _admit(self, leaders: list[Leader]) -> None:
         self.leaders = sorted([*self.leaders, *leaders], key=lambda leader: leader.rank)[: self.most]
+        if self.leaders and self.stops_at_first:
+            raise Enough
         if len(self.leaders) == self.most:
             last = self.leaders[-1]
             self.corner = max(self.corner, min(last.headroom, 1))

@@ -4,7 +4,7 @@ Every shorter ladder is searched too, and by the same steps, so a longer one nev
 """
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
@@ -23,7 +23,7 @@ from tbatch.solver.goal import PASS
 from tbatch.solver.ladders.discs import Probe, screened
 from tbatch.solver.ladders.options import Options, options_of, runs_for
 from tbatch.solver.ladders.plan import NOMINAL_VARIANT, Plan, all_sets
-from tbatch.solver.ladders.ranking import OutOfWork, Ranking
+from tbatch.solver.ladders.ranking import Enough, OutOfWork, Ranking
 from tbatch.solver.ladders.subsets import finer_plan, free_positions, samples_around, thinned, windows
 from tbatch.solver.ladders.tuning import Tuned, tune, tune_for_corners
 
@@ -59,15 +59,15 @@ class LadderSearch:
     def batch(self) -> Batch:
         return self.ranking.conditions.batch
 
-    def run(self, *, stops_at_first: bool, wants_near: bool) -> bool:
+    def run(self, *, wants_near: bool) -> bool:
         """Fills the ranking, and says whether every set was weighed."""
-        plans = self.plans()
+        plans, steps = self.plans(), list[Callable[[], None]]()
         if not any(self.batch.stated_ladders(0).values()):
-            self.ranking.consider_no_parts(int(self.batch.ports["topology"][0]))
-        steps = [partial(self.screen, plan, plan.everything) for plan in plans if self._is_short(plan)]
+            steps.append(partial(self.ranking.consider_no_parts, int(self.batch.ports["topology"][0])))
+        steps += [partial(self.screen, plan, plan.everything) for plan in plans if self._is_short(plan)]
         steps += [partial(self.tune, plan) for plan in plans if self._is_tuned or not self._is_short(plan)]
         # The complete search of three parts among many comes last, when there is most to hold it against.
-        if not stops_at_first or self.batch.stated_ladders(0):
+        if not self.ranking.stops_at_first or self.batch.stated_ladders(0):
             steps += [
                 partial(self.screen, plan, each)
                 for plan in plans
@@ -76,13 +76,13 @@ class LadderSearch:
             ]
         try:
             for step in steps:
-                if stops_at_first and self.ranking.leaders:
-                    return True
                 step()
             if not self.ranking.leaders and (wants_near or self._is_tuned):
                 self._find_near(plans)
             if self._is_tuned:
                 self._zoom()
+        except Enough:
+            return True
         except OutOfWork:
             self._find_near([] if self.ranking.leaders else plans)
             return False

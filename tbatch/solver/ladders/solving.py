@@ -58,9 +58,9 @@ def choose_ladders(batch: Batch, dtype: np.dtype[np.void], *, with_near_sets: bo
     )
 
     def search(rows: Array, *, is_strict: bool, wants_near: bool) -> None:
-        ranking = Ranking(Conditions.of(batch.take(rows)), is_strict)
+        ranking = Ranking(Conditions.of(batch.take(rows)), is_strict, stops_at_first=stops_at_first)
         finder = LadderSearch(ranking, tables)
-        choices["gave_up"][rows] = not finder.run(stops_at_first=stops_at_first, wants_near=wants_near)
+        choices["gave_up"][rows] = not finder.run(wants_near=wants_near)
         choices["found"][rows] = bool(ranking.leaders)
         if ranking.leaders:
             _, network, choices["headroom"][rows], choices["gain"][rows], topology, *_ = ranking.leaders[0]
