@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from tbatch.cli import tune_interpreter
+from tests.forked import CAN_FORK, run_forked
 from tests.helpers import ROOT
 
 settings.register_profile(
@@ -24,7 +25,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    # Hundreds of tests start the command, which would compile itself each time where Python writes no bytecode.
+    # Many tests start the command, which would compile itself each time where Python writes no bytecode.
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(ROOT / "tbatch", quiet=2)
     tune_interpreter()
@@ -71,13 +72,17 @@ def outside_data():
 
 @pytest.fixture
 def cli(tmp_path):
-    """Runs the real command in a scratch folder."""
+    """Runs the real command in a scratch folder. With any option, it is started from nothing."""
 
-    def run(*arguments, prelude="", env=None, **options):
-        line = [sys.executable, "-c", f"{prelude}\nfrom tbatch.cli import main; main()", *map(str, arguments)]
+    def started(arguments, prelude="", env=None, **options):
+        line = [sys.executable, "-c", f"{prelude}\nfrom tbatch.cli import main; main()", *arguments]
         env = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONIOENCODING": "utf-8"} | (env or {})
         options = {"capture_output": True, "encoding": "utf-8", "timeout": 120} | options
-        done = subprocess.run(line, cwd=tmp_path, env=env, **options)
+        return subprocess.run(line, cwd=tmp_path, env=env, **options)
+
+    def run(*arguments, **options):
+        words = list(map(str, arguments))
+        done = run_forked(words, tmp_path) if CAN_FORK and not options else started(words, **options)
         assert "Traceback" not in (done.stderr or "") and "Internal error" not in (done.stderr or "")
         return done
 
