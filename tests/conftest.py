@@ -50,13 +50,13 @@ def chromium():
 
 @pytest.fixture(scope="session")
 def resave(tmp_path_factory):
-    """Opens a file in LibreOffice, and saves it again in the given format."""
+    """Opens a file in LibreOffice, and saves it again in the given format. More files land beside it."""
     office, profile = _program("soffice", "libreoffice"), tmp_path_factory.mktemp("office")
 
-    def convert(path, suffix="xlsx"):
+    def convert(path, suffix="xlsx", *more):
         folder = tmp_path_factory.mktemp("resaved")
         line = [office, f"-env:UserInstallation={profile.as_uri()}", "--headless", "--convert-to", suffix]
-        subprocess.run([*line, "--outdir", folder, path], check=True, capture_output=True, timeout=180)
+        subprocess.run([*line, "--outdir", folder, path, *more], check=True, capture_output=True, timeout=180)
         return folder / f"{Path(path).stem}.{suffix}"
 
     return convert
@@ -68,6 +68,12 @@ def outside_data():
     if not (folder / "mixed_1000.csv").exists():
         pytest.skip("the outside data is absent; TBATCH_DATA names its folder")
     return folder
+
+
+@pytest.fixture
+def no_longer_ladders(monkeypatch):
+    """For tests of other things: that advice is a search of its own, and would take most of their time."""
+    monkeypatch.setattr("tbatch.verdict.misses.longer_ladders", lambda *_: {})
 
 
 @pytest.fixture

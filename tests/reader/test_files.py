@@ -76,9 +76,10 @@ def test_an_unquoted_comma_rejects_its_row_alone(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["xlsx", "xlsm", "xls", "ods"])
 def test_formats_saved_by_libreoffice(tmp_path, resave, suffix):
-    assert_is_the_spec(resave(xlsx_file(tmp_path, ROWS), suffix))
-    broken = resave(xlsx_file(tmp_path, [ROWS[0], ["A", "=900+15", "30", "=1/0"]]), suffix)
-    result = tbatch.design(broken)
+    broken = xlsx_file(tmp_path, [ROWS[0], ["A", "=900+15", "30", "=1/0"]], "broken.xlsx")
+    saved = resave(xlsx_file(tmp_path, ROWS), suffix, broken)
+    assert_is_the_spec(saved)
+    result = tbatch.design(saved.with_stem("broken"))
     assert (result.ports.freq_hz[0], faults(result)) == (915e6, [("D2", "error_cell")])
 
 

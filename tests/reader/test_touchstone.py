@@ -75,7 +75,7 @@ def test_harmonics_use_the_data_where_the_sweep_reaches(tmp_path):
         assert ("beyond_sweep" in row.warnings) == (load is None)
 
 
-def test_a_resonance_inside_the_band_is_not_stepped_over(tmp_path):
+def test_a_resonance_inside_the_band_is_not_stepped_over(tmp_path, no_longer_ladders):
     load_file(tmp_path / "a.s1p", SWEEP_HZ, np.where(np.isclose(SWEEP_HZ, 1.01e9), 5.0, 50.0))
     assert designed(tmp_path, "a.s1p", ",,200 MHz").ports.reason[0] == "bandwidth_conflict"
 

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tbatch.solver.three_part import screens, search
-from tbatch.verdict import misses
 from tests.benchmarks.ports import generated_ports
 from tests.helpers import design, one, tbatch
 from tests.reference import Port, series, values_of
@@ -17,12 +16,7 @@ MODELS = {"ideal": {}, "q": {"q_l": 40, "q_c": 200}, **{size: {"package": size} 
 LIMITS = {"l_min": "1 nH", "l_max": "68 nH", "c_min": "0.3 pF", "c_max": "22 pF"}
 SHELVES = series("E12", 1e-9, 68e-9), series("E12", 0.3e-12, 22e-12)
 each_topology = pytest.mark.parametrize("topology", ["T", "Pi"])
-
-
-@pytest.fixture(autouse=True)
-def no_longer_ladders(monkeypatch):
-    """That advice is another search's work, and would take most of the time here."""
-    monkeypatch.setattr(misses, "longer_ladders", lambda *_: {})
+pytestmark = pytest.mark.usefixtures("no_longer_ladders")
 
 
 def random_ports(seed, count, **fixed):

@@ -53,7 +53,7 @@ def test_a_default_is_not_echoed_for_a_cell_that_could_not_be_read():
         ({"h2_db": 35, "bandwidth": "10%", "parts": "E24"}, r"narrow (bandwidth) to ([\d.]+ MHz)"),
     ],
 )
-def test_advice_works_when_it_is_typed_back(row, pattern):
+def test_advice_works_when_it_is_typed_back(row, pattern, no_longer_ladders):
     row = {"parts": "exact"} | row
     before = one(row)
     assert before.status != "ok"
