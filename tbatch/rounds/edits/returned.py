@@ -26,9 +26,8 @@ class _OwnHeaders(Vocabulary):
     """tbatch wrote these headers, so any other is a column that someone added: "Price (EUR)", say."""
 
     def meanings(self, text: str) -> list[Meaning]:
-        return [
-            Meaning(name) for name in self.columns if key(name) == re.sub("(?<=^unitprice)(usd|eur)$", "", key(text))
-        ]
+        own = re.sub("(?<=^unitprice)(usd|eur)$", "", key(text))
+        return [Meaning(name) for name in self.columns if key(name) == own]
 
 
 def _lacks(header: Header) -> str:

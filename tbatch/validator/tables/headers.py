@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -81,6 +81,7 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", clean(text.replace("²", "2")).translate(_SYMBOLS))
 
 
+@lru_cache(maxsize=1024)
 def key(text: str) -> str:
     """A header without its case, spacing and punctuation."""
     return "".join(_words(text)).lower()
@@ -128,6 +129,7 @@ def _fitting(unit: str, kinds: tuple[str, ...]) -> str | None:
     return None
 
 
+@cache
 def _expanded(aliases: str) -> list[str]:
     pieces = ([piece.split("|") for piece in alias.split("+")] for alias in aliases.split())
     return ["".join(choice) for options in pieces for choice in product(*options)]
