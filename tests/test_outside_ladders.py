@@ -102,3 +102,12 @@ def test_designs_with_a_measured_spiral_agree_with_a_cascade(outside_data, spira
         del expected["return_loss_built_db"]  # in a deep null, two interpolations differ by more
         assert {name: row[name] for name in expected} == pytest.approx(expected, abs=0.05)
         assert (row.status == "ok") == case.meets(row.ladder)
+
+
+def test_designs_with_a_measured_spiral_hold_on_another_die(outside_data, spiral_catalog):
+    other_die = {"S": measured_spiral(outside_data, "b")}
+    loads = [(freq, z) for freq in (2.45e9, 3.5e9, 5.5e9) for z in (20 - 30j, 90 + 20j, 35 + 0j)]
+    cases = [Case(freq, z_load=z, rejection_db={2: 10}, q_c=60, cells=other_die) for freq, z in loads]
+    ports = design(*(case.row(topology="pC sL=S pC sC", parts="cells") for case in cases), catalog=spiral_catalog).ports
+    assert set(ports.status) == {"ok"}
+    assert all(case.meets(ladder) for case, ladder in zip(cases, ports.ladder, strict=True))
