@@ -92,12 +92,17 @@ def test_a_measured_spiral_keeps_its_three_arms(spiral_catalog):
     np.testing.assert_allclose([1e3 * curve.arm(end, freq_hz[:3]) for end in (0, 1)], [near_ms, far_ms], rtol=3e-3)
 
 
-def test_designs_with_a_measured_spiral_agree_with_a_cascade(outside_data, spiral_catalog):
-    cells = {"S": measured_spiral(outside_data, "a")}
+def spiral_designs(catalog, spiral, **spec):
+    """Ports designed with the catalog's spiral, and the cases that simulate them again with `spiral`."""
     loads = [(freq, z) for freq in (2.45e9, 3.5e9, 5.5e9) for z in (20 - 30j, 90 + 20j, 35 + 0j)]
-    cases = [Case(freq, z_load=z, q_c=60, cells=cells) for freq, z in loads]
+    cases = [Case(freq, z_load=z, q_c=60, cells={"S": spiral}, **spec) for freq, z in loads]
     rows = (case.row(topology="pC sL=S pC sC", parts="cells") for case in cases)
-    for case, (_, row) in zip(cases, design(*rows, catalog=spiral_catalog).ports.iterrows(), strict=True):
+    return cases, design(*rows, catalog=catalog).ports
+
+
+def test_designs_with_a_measured_spiral_agree_with_a_cascade(outside_data, spiral_catalog):
+    cases, ports = spiral_designs(spiral_catalog, measured_spiral(outside_data, "a"))
+    for case, (_, row) in zip(cases, ports.iterrows(), strict=True):
         expected = case.figures(row.ladder)
         del expected["return_loss_built_db"]  # in a deep null, two interpolations differ by more
         assert {name: row[name] for name in expected} == pytest.approx(expected, abs=0.05)
@@ -105,9 +110,6 @@ def test_designs_with_a_measured_spiral_agree_with_a_cascade(outside_data, spira
 
 
 def test_designs_with_a_measured_spiral_hold_on_another_die(outside_data, spiral_catalog):
-    other_die = {"S": measured_spiral(outside_data, "b")}
-    loads = [(freq, z) for freq in (2.45e9, 3.5e9, 5.5e9) for z in (20 - 30j, 90 + 20j, 35 + 0j)]
-    cases = [Case(freq, z_load=z, rejection_db={2: 10}, q_c=60, cells=other_die) for freq, z in loads]
-    ports = design(*(case.row(topology="pC sL=S pC sC", parts="cells") for case in cases), catalog=spiral_catalog).ports
+    cases, ports = spiral_designs(spiral_catalog, measured_spiral(outside_data, "b"), rejection_db={2: 10})
     assert set(ports.status) == {"ok"}
     assert all(case.meets(ladder) for case, ladder in zip(cases, ports.ladder, strict=True))
