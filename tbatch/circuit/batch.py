@@ -10,19 +10,21 @@ from os import cpu_count
 import numpy as np
 
 from tbatch.circuit.blocks import seen_from_source
-from tbatch.circuit.board import Circuit, feed, split_feeds
+from tbatch.circuit.board import COMMON_MODE, Circuit, CommonMode, feed, split_feeds
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Array, Complexes, Floats, Indices, Mask, Rows, distinct, groups, taken
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import (
     ABSENT,
     ANY,
+    AT_SOURCE,
     EITHER_OF,
     HIGH_AUTO,
     TOPOLOGIES,
     TWO_PARTS,
     Ladder,
     free_count,
+    has_legs,
     named_ladder,
 )
 from tbatch.model.part import (
@@ -118,10 +120,15 @@ class Batch:
 
     @property
     def is_bare(self) -> Mask:
-        """Which ports have their network to themselves, with no board and no DC block."""
+        """Which ports are single-ended and have their network to themselves, with no board and no DC block."""
         ports = self.ports
         has_board = has_layout(ports["board"]) | (ports["board"]["loss_np"] > 0)
-        return np.asarray((ports["network"] == ALONE) & (ports["dc_block"] == 0) & ~has_board)
+        return np.asarray((ports["network"] == ALONE) & (ports["dc_block"] == 0) & ~has_board & (self.pair_ends == 0))
+
+    @property
+    def pair_ends(self) -> Indices:
+        """Each port's balanced ends: AT_SOURCE, AT_LOAD, both or none."""
+        return np.asarray(self.ports["board"]["pair_ends"])
 
     @property
     def first_rows(self) -> Rows:
@@ -144,7 +151,7 @@ class Batch:
         if topology >= len(TOPOLOGIES):
             return {topology: self.ladders[topology - len(TOPOLOGIES)]}
         named = () if topology in (TWO_PARTS, ANY) else EITHER_OF.get(topology, (topology,))
-        return {each: named_ladder(each, dc_block) for each in named}
+        return {each: named_ladder(each, dc_block, is_pair=bool(self.pair_ends[port])) for each in named}
 
     @property
     def free_counts(self) -> Indices:
@@ -235,7 +242,19 @@ class Batch:
         """Put these networks, one for each port and all wired alike, on the ports' boards."""
         assert not wirings(networks).any(), "chunks(size, networks) sorts networks by their wiring"
         ladder = shape_of(networks[0])
-        return Circuit(ladder, networks[:, : len(ladder)], self.ports["board"], self.stock.curves)
+        common = self.common_mode() if has_legs(ladder) else None
+        return Circuit(ladder, networks[:, : len(ladder)], self.ports["board"], self.stock.curves, common)
+
+    def common_mode(self) -> CommonMode:
+        """Return the common mode of each port's balanced end. Unless the row gives it, it is a quarter of the
+        differential impedance, as if each pin had half of that to ground.
+        """
+        ports, own = self.ports, np.zeros(len(self), COMMON_MODE)
+        choices = [~np.isnan(ports["z_common"]), self.pair_ends == AT_SOURCE]
+        for name in ("z", "termination"):
+            own[name] = np.select(choices, [ports[f"{name}_common"], ports[f"{name}_source"]], ports[f"{name}_load"])
+        own["freq_hz"], own["share"] = ports["freq_hz"], np.where(choices[0], 1, 0.25)
+        return CommonMode(own, self.terminations)
 
     def chunks(self, size: Callable[["Batch"], int], networks: Networks | None = None) -> list[Rows]:
         """Sort the ports into chunks: of one topology and source of parts, that ask the same requirements.
@@ -250,6 +269,7 @@ class Batch:
         traits = [
             np.minimum(ports["topology"], len(TOPOLOGIES)),
             ports["dc_block"],
+            self.pair_ends,
             self.source_of_parts,
             self.has_band,
             self.has_band[:, None] & is_measured,

@@ -39,6 +39,10 @@ class Block:
         """
         yield from ()
 
+    def completed(self, response: Response, source: Complexes, load: Complexes) -> Response:
+        """Return the whole cascade's response, with the figures that only this block knows."""
+        return response
+
 
 @dataclass(frozen=True)
 class Series(Block):
@@ -199,6 +203,11 @@ def cascaded(left: ChainMatrix, right: ChainMatrix) -> ChainMatrix:
     return a, b, c, d
 
 
+def reversed_matrix(matrix: ChainMatrix) -> ChainMatrix:
+    """Return a reciprocal two-port's chain matrix, with its ends exchanged."""
+    return matrix[3], matrix[1], matrix[2], matrix[0]
+
+
 def seen_from_source(blocks: Sequence[Block], j_omega: Complexes, load: Complexes) -> Complexes:
     """Return the impedance into the source end, with this impedance at the load end."""
     return np.asarray(np.divide(*through(blocks, j_omega, load, 1)))
@@ -235,4 +244,7 @@ def respond(
         amps = amps[:carriers]
     reflected = drive[:carriers] - amps * (2 * source.real[:carriers])
     scale = 0.25 / (source.real * load.real)
-    return Response(squared(drive) * scale, squared(reflected) * scale[:carriers])
+    response = Response(squared(drive) * scale, squared(reflected) * scale[:carriers])
+    for block in blocks:
+        response = block.completed(response, source, load)
+    return response

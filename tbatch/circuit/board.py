@@ -9,24 +9,54 @@
 
 A position that is left out keeps its pads. In series it is a link, which is one more trace. Parts in parallel put all
 their pads at each end, and parts in series have a trace between them. A line or a stub has no pads, and a shorted stub
-ends in a via.
+ends in a via. On a pair each conductor has its own parts, pads, vias and traces, and a part across it has a pad on
+each.
 
 A *build* is one board as it leaves the line: each part, the copper and the process somewhere within its tolerance.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInParallel, PartsInSeries, Series, Shunt, Track
-from tbatch.model.arms import Arm, C, L, Y, in_parallel, in_series
-from tbatch.model.arrays import Floats, Indices, Mask, Rows, taken
+from tbatch.circuit.blocks import (
+    Block,
+    Branch,
+    Line,
+    Part,
+    PartsInParallel,
+    PartsInSeries,
+    Series,
+    Shunt,
+    Track,
+    seen_from_source,
+)
+from tbatch.circuit.pairs import Across, Balun, each_conductor, paired, turned
+from tbatch.model.arms import Arm, C, L, Y, in_parallel, in_series, j_omega_of
+from tbatch.model.arrays import Array, Complexes, Floats, Indices, Mask, Rows, taken
 from tbatch.model.board import LIGHT_M_PER_S, Boards, has_layout
-from tbatch.model.ladder import IN_SERIES, Joined, Ladder, Position, SlotTree, positions_of, slots_in
+from tbatch.model.ladder import (
+    ACROSS,
+    AT_LOAD,
+    AT_SOURCE,
+    IN_SERIES,
+    PAIR,
+    Joined,
+    Ladder,
+    Position,
+    SlotTree,
+    has_legs,
+    joined_legs,
+    positions_of,
+    sections_of,
+    slots_in,
+)
 from tbatch.model.part import Networks, PartRecords, is_kind, spread
+from tbatch.model.port import TYPED
+from tbatch.model.termination import Termination, extended
 from tbatch.parts.model import Curve, immittance, shunt_arms
 
 PAD, VIA = "pad", "via"
@@ -76,11 +106,61 @@ class Copper(NamedTuple):
         return [Line(name, self.trace_s * share, self.z_trace_ohm, self.loss_np)]
 
 
+class Traces(NamedTuple):
+    """Whether a position's blocks take in the trace on its source side, and the one on its load side."""
+
+    before: bool = False
+    after: bool = False
+
+
 def on_board(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
     """Return one position's blocks, from its source end to its load end.
 
     ``contents`` has an entry for each of the ladder's slots.
     """
+    if position.connection == ACROSS:
+        return _across(position, contents, copper)
+    blocks = _on_one_conductor(position, contents, copper)
+    return paired(blocks) if position.side == PAIR else blocks
+
+
+def with_traces(position: Position, blocks: list[Block], copper: Copper, traces: Traces) -> list[Block]:
+    """Add the traces that lead to a position's neighbours."""
+    trace = paired(copper.trace(TRACE)) if position.side == PAIR else copper.trace(TRACE)
+    return [*(trace if traces.before else []), *blocks, *(trace if traces.after else [])]
+
+
+@lru_cache(maxsize=4096)
+def traces_of(ladder: Ladder) -> tuple[Traces, ...]:
+    """Return each position's traces: one between neighbours, and one on either side of a balun's legs."""
+    sections = sections_of(positions_of(ladder))
+    lasts = {section[-1] for section in sections[1:] if section} if sections.has_legs else {sections.before.stop - 1}
+    return tuple(Traces(at == sections.after.start, at not in lasts) for at in range(sections.after.stop))
+
+
+def _across(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
+    """Lay an arm across a pair. Its middle is at no voltage, so only the length of the traces there counts."""
+    parts = {at: part for at in position.slots if isinstance(part := contents[at], Part)}
+    even = [_alike_at_both_ends(part) for part in parts.values()]
+    arm = _joined(position.arm, parts)
+    if isinstance(position.arm, Joined) and not position.arm.in_parallel:
+        even = even[:1]
+        if copper.trace_s is not None:
+            is_fitted = _is_any_fitted(list(parts.values()))
+            henry = copper.trace_s * copper.z_trace_ohm * (len(position.arm.members) - 1) * is_fitted
+            arm = PartsInSeries((arm, L(henry, TRACE)))
+    return [*paired(_pads(even, copper, end=0)), Across(arm)]
+
+
+def _alike_at_both_ends(part: Part) -> Part:
+    """Share a cell's capacitance to ground evenly between its ends, so that a pair stays symmetric."""
+    if part.to_ground is None:
+        return part
+    mean = (part.to_ground[0] + part.to_ground[1]) / 2
+    return replace(part, to_ground=(mean, mean))
+
+
+def _on_one_conductor(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
     if isinstance(track := contents[position.slots[0]], Track):
         if track.kind == "line":
             return [track.line]
@@ -139,20 +219,25 @@ def feed(board: Boards, end: str) -> list[Block]:
     """Return the line between one termination and the network, if some board has one."""
     delay_s = board[f"feed_{end}_s"]
     loss_np = board["loss_np"] if board["loss_np"].any() else None
-    return [Line(f"feed_{end}", delay_s, board["z_trace_ohm"], loss_np)] if delay_s.any() else []
+    if not delay_s.any():
+        return []
+    is_pair = board["pair_ends"] & (AT_SOURCE if end == "source" else AT_LOAD) > 0
+    line = Line(f"feed_{end}", delay_s, board["z_trace_ohm"], loss_np)
+    # Among other boards, a pair's two lines stand as the one that its differential mode sees.
+    return paired([line]) if is_pair.all() else [replace(line, z_ohm=line.z_ohm * (1 + is_pair))]
 
 
 def split_feeds(board: Boards) -> tuple[Boards, Boards]:
     """Return the boards with only the feeds that may count as part of their terminations, and with only the others.
 
     A lossless feed changes neither the gain nor the return loss, and a negative one corrects a measurement. A lossy one
-    is part of the network.
+    is part of the network, and so is the pair that leads to a balun.
     """
-    if not board["loss_np"].any():
+    if not (board["loss_np"].any() or board["pair_ends"].any()):
         return board, board[:0]
     outer, inner = board.copy(), board.copy()
-    for name in ("feed_source_s", "feed_load_s"):
-        is_inner = (board[name] > 0) & (board["loss_np"] > 0)
+    for name, end in (("feed_source_s", AT_SOURCE), ("feed_load_s", AT_LOAD)):
+        is_inner = (board[name] > 0) & ((board["loss_np"] > 0) | (board["pair_ends"] == end))
         outer[name], inner[name] = np.where(is_inner, 0, board[name]), np.where(is_inner, board[name], 0)
     return outer, inner
 
@@ -169,6 +254,29 @@ def corner_ends(axes: int) -> Indices:
     return ends
 
 
+COMMON_MODE = np.dtype([("freq_hz", "f8"), ("z", "c16"), ("termination", "i4"), ("share", "f8")])
+
+
+class CommonMode(NamedTuple):
+    """What each balun's pins present in common mode: a share of a typed impedance, or of one of the terminations."""
+
+    ports: Array
+    """COMMON_MODE records."""
+    terminations: Sequence[Termination]
+
+    def at(self, freq_hz: Floats, board: Boards) -> Complexes:
+        """Return the impedance in ohms, less any line that a negative feed takes off."""
+        own = self.ports
+        z = extended(own["z"], freq_hz / own["freq_hz"])
+        for number in np.unique(own["termination"][own["termination"] != TYPED]).tolist():
+            z = np.where(own["termination"] == number, self.terminations[number].at(freq_hz, own["freq_hz"]), z)
+        lines = each_conductor(
+            feed(split_feeds(board)[0], "source" if board["pair_ends"].flat[0] == AT_SOURCE else "load")
+        )
+        j_omega = j_omega_of(freq_hz)
+        return np.asarray(seen_from_source(lines, j_omega, 2 * z * own["share"]) / 2, j_omega.dtype)
+
+
 @dataclass(frozen=True)
 class Circuit:
     """Networks that are all wired alike, each on its board."""
@@ -178,9 +286,12 @@ class Circuit:
     """The axes before the last broadcast with those of ``board``, the frequencies and the builds."""
     board: Boards
     curves: Mapping[int, Curve]
+    common: CommonMode | None = None
+    """Only a balun has one."""
 
     def take(self, ports: Rows) -> "Circuit":
-        return replace(self, networks=taken(self.networks, ports), board=taken(self.board, ports))
+        common = self.common and self.common._replace(ports=taken(self.common.ports, ports))
+        return replace(self, networks=taken(self.networks, ports), board=taken(self.board, ports), common=common)
 
     @property
     def axes(self) -> Indices:
@@ -237,19 +348,41 @@ class Circuit:
         loss_np = field("loss_np") if self.board["loss_np"].any() else None
         return Copper(moved("via_h"), moved("pad_f"), moved("trace_s"), field("z_trace_ohm"), loss_np)
 
-    def positions(self, freq_hz: Floats, builds: Builds | None = None, *, goes_on: bool = False) -> list[list[Block]]:
-        """Return each position's blocks, with the trace to the next. With ``goes_on``, one follows the last too."""
+    def positions(
+        self, freq_hz: Floats, builds: Builds | None = None, traces: Sequence[Traces] | None = None
+    ) -> list[list[Block]]:
+        """Return each position's blocks, with these traces: by default, those that it has in this ladder."""
         parts, copper = self.parts(freq_hz, builds), self.copper(freq_hz, builds)
-        positions = [on_board(position, parts, copper) for position in positions_of(self.ladder)]
-        for blocks in positions if goes_on else positions[:-1]:
-            blocks += copper.trace(TRACE)
-        return positions
+        return [
+            with_traces(position, on_board(position, parts, copper), copper, own)
+            for position, own in zip(positions_of(self.ladder), traces or traces_of(self.ladder), strict=True)
+        ]
+
+    def stages(self, freq_hz: Floats, builds: Builds | None = None, *, with_feeds: bool = False) -> list[list[Block]]:
+        """Return the cascade in steps: one for each position, but only one for a balun with all that is on its pair.
+
+        ``with_feeds`` adds a step at each end, for the feed that is part of the network.
+        """
+        positions, inner = self.positions(freq_hz, builds), split_feeds(self.board)[1]
+        first, last = ([feed(inner, end)] if with_feeds else [] for end in ("source", "load"))
+        if not has_legs(self.ladder):
+            return [*first, *positions, *last]
+        assert self.common
+        places = positions_of(self.ladder)
+        before, p_leg, n_leg, after = ([positions[at] for at in section] for section in sections_of(places))
+        before, after = first + before, after + last
+        faces_load = bool(self.board["pair_ends"].flat[0] == AT_LOAD)
+        pair, *legs = (
+            (turned if faces_load else tuple)([block for step in steps for block in step])
+            for steps in (after if faces_load else before, p_leg, n_leg)
+        )
+        z_common = self.common.at(freq_hz, self.board)
+        balun = Balun(pair, (legs[0], legs[1]), joined_legs(places), z_common, j_omega_of(freq_hz), faces_load)
+        return [*before, [balun]] if faces_load else [[balun], *after]
 
     def blocks(self, freq_hz: Floats, builds: Builds | None = None) -> list[Block]:
-        """Return the blocks from the first position to the last, with the feeds if they are lossy."""
-        inner = split_feeds(self.board)[1]
-        between = [block for position in self.positions(freq_hz, builds) for block in position]
-        return [*feed(inner, "source"), *between, *feed(inner, "load")]
+        """Return the blocks from the first position to the last, with the feeds that are part of the network."""
+        return [block for stage in self.stages(freq_hz, builds, with_feeds=True) for block in stage]
 
     def with_feeds(self, freq_hz: Floats) -> list[Block]:
         """Return the blocks of the whole path from the source to the load, at nominal values."""

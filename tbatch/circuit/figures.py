@@ -164,7 +164,7 @@ def assess(batch: Batch, networks: Networks, shown: Sequence[Requirement] | None
 
 
 def _chunk_figures(batch: Batch, networks: Networks, shown: Sequence[Requirement]) -> Figures:
-    requirements = list(dict.fromkeys([*shown, *batch.asked]))
+    requirements = [each for each in dict.fromkeys([*shown, *batch.asked]) if each.applies(batch.ports)]
     points = judged_points(batch, networks, requirements)
     goal, rated = Goal.of(batch, requirements, points), rate_chunk(batch, networks, points)
     circuit, centre_hz = batch.circuit(networks), batch.ports["freq_hz"]

@@ -13,7 +13,7 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Part, part_currents, through
 from tbatch.circuit.goal import Goal, q0_range
 from tbatch.circuit.scan import judged_points
-from tbatch.model.arms import j_omega_of
+from tbatch.model.arms import in_series, j_omega_of
 from tbatch.model.arrays import Array, Complexes, Floats, Mask, from_db
 from tbatch.model.ladder import (
     AS_FEED,
@@ -56,15 +56,19 @@ def built_q0(batch: Batch, networks: Networks) -> Floats:
     """Return Chung's Q0 of each network that is a T or a Pi, perhaps behind a DC block; NaN for any other."""
     freq_hz, circuit = batch.ports["freq_hz"], batch.circuit(networks)
     q0, wiring = np.full(len(batch), np.nan), [slot.connection for slot in circuit.ladder]
+    is_pair = bool(batch.pair_ends[0])
     for topology, dc_block in product(CHUNG_LADDERS, dict.fromkeys((0, AT_SOURCE, int(batch.ports["dc_block"][0])))):
-        shape = named_ladder(topology, dc_block)
+        shape = named_ladder(topology, dc_block, is_pair=is_pair)
         if [slot.connection for slot in shape] != wiring or not (
             is_such := has_shape(networks, shape) & np.isnan(q0)
         ).any():
             continue
         j_omega, (source, load) = j_omega_of(freq_hz), batch.ends(freq_hz)
-        parts = [part for part in circuit.parts(freq_hz) if isinstance(part, Part)]
-        start = 0 if shape[:3] == CHUNG_LADDERS[topology] else 1
+        # A pair's differential mode passes through both of two equal parts.
+        parts = [
+            in_series(*[part] * shape[part.slot].copies) for part in circuit.parts(freq_hz) if isinstance(part, Part)
+        ]
+        start = 0 if shape[:3] == named_ladder(topology, 0, is_pair=is_pair) else 1
         # A DC block counts as part of the termination beside it.
         source = sum((part.z(j_omega) for part in parts[:start]), source)
         load = sum((part.z(j_omega) for part in parts[start + 3 :]), load)
@@ -84,7 +88,7 @@ def node_q(batch: Batch, networks: Networks) -> Floats:
     freq_hz = batch.ports["freq_hz"]
     volts, amps = batch.ends(freq_hz)[1], np.ones(len(batch))
     nodes = [volts]
-    for blocks in reversed(batch.circuit(networks).positions(freq_hz)):
+    for blocks in reversed(batch.circuit(networks).stages(freq_hz)):
         volts, amps = through(blocks, j_omega_of(freq_hz), volts, amps)
         nodes.append(volts * amps.conj())
     return np.asarray((np.abs(np.imag(nodes)) / np.maximum(np.real(nodes), 1e-30)).max(axis=0))
@@ -194,7 +198,7 @@ def keeps_limits(batch: Batch, networks: Networks, points: Points | None = None)
     keeps &= (loss * PASS <= from_db(MOST_UNASKED_LOSS_DB)) | ~np.isnan(ports[INSERTION_LOSS.column])
     keeps &= (usable_up_to_hz(batch.stock, networks) > ports["freq_hz"][:, None]).all(axis=1)
     keeps &= ~((networks["connection"] == AS_FEED) & (networks["value"] == 0)).any(axis=1)
-    keeps &= blocks_dc(positions_of(shape_of(networks[0])), list(networks.T), ports["dc_block"][0])
+    keeps &= blocks_dc(positions_of(shape_of(networks[0])), list(networks.T), ports[0])
     if not np.isnan(ports["power_w"]).all():
         keeps &= ~(overloads(stresses(batch, networks, points), network_ratings(batch, networks)) > 1).any(axis=(0, 2))
     return np.asarray(keeps)

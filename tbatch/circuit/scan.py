@@ -16,6 +16,7 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Branch, Series, Shunt
 from tbatch.circuit.board import Circuit
 from tbatch.circuit.goal import Goal, sampled_points
+from tbatch.circuit.pairs import each_conductor
 from tbatch.model.arms import Par, Ser, j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Rows, distinct, from_db, groups
 from tbatch.model.ladder import can_have_notches
@@ -145,7 +146,7 @@ def _deepest(merit_at: Callable[[Floats], Floats], points_hz: Floats) -> tuple[F
 
 def _points(batch: Batch, networks: Networks, edges_hz: Floats, orders: list[int]) -> Iterator[tuple[Rows, Floats]]:
     """Yield some ports at a time, with the carriers at which to scan them: rising points by ports."""
-    numbers = np.column_stack([batch.ports[f"termination_{end}"] for end in ENDS])
+    numbers = np.column_stack([batch.ports[f"termination_{end}"] for end in (*ENDS, "common")])
     alike = np.where((numbers == TYPED).all(axis=1)[:, None], TYPED, np.column_stack([numbers, *edges_hz]))
     has_notches = can_have_notches(shape_of(networks[0]))
     for members in groups(np.arange(len(batch)) if has_notches else distinct(alike)[1]):
@@ -174,7 +175,8 @@ def _notches_hz(circuit: Circuit, low_hz: float, high_hz: float) -> Floats:
     """
 
     def turning(freq_hz: Floats) -> Complexes:
-        blocks = circuit.blocks(freq_hz)
+        blocks = [block for position in circuit.positions(freq_hz) for block in position]
+        blocks += each_conductor(blocks)
         arms = [
             block.arm
             for block in blocks

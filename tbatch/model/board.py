@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from tbatch.model.arrays import Array, Floats, Mask
+from tbatch.model.arrays import Array, Entry, Floats, Mask
+from tbatch.model.ladder import AT_LOAD, AT_SOURCE
 
 BOARD = np.dtype(
     [
@@ -21,6 +22,7 @@ BOARD = np.dtype(
         ("loss_np", "f8"),  # of every line, in nepers for each second of delay at 1 GHz
         ("plane_depth_m", "f8"),  # from the parts down to the ground plane; 0 is not known
         ("leakage_db", "f8"),  # the most rejection; infinite for no limit, and NaN for that of the plane's depth
+        ("pair_ends", "i1"),  # AT_SOURCE, AT_LOAD or both: the ends that are reached by a balanced pair
         ("from_preset", "?", 3),  # whether the via, the pad and the trace are a preset's, and so follow the package
     ]
 )
@@ -45,6 +47,11 @@ _FOOTPRINT_MM = {
 
 def has_layout(board: Boards) -> Mask:
     return np.asarray((board["via_h"] > 0) | (board["pad_f"] > 0) | (board["trace_s"] > 0))
+
+
+def needs_balun(board: Boards | Entry) -> Mask:
+    """Return which boards have one balanced end, and one that is single-ended."""
+    return np.asarray((board["pair_ends"] == AT_SOURCE) | (board["pair_ends"] == AT_LOAD))
 
 
 def has_leakage(board: Boards) -> Mask:

@@ -7,6 +7,13 @@ slots in the order written, and each says how it joins the one before. ``positio
                       positions  Position(series, 0)                Position(shunt, Joined(series, (1, 2)))
 
 So the structure lies in the trees, and the parts in flat arrays with one entry for each slot.
+
+Each slot also has a *side*. In a balun, two legs join the pair's conductors to the single-ended line::
+
+    sL xC [pC sL | pL sC] sL        P o--L--+--+--L--+
+                                            C  C     +--L--o
+    pair   P leg   N leg  single    N o--L--+--+--C--+
+                                               L
 """
 
 import re
@@ -19,22 +26,28 @@ import numpy as np
 
 from tbatch.model.units import KINDS, LC_KINDS, LETTER, LINE_KINDS, UNIT, Kind, quantity
 
-ABSENT, IN_SERIES, IN_SHUNT, AS_FEED = range(4)
+ABSENT, IN_SERIES, IN_SHUNT, AS_FEED, ACROSS = range(5)
 """A slot's connection. ABSENT fills an array's row after a ladder that is shorter than its neighbours.
 
-A feed brings in bias: it is in shunt at RF, and no path to ground at DC.
+A feed brings in bias: it is in shunt at RF, and no path to ground at DC. ACROSS joins a pair's two conductors.
 """
-CONNECTIONS = ("", "series", "shunt", "feed")
-PREFIXES = " spf"
+CONNECTIONS = ("", "series", "shunt", "feed", "across")
+PREFIXES = " spfx"
+SINGLE, PAIR, P_LEG, N_LEG = range(4)
+"""A slot's side. On the PAIR it stands for two equal parts, one on each conductor, unless it is ACROSS them."""
+SIDE_AFTER = {"[": P_LEG, "|": N_LEG, "]": SINGLE}
+"""The marks around a balun's legs."""
 FIRST, PLUS, PARALLEL, BRACKETED_PLUS = range(4)
 """A slot's joint to the one before, from the loosest to the tightest. FIRST starts a new position."""
 MOST_SLOTS, MOST_FREE, MOST_IN_AN_ARM = 24, 7, 3
 USUAL_MOST_PARTS = 5
-"""The default of ``max_parts``."""
+"""The default of ``max_parts``. A balun's is MOST_FREE."""
 TRAPS, LINES = 1, 2
 """The bits of a row's ``allow``."""
-AT_SOURCE, AT_LOAD = 1, 2
-"""The bits of a row's ``dc_block``."""
+AT_SOURCE, AT_LOAD, AT_BOTH = 1, 2, 3
+"""The bits of a row's ``dc_block``, and of its *pair ends*: those that are ``balanced``."""
+BALUN_ENDS = (AT_SOURCE, AT_LOAD)
+"""The pair ends of a row that needs a balun."""
 MOST_SEARCHED_COMPLETELY = 3
 """Free slots. Beyond this the search is a heuristic."""
 
@@ -51,6 +64,12 @@ class Slot(NamedTuple):
     """A line's impedance; 0 is the row's ``z_trace``."""
     is_kept: bool = False
     """Whether a free slot is marked never to be left out."""
+    side: int = SINGLE
+
+    @property
+    def copies(self) -> int:
+        """How many equal parts it stands for."""
+        return 2 if self.side == PAIR and self.connection != ACROSS else 1
 
     @property
     def is_line(self) -> bool:
@@ -119,13 +138,14 @@ class Position(NamedTuple):
     connection: int
     arm: SlotTree
     slots: range
+    side: int = SINGLE
 
 
 @lru_cache(maxsize=4096)
 def positions_of(ladder: Ladder) -> tuple[Position, ...]:
     """Return a ladder's positions, source to load, each with its arm as a tree."""
     return tuple(
-        Position(ladder[slots[0]].connection, _tree(ladder, slots), slots)
+        Position(ladder[slots[0]].connection, _tree(ladder, slots), slots, ladder[slots[0]].side)
         for slots in _split(ladder, range(len(ladder)), FIRST)
     )
 
@@ -140,6 +160,69 @@ def _tree(ladder: Ladder, slots: range) -> SlotTree:
         return slots[0]
     loosest = min(ladder[at].joint for at in slots[1:])
     return Joined(loosest == PARALLEL, tuple(_tree(ladder, each) for each in _split(ladder, slots, loosest)))
+
+
+class Sections(NamedTuple):
+    """The numbers of a ladder's positions, in the order written. With no legs, they are all ``before``."""
+
+    before: range
+    p_leg: range
+    n_leg: range
+    after: range
+
+    @property
+    def legs(self) -> tuple[range, range]:
+        return self.p_leg, self.n_leg
+
+    @property
+    def has_legs(self) -> bool:
+        return any(self.legs)
+
+
+def sections_of(positions: Sequence[Position]) -> Sections:
+    sides = [position.side for position in positions]
+    start = next((at for at, side in enumerate(sides) if side in (P_LEG, N_LEG)), len(sides))
+    middle, stop = start + sides.count(P_LEG), start + sides.count(P_LEG) + sides.count(N_LEG)
+    return Sections(range(start), range(start, middle), range(middle, stop), range(stop, len(sides)))
+
+
+def has_legs(ladder: Ladder) -> bool:
+    return any(slot.side in (P_LEG, N_LEG) for slot in ladder)
+
+
+def joined_legs(positions: Sequence[Position]) -> tuple[bool, ...]:
+    """Say which of the two legs reach the single-ended line. One with no series position stays on its own pin."""
+    return tuple(any(positions[at].connection == IN_SERIES for at in leg) for leg in sections_of(positions).legs)
+
+
+def on_pair(ladder: Ladder, pair_ends: int) -> Ladder:
+    """Return a ladder as it was written, with each slot marked that lies between a balanced end and the legs."""
+    legs = [at for at, slot in enumerate(ladder) if slot.side in (P_LEG, N_LEG)] or [0, len(ladder)]
+    paired = {AT_SOURCE: range(legs[0]), AT_LOAD: range(legs[-1] + 1, len(ladder)), AT_BOTH: range(len(ladder))}
+    return tuple(
+        slot._replace(side=PAIR) if at in paired.get(pair_ends, ()) else slot for at, slot in enumerate(ladder)
+    )
+
+
+def symmetric_form(ladder: Ladder) -> Ladder:
+    """Return a single-ended ladder for a pair, with each shunt part across it. A stub stays on each conductor."""
+    is_across = [slot.connection == IN_SHUNT and not slot.is_line for slot in ladder]
+    return tuple(
+        slot._replace(connection=ACROSS if is_across[at] else slot.connection, side=PAIR)
+        for at, slot in enumerate(ladder)
+    )
+
+
+def mirror_order(ladder: Ladder) -> list[int]:
+    """Return the slots in the order that they have with the source and the load exchanged.
+
+    P's leg still comes first.
+    """
+    positions = positions_of(ladder)
+    before, p_leg, n_leg, after = sections_of(positions)
+    return [
+        slot for section in (after, p_leg, n_leg, before) for at in reversed(section) for slot in positions[at].slots
+    ]
 
 
 def slots_in(arm: SlotTree) -> list[int]:
@@ -158,7 +241,13 @@ def word_pattern(ladder: Ladder) -> str:
         text = ("//" if arm.in_parallel else "+").join(members)
         return f"({text})" if is_bracketed else text
 
-    return " ".join(PREFIXES[each.connection] + arm_text(each.arm, is_bracketed=True) for each in positions_of(ladder))
+    positions = positions_of(ladder)
+    words, sections = (
+        [PREFIXES[each.connection] + arm_text(each.arm, is_bracketed=True) for each in positions],
+        sections_of(positions),
+    )
+    before, p_leg, n_leg, after = (" ".join(words[at] for at in section) for section in sections)
+    return f"{before} [{p_leg} | {n_leg}] {after}".strip() if sections.has_legs else before
 
 
 def joints_of(arm_text: str) -> list[int]:
@@ -174,15 +263,18 @@ def joints_of(arm_text: str) -> list[int]:
 
 
 @cache
-def shape_from_text(text: str) -> Ladder:
-    """Read a shape as ``shape_text`` writes it."""
+def shape_from_text(text: str, pair_ends: int = 0) -> Ladder:
+    """Read a shape as ``shape_text`` writes it, for a row with these balanced ends."""
     kinds, term = {LETTER[kind]: kind for kind in KINDS}, r"([LCRTOS])(?:@([\d.e+]+)Ω)?"
-    slots = []
-    for word in text.split():
+    slots, side = [], SINGLE
+    for word in re.findall(r"[\[|\]]|[^\s\[|\]]+", text):
+        if word in SIDE_AFTER:
+            side = SIDE_AFTER[word]
+            continue
         joints = joints_of(re.sub(term, "x", word[1:])[1:-1])
         for (letter, ohm), joint in zip(re.findall(term, word), joints, strict=True):
-            slots.append(Slot(PREFIXES.index(word[0]), kinds[letter], None, joint, float(ohm or 0)))
-    return tuple(slots)
+            slots.append(Slot(PREFIXES.index(word[0]), kinds[letter], None, joint, float(ohm or 0), side=side))
+    return on_pair(tuple(slots), pair_ends)
 
 
 @lru_cache(maxsize=4096)
@@ -214,14 +306,18 @@ DC_BLOCK = Slot(IN_SERIES, "capacitor")
 
 
 @cache
-def named_ladder(topology: int, dc_block: int) -> Ladder:
+def named_ladder(topology: int, dc_block: int, *, is_pair: bool = False) -> Ladder:
     """Return a T or a Pi, with a series capacitor at each end that must block DC and does not do so already."""
-    ladder = CHUNG_LADDERS[topology]
-    if dc_block & AT_SOURCE and ladder[0] != DC_BLOCK:
+    ladder = symmetric_form(CHUNG_LADDERS[topology]) if is_pair else CHUNG_LADDERS[topology]
+    if dc_block & AT_SOURCE and not can_block_dc(_never_left_out(ladder), AT_SOURCE):
         ladder = (DC_BLOCK, *ladder)
-    if dc_block & AT_LOAD and (topology == HIGH_PI or DC_BLOCK not in ladder):
+    if dc_block & AT_LOAD and not can_block_dc(_never_left_out(ladder), AT_LOAD):
         ladder = (*ladder, DC_BLOCK)
-    return ladder
+    return on_pair(ladder, AT_BOTH) if is_pair else ladder
+
+
+def _never_left_out(ladder: Ladder) -> Ladder:
+    return tuple(slot._replace(is_kept=True) for slot in ladder)
 
 
 def conducts(arm: SlotTree, is_fitted: Sequence[Any], is_capacitor: Sequence[Any]) -> tuple[Any, Any]:
@@ -239,23 +335,56 @@ def conducts(arm: SlotTree, is_fitted: Sequence[Any], is_capacitor: Sequence[Any
     return has_part, reduce(np.logical_and, (np.logical_not(has) | passes for has, passes in members))
 
 
-def dc_path(
-    positions: Sequence[Position], connection: Sequence[Any], is_fitted: Sequence[Any], is_capacitor: Sequence[Any]
-) -> tuple[Any, Any]:
-    """Follow DC into the first of these positions. Return whether it reaches ground, and whether it passes the last.
+class DcTraits(NamedTuple):
+    """What decides where DC goes. Each list has a value or an array of values for every slot of the ladder."""
 
-    The three lists are as for ``conducts``.
-    """
-    is_grounded, goes_on = np.False_, np.True_
+    connection: Sequence[Any]
+    is_fitted: Sequence[Any]
+    is_capacitor: Sequence[Any]
+
+
+def _followed(positions: Sequence[Position], traits: DcTraits, sought: int) -> tuple[Any, Any]:
+    """Follow DC along one conductor. Return whether it enters a ``sought`` connection, and whether it gets through."""
+    enters, goes_on = np.False_, np.True_
     for position in positions:
-        has_part, passes = conducts(position.arm, is_fitted, is_capacitor)
-        own = connection[position.slots[0]]
-        is_grounded = is_grounded | (goes_on & (own == IN_SHUNT) & has_part & passes)
+        has_part, passes = conducts(position.arm, traits.is_fitted, traits.is_capacitor)
+        own = traits.connection[position.slots[0]]
+        enters = enters | (goes_on & (own == sought) & has_part & passes)
         goes_on = goes_on & ((own != IN_SERIES) | np.logical_not(has_part) | passes)
-    return is_grounded, goes_on
+    return enters, goes_on
 
 
-def can_block_dc(ladder: Ladder, end: int) -> bool:
+def dc_path(
+    positions: Sequence[Position], traits: DcTraits, end: int, pair_ends: int = 0, sought: int = IN_SHUNT
+) -> tuple[Any, Any]:
+    """Follow DC from one end, AT_SOURCE or AT_LOAD, and from both its pins if it is balanced.
+
+    Return whether it passes through a ``sought`` connection, which by default is to ground, and whether it reaches
+    the other end.
+    """
+    step = 1 if end == AT_SOURCE else -1
+    before, p_leg, n_leg, after = ([positions[at] for at in section][::step] for section in sections_of(positions))
+    if not (p_leg or n_leg):
+        return _followed(before, traits, sought)
+    near, far = (before, after)[::step]
+    from_pins = bool(end & pair_ends)
+    enters, arrives = _followed(near, traits, sought)
+    leaves = np.False_
+    legs = list(zip((p_leg, n_leg), joined_legs(positions), strict=True))
+    for leg, is_joined in legs:
+        if from_pins or is_joined:
+            own, passes = _followed(leg, traits, sought)
+            enters, leaves = enters | (arrives & own), leaves | (arrives & passes & is_joined)
+    # DC may come back into the other leg: through the join, or through a part across the pair.
+    turns = leaves if from_pins else leaves & _followed(far, traits, ACROSS)[0]
+    for leg, is_joined in legs:
+        if is_joined or not from_pins:
+            enters = enters | (turns & _followed(leg[::-1], traits, sought)[0])
+    own, passes = _followed(far, traits, sought)
+    return enters | (leaves & own), leaves & passes
+
+
+def can_block_dc(ladder: Ladder, end: int, pair_ends: int = 0) -> bool:
     """Say whether some choice of parts leaves one end, AT_SOURCE or AT_LOAD, with no DC path."""
     # The best case: each free slot that can be a capacitor is one, and any other that would conduct is left out.
     is_capacitor = [slot.kind in (None, "capacitor", "open stub") for slot in ladder]
@@ -263,8 +392,8 @@ def can_block_dc(ladder: Ladder, end: int) -> bool:
         slot.fixed != 0 and (blocks or slot.fixed is not None or not slot.may_be_left_out)
         for slot, blocks in zip(ladder, is_capacitor, strict=True)
     ]
-    positions = positions_of(ladder)[:: 1 if end == AT_SOURCE else -1]
-    return not any(dc_path(positions, [slot.connection for slot in ladder], is_fitted, is_capacitor))
+    traits = DcTraits([slot.connection for slot in ladder], is_fitted, is_capacitor)
+    return not any(dc_path(positions_of(ladder), traits, end, pair_ends))
 
 
 def link_slots(ladder: Ladder, is_fitted: Sequence[Any]) -> list[Any]:
@@ -293,8 +422,11 @@ def link_slots(ladder: Ladder, is_fitted: Sequence[Any]) -> list[Any]:
 
 
 def bought_slots(ladder: Ladder) -> list[int]:
-    """Return the numbers of the slots that take designators: all but the lines."""
-    return [at for at, slot in enumerate(ladder) if not slot.is_line]
+    """Return the slot of each part that takes a designator, in the order written.
+
+    Lines take none. On a pair a slot stands twice, first for P.
+    """
+    return [at for at, slot in enumerate(ladder) if not slot.is_line for _ in range(slot.copies)]
 
 
 def ladder_text(ladder: Ladder) -> str:
@@ -323,10 +455,8 @@ def letters_fit(refs: Sequence[str], ladder: Ladder) -> bool:
 
 
 def can_have_notches(ladder: Ladder) -> bool:
-    """Say whether a ladder has an arm of several parts or a line, whose response may turn sharply with a
-    small change.
-    """
-    return any(slot.joint != FIRST or slot.is_line for slot in ladder)
+    """Say whether a ladder has legs, a line or an arm of several parts, with which its response may turn sharply."""
+    return has_legs(ladder) or any(slot.joint != FIRST or slot.is_line for slot in ladder)
 
 
 def tunable(fitted: Ladder) -> Ladder:
@@ -355,6 +485,7 @@ def same_positions(one: Ladder, other: Ladder) -> bool:
 @lru_cache(maxsize=4096)
 def footprints(ladder: Ladder) -> str:
     """Write what a ladder asks of the board, whatever its parts: ``sps`` for a T, ``s(//)p`` with a tank, ``sT`` for a
-    line.
+    line, ``s2xs2`` for a T on a pair.
     """
-    return word_pattern(ladder).format(*(slot.letter if slot.is_line else "" for slot in ladder)).replace(" ", "")
+    marks = ((slot.letter if slot.is_line else "") + ("2" if slot.copies > 1 else "") for slot in ladder)
+    return word_pattern(ladder).format(*marks).replace(" ", "")

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array, Floats, Indices, Mask, distinct
-from tbatch.model.ladder import ABSENT, AT_LOAD, AT_SOURCE, Ladder, Position, Slot, dc_path
+from tbatch.model.arrays import Array, Entry, Floats, Indices, Mask, distinct
+from tbatch.model.ladder import ABSENT, ACROSS, AT_LOAD, AT_SOURCE, PAIR, DcTraits, Ladder, Position, Slot, dc_path
 from tbatch.model.units import KINDS, LINE_KINDS, Amount, Kind
 
 PART = np.dtype(
@@ -26,8 +26,9 @@ PART = np.dtype(
         ("package", "i1"),
         ("relative", "i1"),  # whether the tolerance is a share
         ("kind", "i1"),  # index in KINDS
-        ("connection", "i1"),  # this and the joint are those of its slot
+        ("connection", "i1"),  # this, the joint and the side are those of its slot
         ("joint", "i1"),
+        ("side", "i1"),
     ]
 )
 
@@ -38,6 +39,8 @@ Networks = Array
 """PART records whose last axis runs over a ladder's slots, source to load."""
 
 NO_ITEM = -1
+PLACE_FIELDS = ("connection", "joint", "side")
+"""The fields that say where a part stands."""
 
 
 class PartId(NamedTuple):
@@ -83,12 +86,16 @@ def is_fitted(parts: PartRecords, connection: int, kind: Kind) -> Mask:
     return np.asarray((parts["connection"] == connection) & is_kind(parts, kind) & (parts["value"] > 0))
 
 
+def copies(parts: PartRecords) -> Indices:
+    """Return how many equal parts each record stands for."""
+    return np.where((parts["side"] == PAIR) & (parts["connection"] != ACROSS), 2, 1)
+
+
 def networks_from(shape: Ladder, parts: PartRecords) -> Networks:
     """Put these parts, whose last axis runs over the slots, into a ladder."""
     networks = parts.copy()
-    networks["connection"] = [slot.connection for slot in shape]
-    networks["joint"] = [slot.joint for slot in shape]
-    networks["z_ohm"] = [slot.z_ohm for slot in shape]
+    for name in (*PLACE_FIELDS, "z_ohm"):
+        networks[name] = [getattr(slot, name) for slot in shape]
     networks["kind"] = [KINDS.index(slot.usual_kind) for slot in shape]
     return networks
 
@@ -111,14 +118,16 @@ def slot_counts(networks: Networks) -> Indices:
 
 
 def shape_of(network: Networks) -> Ladder:
-    slots = network[["connection", "kind", "joint", "z_ohm"]].tolist()
+    slots = network[["connection", "kind", "joint", "z_ohm", "side"]].tolist()
     return tuple(
-        Slot(connection, KINDS[kind], None, *rest) for connection, kind, *rest in slots if connection != ABSENT
+        Slot(connection, KINDS[kind], None, joint, z_ohm, side=side)
+        for connection, kind, joint, z_ohm, side in slots
+        if connection != ABSENT
     )
 
 
 def shapes_of(networks: Networks) -> list[Ladder]:
-    names = ["connection", "kind", "joint", *(["z_ohm"] if networks["z_ohm"].any() else [])]
+    names = [*PLACE_FIELDS, "kind", *(["z_ohm"] if networks["z_ohm"].any() else [])]
     first, inverse = distinct(np.stack([networks[name] for name in names], axis=-1))
     shapes = [shape_of(networks[at]) for at in first.tolist()]
     return [shapes[at] for at in inverse.tolist()]
@@ -128,7 +137,7 @@ def wiring_traits(networks: Networks) -> Indices:
     """Return small numbers for each network that are equal where the same blocks make it up, whatever parts
     they hold.
     """
-    return np.hstack([networks["connection"], networks["joint"], np.where(is_line(networks), networks["kind"], 0)])
+    return np.hstack([*(networks[name] for name in PLACE_FIELDS), np.where(is_line(networks), networks["kind"], 0)])
 
 
 def wirings(networks: Networks) -> Indices:
@@ -141,24 +150,21 @@ def has_shape(networks: Networks, shape: Ladder) -> Mask:
     if networks.shape[-1] < len(shape):
         return np.zeros(networks.shape[:-1], bool)
     own, wanted = networks[..., : len(shape)], networks_from(shape, np.zeros(len(shape), PART))
-    is_alike = np.all([own[name] == wanted[name] for name in ("connection", "kind", "joint")], axis=(0, -1))
+    is_alike = np.all([own[name] == wanted[name] for name in (*PLACE_FIELDS, "kind")], axis=(0, -1))
     return np.asarray(is_alike & (slot_counts(networks) == len(shape)))
 
 
-def dc_paths(positions: Sequence[Position], parts: Sequence[PartRecords], end: int) -> tuple[Mask, Mask]:
-    """Return whether one end, AT_SOURCE or AT_LOAD, has a DC path to ground, and whether it has one to the other end.
-
-    ``parts`` has the records of each slot. They need only a connection, a kind and a value.
-    """
-    return dc_path(
-        positions if end == AT_SOURCE else positions[::-1],
+def dc_traits(parts: Sequence[PartRecords]) -> DcTraits:
+    """Return what decides where DC goes, from the records of each slot. They need a connection, a kind and a value."""
+    return DcTraits(
         [each["connection"] for each in parts],
         [each["value"] > 0 for each in parts],
         [is_kind(each, "capacitor") | is_kind(each, "open stub") for each in parts],
     )
 
 
-def blocks_dc(positions: Sequence[Position], parts: Sequence[PartRecords], dc_block: int) -> Mask:
-    """Return whether each end that ``dc_block`` names has no DC path, to ground or to the other end."""
-    paths = [path for end in (AT_SOURCE, AT_LOAD) if dc_block & end for path in dc_paths(positions, parts, end)]
+def blocks_dc(positions: Sequence[Position], parts: Sequence[PartRecords], port: Entry) -> Mask:
+    """Return whether each end that a port's ``dc_block`` names has no DC path, to ground or to the other end."""
+    ends = [end for end in (AT_SOURCE, AT_LOAD) if port["dc_block"] & end]
+    paths = [path for end in ends for path in dc_path(positions, dc_traits(parts), end, port["board"]["pair_ends"])]
     return np.asarray(~np.any(np.broadcast_arrays(False, *paths), axis=0))

@@ -41,6 +41,8 @@ PORT = np.dtype(
         ("z_load", "c16"),
         ("termination_source", "i4"),  # index among the spec's terminations, or TYPED
         ("termination_load", "i4"),
+        ("z_common", "c16"),  # of a balun's pair; NaN is a quarter of its differential impedance
+        ("termination_common", "i4"),
         *((each.column, "f8") for each in REQUIREMENTS),  # here and below, NaN is not asked
         ("bandwidth_hz", "f8"),
         ("q0", "f8"),
@@ -56,6 +58,7 @@ PORT = np.dtype(
         ("fitted", "i4"),  # the ladder that is on the board now, numbered as a typed topology is; 0 is none
         ("is_source_as_fitted", "?"),
         ("holds_q0", "i2"),  # whether q0_max limits Chung's Q0, rather than every node's Q
+        ("has_own_q0_max", "?"),  # whether the row gave it
         ("is_retune", "?"),  # whether the load was measured on this very board, through a fitted ladder
         ("footprints", "u4"),  # a bit for each slot that has a designator, and so takes a link if it is left out
         ("added_hz", "f8", MOST_ADDED_POINTS),  # where an earlier search's set failed; 0 is none

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.model.arrays import Array, Entry, Floats, Mask
+from tbatch.model.board import needs_balun
 from tbatch.model.units import at_least, at_most, quantity
 
 PASS = 1 - 1e-10
@@ -30,9 +31,13 @@ class Response(NamedTuple):
     """The power available from the source, for each watt that reaches the load: one over the transducer gain."""
     reflected: Floats
     """The power that goes back to the source, for each watt that reaches the load. It is given for the carriers."""
+    imbalance: Floats | None = None
+    """|(Vp + Vn)/(Vp - Vn)|² at a balun's pins, when it is driven from the single-ended side."""
+    common_loss: Floats | None = None
+    """The loss of a balun at a balanced source, for power that is available in common mode."""
 
     def at(self, points: slice) -> "Response":
-        return Response(self.loss[points], self.reflected[points])
+        return Response(*(None if each is None else each[points] for each in self))  # type: ignore[arg-type]
 
 
 class Points(NamedTuple):
@@ -89,6 +94,10 @@ class Requirement:
     def limit_db(self, ports: Array | Entry) -> Floats:
         """Return what each port asks; NaN where it does not."""
         return np.asarray(ports[self.column])
+
+    def applies(self, ports: Array | Entry) -> bool:
+        """Say whether some of these ports have such a level at all."""
+        return True
 
     def frequencies(self, points: Points) -> Floats | None:
         """Return where it looks besides the carriers, points by ports; None if it looks at the carriers alone."""
@@ -151,9 +160,20 @@ class InsertionLoss(Requirement):
         return Screen(most_loss=limit)
 
 
+class Balance(Requirement):
+    def applies(self, ports: Array | Entry) -> bool:
+        return bool(needs_balun(ports["board"]).any())
+
+    def level(self, carriers: Response, own: Response) -> Floats:
+        return np.ones_like(carriers.loss) if carriers.imbalance is None else 1 / carriers.imbalance
+
+
 @dataclass(frozen=True)
 class Rejection(Requirement):
-    """The gain at each carrier over the gain at one of its harmonics."""
+    """The gain at each carrier over the gain at one of its harmonics.
+
+    A balanced source sends its even harmonics in common mode too, so the worse of the two modes counts.
+    """
 
     order: int = 2
 
@@ -161,7 +181,9 @@ class Rejection(Requirement):
         return self.order * points.carriers_hz
 
     def level(self, carriers: Response, own: Response) -> Floats:
-        return own.loss / carriers.loss
+        if own.common_loss is None or self.order % 2:
+            return own.loss / carriers.loss
+        return np.asarray(np.minimum(own.loss, own.common_loss) / carriers.loss)
 
     def screen(self, limit: Floats) -> Screen:
         return Screen(least_loss=limit)
@@ -236,7 +258,17 @@ INSERTION_LOSS = InsertionLoss(
     is_always_shown=True,
     best_db=0.0,
 )
-REQUIREMENTS: tuple[Requirement, ...] = (RETURN_LOSS, *REJECTIONS, INSERTION_LOSS)
+BALANCE = Balance(
+    "balance_db",
+    "Balance",
+    "of balance",
+    "For a balun: the least ratio of Vp - Vn to Vp + Vn at the pins. 0 waives it.",
+    "The ratio of Vp - Vn to Vp + Vn at the pins, driven from the single-ended side: the least in the band.",
+    range_db=(0.0, 80.0),
+    is_always_shown=True,
+    best_db=100.0,
+)
+REQUIREMENTS: tuple[Requirement, ...] = (RETURN_LOSS, *REJECTIONS, INSERTION_LOSS, BALANCE)
 """Those that have a column each. A row's stop bands come on top of them."""
 
 
@@ -257,7 +289,11 @@ def asked_by(ports: Array | Entry) -> list[Requirement]:
 
 def shown_for(ports: Array | Entry) -> list[Requirement]:
     """Return the requirements whose levels are reported for these ports."""
-    return [each for each in REQUIREMENTS if each.is_always_shown or not np.isnan(ports[each.column]).all()]
+    return [
+        each
+        for each in REQUIREMENTS
+        if (each.is_always_shown and each.applies(ports)) or not np.isnan(ports[each.column]).all()
+    ]
 
 
 def rejections_asked_by(ports: Array | Entry) -> list[Rejection]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbatch.model.arrays import Floats, Rows
 from tbatch.model.board import LIGHT_M_PER_S, has_layout
-from tbatch.model.ladder import CHUNG_LADDERS, slot_names
+from tbatch.model.ladder import AT_BOTH, CHUNG_LADDERS, named_ladder, slot_names
 from tbatch.model.part import has_shape
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import REJECTIONS, REQUIREMENTS, RETURN_LOSS, Rejection, shown_for
@@ -116,7 +116,9 @@ def by_slot(outcome: Outcome, values: Floats, stage: str) -> Iterator[tuple[str,
     They are blank where the network is no T or Pi.
     """
     is_built = outcome.status != REJECTED
-    rows = {shape: is_built & has_shape(outcome.networks, shape) for shape in CHUNG_LADDERS.values()}
+    forms = np.unique(outcome.batch.pair_ends == AT_BOTH).tolist()
+    shapes = [named_ladder(topology, 0, is_pair=is_pair) for topology in CHUNG_LADDERS for is_pair in forms]
+    rows = {shape: is_built & has_shape(outcome.networks, shape) for shape in shapes}
     for slot, (unit, scale, _) in _SLOTS.items():
         column = np.full(len(values), np.nan)
         for shape, members in rows.items():

@@ -154,7 +154,7 @@ def _ladder(network: Network, symbols: dict[str, Symbol]) -> list[Step]:
     if not network.slots.keys() <= symbols.keys():
         return []
     steps = []
-    for connection, arm, slots in positions_of(network.shape):
+    for connection, arm, slots, _ in positions_of(network.shape):
         refs = {at: network.refs[at] for at in slots if network.refs[at]}
         if refs or (connection == IN_SERIES and network.shape[slots[0]].is_line):
             steps.append(Step(connection, arm, {at: symbols[ref] for at, ref in refs.items()}, list(refs.values())))

@@ -12,13 +12,14 @@ every reactance changes its sign, which turns a high-pass network into a low-pas
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from tbatch.circuit.batch import Batch
 from tbatch.model.arrays import Array, Complexes, Floats, Indices, Mask, Rows, distinct, from_db, groups, taken, to_db
-from tbatch.model.ladder import CHUNG_LADDERS, HIGH_PI, HIGH_T, PI
-from tbatch.model.part import Networks, is_kind, networks_from, unspecified
+from tbatch.model.ladder import AT_BOTH, CHUNG_LADDERS, HIGH_PI, HIGH_T, PI, named_ladder
+from tbatch.model.part import PLACE_FIELDS, Networks, is_kind, networks_from, unspecified
 from tbatch.model.requirements import HARMONICS, REJECTIONS, rejections_asked_by
 from tbatch.model.units import LC_KINDS
 from tbatch.parts.packages import NO_PACKAGE
@@ -121,6 +122,9 @@ def ideal_values(batch: Batch, q0: Floats) -> Floats:
 
 def as_values(batch: Batch, elements: Floats) -> Floats:
     """Turn the T's reactances and susceptance, positions by ports, into H or F. A high-pass part has the inverse."""
+    if (is_pair := batch.pair_ends == AT_BOTH).any():  # each conductor takes half of a series reactance
+        in_series = np.isin(batch.ports["topology"], (PI, HIGH_PI)) == np.array([[False], [True], [False]])
+        elements = np.where(is_pair & in_series, elements / 2, elements)
     is_inverse = is_high_pass(batch) & (elements > 0)
     elements = np.where(is_inverse, 1 / np.where(is_inverse, elements, 1), elements)
     return np.asarray((elements / (2 * np.pi * batch.ports["freq_hz"])).T)
@@ -193,9 +197,9 @@ def is_high_pass(batch: Batch) -> Mask:
 def three_parts(batch: Batch, values: Floats) -> Networks:
     """Return each port's T or Pi, with these values and its row's models."""
     own = unspecified(values)
-    for topology, shape in CHUNG_LADDERS.items():
-        members = batch.ports["topology"] == topology
-        own[members] = networks_from(shape, own[members])
+    for topology, is_pair in product(CHUNG_LADDERS, np.unique(batch.pair_ends > 0).tolist()):
+        members = (batch.ports["topology"] == topology) & ((batch.pair_ends > 0) == is_pair)
+        own[members] = networks_from(named_ladder(topology, 0, is_pair=is_pair), own[members])
     return batch.completed(own)
 
 
@@ -214,7 +218,8 @@ def rounded(batch: Batch, networks: Networks) -> Networks:
                     [complete(kind, unspecified(np.zeros(1)), part_spec), batch.stock.allowed(kind, part_spec)]
                 )
                 parts = taken(listed, _nearest(listed["value"], values))
-            parts["connection"], parts["joint"] = own["connection"][is_own], own["joint"][is_own]
+            for name in PLACE_FIELDS:
+                parts[name] = own[name][is_own]
             own[is_own] = parts
             networks[ports] = own
     return networks

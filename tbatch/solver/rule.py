@@ -18,7 +18,7 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.figures import Figures
 from tbatch.model.arrays import Floats, Indices, Mask, Rows, from_db
-from tbatch.model.part import NO_ITEM, Networks, PartId, PartRecords
+from tbatch.model.part import NO_ITEM, Networks, PartId, PartRecords, copies
 from tbatch.model.requirements import PASS
 from tbatch.model.units import Kind
 from tbatch.parts.library import library_facts
@@ -45,7 +45,12 @@ def score(headroom: Floats, gain: Floats) -> Floats:
 
 def rank_keys(headroom: Floats, gain: Floats, networks: Networks) -> tuple[Floats, Indices, Floats]:
     """Return the keys that sort these networks from the best down, the weightiest key first."""
-    return -score(headroom, gain), np.count_nonzero(networks["value"], axis=-1), networks["price"].sum(axis=-1).round(9)
+    bought = copies(networks)
+    return (
+        -score(headroom, gain),
+        (bought * (networks["value"] > 0)).sum(axis=-1),
+        (bought * networks["price"]).sum(axis=-1).round(9),
+    )
 
 
 def rank_db(corner_margin_db: float, loss_db: float) -> tuple[float, float]:
@@ -101,7 +106,7 @@ def cost_db(batch: Batch, kind: Kind, parts: PartRecords) -> Floats:
         largest = max((entry.area or 0 for entry in stock.catalog), default=0) or 1.0
         unknown = largest if kind == "inductor" else 0.0
         cost = AREA_COST_DB * stock.of_items(parts["item"], lambda entry: entry.area, unknown) / largest
-    return np.asarray((cost + batch.ports["part_penalty_db"][0]) * (parts["value"] > 0))
+    return np.asarray((cost + batch.ports["part_penalty_db"][0]) * (parts["value"] > 0) * copies(parts))
 
 
 def redesign_cost_db(stock: Stock, network: Networks) -> float:

@@ -11,7 +11,7 @@ from tbatch.circuit.limits import STRESS, overloads, ratings, stresses
 from tbatch.model.arrays import Mask, Rows, to_db
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import ANY, FIRST, IN_SHUNT, slot_names
-from tbatch.model.part import NO_ITEM, is_fitted, is_kind, is_line, unspecified
+from tbatch.model.part import NO_ITEM, PLACE_FIELDS, is_fitted, is_kind, is_line, unspecified
 from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.problems import Fault
 from tbatch.model.requirements import HARMONICS, PASS, REJECTIONS, is_asked, levels_db, rejections_asked_by
@@ -296,7 +296,7 @@ def _broken_by_real_parts(outcome: Outcome) -> int:
     )
     chips = outcome.batch.take(rows).changed(package=package_code(USUAL_PACKAGE))
     networks = unspecified(outcome.networks["value"][rows])
-    for name in ("kind", "connection", "joint", "z_ohm"):
+    for name in (*PLACE_FIELDS, "kind", "z_ohm"):
         networks[name] = outcome.networks[name][rows]
     # Values beyond the chip's range would be bought in a larger size, for which there is no model.
     is_such = [is_kind(networks, kind) for kind in LC_KINDS]

@@ -62,7 +62,7 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
     if (top_hz := usable_up_to_hz(batch.stock, network).min()) <= port["freq_hz"]:
         what = "a self-resonance of" if top_hz in network["rated_hz"] else "a part whose model ends at"
         found.append(Shortfall("freq", f"{what} {quantity(top_hz, 'Hz', 3)}, below freq", ""))
-    if not blocks_dc(positions_of(shape_of(network)), list(network), port["dc_block"]):
+    if not blocks_dc(positions_of(shape_of(network)), list(network), port):
         found.append(Shortfall("dc_block", "no DC block", ""))
     if ((network["connection"] == AS_FEED) & (network["value"] == 0)).any():
         found.append(Shortfall("topology", "a feed with a part missing", ""))

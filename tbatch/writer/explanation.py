@@ -196,6 +196,6 @@ def _built(design: Design, index: int) -> Iterator[str]:
         for name, asked, built, _ in spec_figures(outcome, index)
     ]
     yield from aligned([*rows, ["Q0" if port["holds_q0"] else "Q", f"{figures['q0']:.4g}", ""]])
-    yield f"The source sees {ohms(figures['z_in'])}. {dc_text(outcome.networks[index])}"
+    yield f"The source sees {ohms(figures['z_in'])}. {dc_text(outcome.networks[index], outcome.batch.pair_ends[index])}"
     if not math.isnan(fitted_db := outcome.fitted_margin_db[index]):
         yield f"The fitted values have a margin of {fitted_db:.2f} dB."

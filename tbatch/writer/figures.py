@@ -8,8 +8,8 @@ import numpy as np
 from tbatch.circuit.figures import built_levels_db
 from tbatch.model.arrays import Entry
 from tbatch.model.board import delay_s, length_text
-from tbatch.model.ladder import AS_FEED, AT_LOAD, AT_SOURCE, positions_of, slot_names
-from tbatch.model.part import Networks, dc_paths, shape_of
+from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, dc_path, positions_of, slot_names
+from tbatch.model.part import Networks, dc_traits, shape_of
 from tbatch.model.port import ENDS
 from tbatch.model.units import quantity
 from tbatch.verdict.outcome import Outcome
@@ -36,17 +36,23 @@ def spec_figures(outcome: Outcome, index: int) -> list[Figure]:
     return lines
 
 
-def dc_text(network: Networks) -> str:
+def dc_text(network: Networks, pair_ends: int) -> str:
     """Say what each end of a network sees at DC, and which end each feed reaches."""
-    shape, parts, sentences = shape_of(network), list(network), []
+    shape, traits, sentences = shape_of(network), dc_traits(list(network)), []
     positions = positions_of(shape)
     for end, name, other in ((AT_SOURCE, "source", "load"), (AT_LOAD, "load", "source")):
-        is_grounded, passes = dc_paths(positions, parts, end)
+        is_grounded, passes = dc_path(positions, traits, end, pair_ends)
         seen = (["ground"] if is_grounded else []) + ([f"the {other}"] if passes else [])
-        for at, position in enumerate(positions):
-            between = positions[:at] if end == AT_SOURCE else positions[at + 1 :]
-            if position.connection == AS_FEED and dc_paths(between, parts, end)[1]:
-                seen.append(f"the feed {slot_names(shape)[position.slots[0]]}")
+        for slots in (position.slots for position in positions if position.connection == AS_FEED):
+            # To find out whether DC gets to this feed, it alone is taken for one, and as a plain conductor.
+            alone = traits._replace(
+                connection=[
+                    ABSENT if own == AS_FEED and at not in slots else own for at, own in enumerate(traits.connection)
+                ],
+                is_capacitor=[own and at not in slots for at, own in enumerate(traits.is_capacitor)],
+            )
+            if dc_path(positions, alone, end, pair_ends, AS_FEED)[0]:
+                seen.append(f"the feed {slot_names(shape)[slots[0]]}")
         sentences.append(f"the {name} sees {' and '.join(seen) or 'an open circuit'}")
     return f"At DC {'; '.join(sentences)}."
 

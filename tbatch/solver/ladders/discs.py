@@ -38,7 +38,7 @@ class Demand(NamedTuple):
 def screened(plan: Plan, choices: Sequence[Indices], demand: Demand) -> Iterator[Sets]:
     """Yield blocks of sets from these options: all that meet the demand, and some that do not."""
     count = math.prod(map(len, choices))
-    if count <= _MOST_UNSCREENED or len(plan.positions) == 1:
+    if count <= _MOST_UNSCREENED or len(plan.positions) == 1 or not plan.is_plain:
         for start in range(0, count, _SETS_AT_ONCE):
             yield all_sets(choices, np.arange(start, min(start + _SETS_AT_ONCE, count)))
         return

@@ -7,7 +7,7 @@ numbers the corners of the tolerances that all positions share: the copper and t
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,14 +15,15 @@ import numpy as np
 
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import ChainMatrix, Part, chain_matrix, part_currents
-from tbatch.circuit.board import TRACE, Builds, Circuit, Copper, nominal_build, on_board
+from tbatch.circuit.board import Builds, Circuit, Copper, Traces, nominal_build, on_board, with_traces
 from tbatch.circuit.goal import Goal, added_carriers_hz, sampled_points
 from tbatch.circuit.limits import overloads, ratings, stress_at
+from tbatch.circuit.pairs import each_conductor
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, from_db, joined
 from tbatch.model.board import half_wave_m
 from tbatch.model.ladder import FIRST, Slot, positions_of
-from tbatch.model.part import PartRecords, is_kind, networks_from, spread, unspecified
+from tbatch.model.part import PartRecords, is_kind, networks_from, shape_of, spread, unspecified
 from tbatch.model.port import part_specs
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
 from tbatch.parts.model import immittance
@@ -84,6 +85,12 @@ class Conditions:
 
     def __len__(self) -> int:
         return len(self.row)
+
+    @cached_property
+    def z_common(self) -> Complexes:
+        """The common-mode impedance of a balun's pins."""
+        rows = self.batch.take(self.row)
+        return rows.common_mode().at(self.freq_hz, rows.ports["board"])
 
     @cached_property
     def stops_hz(self) -> Floats:
@@ -271,6 +278,23 @@ def _variants(circuit: Circuit) -> Builds:
     return Builds(*(each[..., None, None] for each in nominal_build(1).joined_with(circuit.corners)))
 
 
+def common_chain(conditions: Conditions, table: "Table") -> ChainMatrix:
+    """Return one conductor's matrix in common mode, for a position across a pair: by variants, by conditions.
+
+    Only its pads and traces count there, so any of its options will do.
+    """
+    network = np.array([options.parts[-1] for options in table.slots])
+    board = conditions.batch.ports["board"][conditions.row, None]
+    circuit = Circuit(shape_of(network), network[None, None], board, conditions.batch.stock.curves)
+    variants = _variants(replace(circuit, ladder=circuit.ladder[:1]))
+    variants = variants._replace(slots=variants.slots.repeat(len(network), axis=0))
+    (blocks,) = circuit.positions(conditions.freq_hz[:, None], variants, [table.traces])
+    entries = chain_matrix(each_conductor(blocks), conditions.j_omega[:, None])
+    return np.array(
+        [np.broadcast_to(each, (table.variant_count, len(conditions), 1))[..., 0] for each in entries], complex
+    )
+
+
 class ChainTable(NamedTuple):
     """A position of one slot, with each option's chain matrix worked out beforehand."""
 
@@ -282,6 +306,7 @@ class ChainTable(NamedTuple):
 
     Each of the two is conditions by parts. It is empty if no row gives a power.
     """
+    traces: Traces
 
     @property
     def slots(self) -> list[Options]:
@@ -294,32 +319,32 @@ class ChainTable(NamedTuple):
     @classmethod
     def joined(cls, tables: Sequence["ChainTable"]) -> "ChainTable":
         chain, loading = (np.concatenate([each[field] for each in tables], axis=-1) for field in (1, 2))
-        return cls(Options.joined([each.options for each in tables]), chain, loading)
+        return cls(Options.joined([each.options for each in tables]), chain, loading, tables[0].traces)
 
     @classmethod
-    def of_run(cls, conditions: Conditions, run: Run, *, has_next: bool) -> "ChainTable":
+    def of_run(cls, conditions: Conditions, run: Run, *, traces: Traces) -> "ChainTable":
         (options, circuit), freq_hz = _sorted_run(conditions, run), conditions.freq_hz[:, None]
         variants, j_omega = _variants(circuit), conditions.j_omega[:, None]
         chain = np.empty((4, len(variants.copper), len(conditions), len(options)), complex)
-        (blocks,) = circuit.positions(freq_hz, variants, goes_on=has_next)
+        (blocks,) = circuit.positions(freq_hz, variants, [traces])
         chain[0], chain[1], chain[2], chain[3] = chain_matrix(blocks, j_omega)
         loading = np.zeros((2, len(conditions) if conditions.has_power else 0, len(options)), complex)
         if conditions.has_power and isinstance(part := circuit.parts(freq_hz)[0], Part):
-            (blocks,) = circuit.positions(freq_hz, goes_on=has_next)
+            (blocks,) = circuit.positions(freq_hz, traces=[traces])
             stress, most = (
                 stress_at(np.ones(1), part.z(j_omega)),
                 ratings(conditions.batch.stock, circuit.networks[..., 0]),
             )
             per_ampere = np.sqrt(overloads(stress, most).max(axis=0))
             loading[:] = [per_ampere * part_currents(blocks, j_omega, *each)[0] for each in ((1, 0), (0, 1))]
-        return cls(options, chain, loading)
+        return cls(options, chain, loading, traces)
 
 
 class ArmTable:
     """A position of several slots. Their mixes are too many to list, so its chain matrices are worked out as needed."""
 
-    def __init__(self, conditions: Conditions, runs: Sequence[Sequence[Run]], *, has_next: bool) -> None:
-        self.conditions, self.has_next = conditions, has_next
+    def __init__(self, conditions: Conditions, runs: Sequence[Sequence[Run]], *, traces: Traces) -> None:
+        self.conditions, self.traces = conditions, traces
         (self.position,) = positions_of(tuple(own[0].slot for own in runs))
         self.slots: list[Options] = []
         self.immittances: list[Complexes] = []
@@ -355,7 +380,7 @@ class ArmTable:
             to_ground = (own[1], own[2]) if self.has_cells else None
             parts.append(Part(at, own[0], is_kind(traits, "capacitor"), traits["value"] > 0, to_ground))
         copper = Copper._make(None if each is None else each[variant, condition] for each in self._copper)
-        blocks = on_board(self.position, parts, copper) + (copper.trace(TRACE) if self.has_next else [])
+        blocks = with_traces(self.position, on_board(self.position, parts, copper), copper, self.traces)
         entries = chain_matrix(blocks, self.conditions.j_omega[condition])
         return np.broadcast_arrays(*entries, parts[0].w)[:4]
 
@@ -372,8 +397,8 @@ def _immittances(circuit: Circuit, freq_hz: Floats) -> Complexes:
 Table = ChainTable | ArmTable
 
 
-def table_of(conditions: Conditions, runs: Sequence[Sequence[Run]], *, has_next: bool) -> Table:
-    """Tabulate one position, from the runs of each of its slots. With ``has_next``, a trace follows it."""
+def table_of(conditions: Conditions, runs: Sequence[Sequence[Run]], *, traces: Traces) -> Table:
+    """Tabulate one position, from the runs of each of its slots."""
     if len(runs) > 1:
-        return ArmTable(conditions, runs, has_next=has_next)
-    return ChainTable.joined([ChainTable.of_run(conditions, run, has_next=has_next) for run in runs[0]])
+        return ArmTable(conditions, runs, traces=traces)
+    return ChainTable.joined([ChainTable.of_run(conditions, run, traces=traces) for run in runs[0]])

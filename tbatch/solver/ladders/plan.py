@@ -1,7 +1,8 @@
 """A ladder with the options for each of its slots, between one network's terminations.
 
 A *set* of parts is one index for each slot. Followed back from the load, a set gives two waves at the source, for a
-wave of 1 into the load: ``drive``, with 1/gain = |drive|², and ``back``, with Γ = back/drive.
+wave of 1 into the load: ``drive``, with 1/gain = |drive|², and ``back``, with Γ = back/drive. A plan that is more than
+a plain cascade adds further waves. The squares of them all are the fields of a ``Response``.
 """
 
 import math
@@ -12,7 +13,17 @@ import numpy as np
 from tbatch.circuit.blocks import ChainMatrix, cascaded, chain_matrix, through, times
 from tbatch.circuit.board import corner_ends, feed, split_feeds
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, squared
-from tbatch.model.ladder import AT_LOAD, AT_SOURCE, FIRST, IN_SERIES, IN_SHUNT, positions_of
+from tbatch.model.board import Boards
+from tbatch.model.ladder import (
+    ACROSS,
+    AT_LOAD,
+    AT_SOURCE,
+    FIRST,
+    IN_SERIES,
+    IN_SHUNT,
+    MOST_SEARCHED_COMPLETELY,
+    positions_of,
+)
 from tbatch.model.part import Networks, blocks_dc, is_fitted, shape_of
 from tbatch.model.port import part_specs
 from tbatch.model.requirements import Response
@@ -31,6 +42,7 @@ from tbatch.solver.rule import SLACK
 
 _WORK_OF_AN_ARM = 4
 """Counted in sets of plain parts, whose matrices are only looked up."""
+_START_SPAN = 2.2
 
 Sets = Indices
 """Many sets of parts: slots by sets."""
@@ -38,7 +50,14 @@ Picks = Indices
 """One set of parts: an index among the options of each slot."""
 
 
+Waves = Sequence[Complexes]
+
+
 class Plan:
+    is_plain = True
+    """Whether it is a plain cascade, so that the discs can screen it and its slopes follow from the chain rule."""
+    most_searched_completely = MOST_SEARCHED_COMPLETELY
+
     def __init__(self, conditions: Conditions, positions: Sequence[Table], topology: int) -> None:
         self.conditions, self.positions, self.topology = conditions, positions, topology
         self.slots = [options for table in positions for options in table.slots]
@@ -48,8 +67,7 @@ class Plan:
         self.is_tuned = any(options.is_tuned.any() for options in self.slots)
         self.work_of_a_set = 1 + _WORK_OF_AN_ARM * sum(isinstance(table, ArmTable) for table in positions)
 
-        source, load, j_omega = conditions.source, conditions.load, conditions.j_omega
-        feeds = split_feeds(conditions.batch.ports["board"][conditions.row])[1]
+        source, load, j_omega, feeds = conditions.source, conditions.load, conditions.j_omega, self._feeds()
         scale = 0.5 / np.sqrt(source.real * load.real)
         self._front = np.array(
             cascaded(
@@ -69,6 +87,28 @@ class Plan:
         self.corners = 1 + own + 2 * (shared << np.arange(shared_axes)[:, None]).sum(axis=0)
         """Each slot's variant at every corner, slots by corners. All is low in the first, and high in the last."""
 
+    def _feeds(self) -> Boards:
+        """Return each condition's board, with the feeds that are taken in with the terminations."""
+        return split_feeds(self.conditions.batch.ports["board"][self.conditions.row])[1]
+
+    def with_tables(self, positions: Sequence[Table]) -> "Plan":
+        """Return a plan of the same wiring, with other options."""
+        return Plan(self.conditions, positions, self.topology)
+
+    def start_ohms(self) -> tuple[Floats, Floats]:
+        """Return the logarithm of the reactance around which the tuner starts each slot, and how far it scatters."""
+        return np.full(len(self.slots), math.log(self.conditions.typical_ohm)), np.full(len(self.slots), _START_SPAN)
+
+    def combined(self, matrices: Sequence[ChainMatrix], variants: Indices, condition: Indices) -> Waves:
+        """Return the waves, from each position's matrix.
+
+        Each slot's variants and the conditions broadcast with them.
+        """
+        waves = matrices[-1]
+        for matrix in reversed(matrices[:-1]):
+            waves = times(matrix, *waves)
+        return list(waves)
+
     def with_ends(self, at: int, matrix: ChainMatrix, condition: Indices) -> ChainMatrix:
         """Take the terminations into the first and the last position. The last then holds only volts and amperes."""
         if at == 0:
@@ -83,14 +123,14 @@ class Plan:
     def everything(self) -> list[Indices]:
         return [np.arange(len(options)) for options in self.slots]
 
-    def matrix(self, at: int, sets: Sets, variants: Indices, condition: Indices, entries: int = 4) -> ChainMatrix:
+    def matrix(self, at: int, sets: Sets, variants: Indices, condition: Indices) -> ChainMatrix:
         """Return one position's matrices, with the terminations taken in, for the picks and variants of its own slots.
 
         ``condition`` and each slot's variants broadcast, and the sets run along a further, last axis.
         """
         if (chain := self.chains[at]) is not None:
             offset = (variants[0] * chain.shape[2] + condition) * chain.shape[3]
-            return chain[:entries].reshape(min(entries, len(chain)), -1).take(offset[..., None] + sets[0], axis=1)
+            return chain.reshape(len(chain), -1).take(offset[..., None] + sets[0], axis=1)
         return self.with_ends(at, self._arm_matrix(at, sets, variants, condition), condition[..., None])
 
     def _arm_matrix(self, at: int, sets: Sets, variants: Indices, condition: Indices) -> ChainMatrix:
@@ -104,31 +144,23 @@ class Plan:
         ]
         return table.matrix(immittances, list(sets), variants[0][..., None], condition[..., None])
 
-    def waves(
-        self, sets: Sets, variants: Indices, conditions: Indices, *, with_back: bool = True
-    ) -> tuple[Complexes, Complexes]:
-        """Return drive and back, conditions by sets. If ``variants`` is slots by corners, corners come between."""
+    def waves(self, sets: Sets, variants: Indices, conditions: Indices) -> Waves:
+        """Return the waves, conditions by sets. If ``variants`` is slots by corners, corners come between."""
         by_corner = conditions.reshape(-1, *[1] * (variants.ndim - 1))
+        matrices = [self.matrix(at, sets[own], variants[own], by_corner) for at, own in enumerate(self.slots_of)]
+        return self.combined(matrices, variants[..., None], by_corner[..., None])
 
-        def picked(at: int, entries: int = 4) -> ChainMatrix:
-            return self.matrix(at, sets[self.slots_of[at]], variants[self.slots_of[at]], by_corner, entries)
-
-        volts, amps = picked(len(self.positions) - 1)
-        for at in reversed(range(len(self.positions) - 1)):
-            if at == 0 and not with_back:
-                first = picked(0, 2)
-                return first[0] * volts + first[1] * amps, amps
-            volts, amps = times(picked(at), volts, amps)
-        return volts, amps
+    def response(self, waves: Waves) -> Response:
+        return Response(*map(squared, waves))
 
     def headroom(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[Floats, Floats]:
         """Return each set's least headroom in these trials, and its least gain at a row's ``freq``, if one is tried."""
         conditions = np.concatenate([trial.conditions for trial in trials])
-        drive, back = self.waves(sets, variants, conditions)
-        loss, start = squared(drive), 0
-        headroom, most_loss = np.full(loss.shape[1:], np.inf), np.full(loss.shape[1:], 1e-300)
+        (drive, back, *others), start = self.waves(sets, variants, conditions), 0
+        headroom, most_loss = np.full(drive.shape[1:], np.inf), np.full(drive.shape[1:], 1e-300)
         for trial in trials:
-            response = Response(loss[start : start + len(trial.conditions)], squared(back[start : start + 1]))
+            own = slice(start, start + len(trial.conditions))
+            response = self.response([drive[own], back[own][:1], *(wave[own] for wave in others)])
             headroom = np.minimum(headroom, trial.goal.headroom(response))
             most_loss = np.maximum(most_loss, response.loss[0]) if trial.is_centre else most_loss
             start += len(trial.conditions)
@@ -162,12 +194,10 @@ class Plan:
 
     def with_dc_block(self, sets: Sets) -> Mask:
         """Return which sets block DC; all of them, if that is not asked."""
-        if not (dc_block := self.conditions.batch.ports["dc_block"][0]):
+        if not (port := self.conditions.batch.ports[0])["dc_block"]:
             return np.ones(sets.shape[1], bool)
         positions = positions_of(shape_of(self.networks(np.zeros(len(self.slots), int))))
-        return blocks_dc(
-            positions, [options.dc_traits[at] for options, at in zip(self.slots, sets, strict=True)], dc_block
-        )
+        return blocks_dc(positions, [options.dc_traits[at] for options, at in zip(self.slots, sets, strict=True)], port)
 
 
 def all_sets(choices: Sequence[Indices], numbers: Indices | None = None) -> Sets:
@@ -179,10 +209,16 @@ def all_sets(choices: Sequence[Indices], numbers: Indices | None = None) -> Sets
 
 _SAMPLES_FOR_EACH = 240
 _WINDOW_OPTIONS = {1: 201, 2: 101, 3: 31, 4: 19, 5: 13, 6: 9, 7: 7}
+_UNSCREENED_WINDOW_OPTIONS = {1: 201, 2: 71, 3: 17, 4: 9, 5: 5, 6: 5, 7: 3}
+"""By the number of free slots. Without the discs, every set of a window is simulated."""
 
 
 def free_slots(plan: Plan) -> list[int]:
     return [at for at, options in enumerate(plan.slots) if len(options) > 1]
+
+
+def _window_size(plan: Plan) -> int:
+    return (_WINDOW_OPTIONS if plan.is_plain else _UNSCREENED_WINDOW_OPTIONS).get(len(free_slots(plan)), 1)
 
 
 def all_shapes(plan: Plan) -> Indices:
@@ -198,10 +234,8 @@ def first_of(plan: Plan, shapes: Indices) -> Sets:
 def is_low_pass(networks: Networks, dc_block: int) -> Mask:
     """Return which networks have only series inductors and shunt capacitors, apart from their DC blocks and traps."""
     parts = networks[:, int(bool(dc_block & AT_SOURCE)) : networks.shape[1] - int(bool(dc_block & AT_LOAD))]
-    is_trap = parts["joint"] != FIRST
-    return np.asarray(
-        (is_fitted(parts, IN_SERIES, "inductor") | is_fitted(parts, IN_SHUNT, "capacitor") | is_trap).all(axis=1)
-    )
+    in_shunt = is_fitted(parts, IN_SHUNT, "capacitor") | is_fitted(parts, ACROSS, "capacitor")
+    return np.asarray((is_fitted(parts, IN_SERIES, "inductor") | in_shunt | (parts["joint"] != FIRST)).all(axis=1))
 
 
 def some(shapes: Indices, most: int) -> Indices:
@@ -223,7 +257,7 @@ def thinned(plan: Plan, choices: Sequence[Indices], most: int) -> list[Indices]:
 
 def windows(plan: Plan, picks: Picks, most: int | None = None) -> list[Indices]:
     """Return the options on either side of each slot's pick."""
-    half = (most or _WINDOW_OPTIONS.get(len(free_slots(plan)), 1)) // 2
+    half = (most or _window_size(plan)) // 2
     return [
         np.arange(*np.add(options.within(pick, 0.0, half), (0, 1)))
         for options, pick in zip(plan.slots, picks, strict=True)
@@ -249,7 +283,7 @@ def finer_plan(plan: Plan, picks: Picks, span: float, values: Floats | None = No
     For a line it is that share of an eighth of a wave.
     """
     conditions, shape = plan.conditions, shape_of(plan.networks(picks))
-    half, runs = _WINDOW_OPTIONS.get(len(free_slots(plan)), 1) // 2, []
+    half, runs = _window_size(plan) // 2, []
     for at, (options, slot, pick, near) in enumerate(zip(plan.slots, shape, picks, windows(plan, picks), strict=True)):
         if options.is_tuned[pick]:
             centre = options.parts["value"][pick] if values is None else values[at]
@@ -262,6 +296,5 @@ def finer_plan(plan: Plan, picks: Picks, span: float, values: Floats | None = No
             )
         else:
             runs.append([Run(slot._replace(fixed=0.0), options.own[near], is_fixed=True)])
-    last = len(plan.positions) - 1
-    positions = [table_of(conditions, runs[slots], has_next=at < last) for at, slots in enumerate(plan.slots_of)]
-    return Plan(conditions, positions, plan.topology)
+    tables = zip(plan.slots_of, plan.positions, strict=True)
+    return plan.with_tables([table_of(conditions, runs[slots], traces=table.traces) for slots, table in tables])

@@ -135,9 +135,9 @@ class Ranking:
         """Keep the sets that meet the spec at nominal values."""
         conditions = self.conditions
         sets = sets[:, plan.with_dc_block(sets)] if conditions.batch.ports["dc_block"][0] else sets
-        for point, least_loss in conditions.trials[0].goal.stops[:1]:
+        for point, least_loss in conditions.trials[0].goal.stops[:1] if plan.is_plain else ():
             # No passive network has gain, so one harmonic alone rules out most sets at a third of the cost.
-            loss = squared(plan.waves(sets, plan.nominal, np.array([point]), with_back=False)[0][0])
+            loss = squared(plan.waves(sets, plan.nominal, np.array([point]))[0][0])
             sets = sets[:, loss >= least_loss * 0.97]
         for trial in conditions.trials:
             if sets.shape[1]:

@@ -13,21 +13,27 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.board import Traces, traces_of
 from tbatch.circuit.limits import usable_up_to_hz
 from tbatch.model.arrays import Floats, Indices, Mask, distinct, groups, squared
+from tbatch.model.board import needs_balun
 from tbatch.model.ladder import (
     ANY,
     IN_SERIES,
     IN_SHUNT,
     LINES,
     MOST_SEARCHED_COMPLETELY,
+    SINGLE,
     TRAPS,
     Ladder,
     Slot,
+    has_legs,
     positions_of,
     shape_from_text,
+    symmetric_form,
 )
 from tbatch.model.part import Networks, is_line, shape_of, widened
+from tbatch.solver.ladders.baluns import BalunPlan, scout_baluns
 from tbatch.solver.ladders.discs import Demand, halves_size, screened
 from tbatch.solver.ladders.options import (
     NOMINAL_VARIANT,
@@ -53,7 +59,7 @@ from tbatch.solver.ladders.plan import (
     windows,
 )
 from tbatch.solver.ladders.ranking import Enough, OutOfWork, Ranking
-from tbatch.solver.ladders.traps import scout, with_traps
+from tbatch.solver.ladders.traps import Promise, scout, with_traps
 from tbatch.solver.ladders.tuning import LOW_PASS_COPIES, WORK_OF_A_START, Tuned, tune, tune_for_corners
 from tbatch.solver.rule import Threshold
 from tbatch.solver.solutions import Choices, Effort, Solutions, choice_dtype, solution_dtype, unsolved
@@ -67,6 +73,7 @@ _WORK_OF_A_SCREEN = 10_000
 _MOST_SHAPES, _MOST_SHAPES_WITH_LINES = 324, 150
 """The first is the count of all shapes of five plain parts."""
 _SEEDED_STARTS = 24
+_EFFORTS: tuple[int, ...] = (1, 4)
 _PROMISES_TO_BEAT_A_SAFE_SET, _PROMISES_TO_BEAT_A_SET, _MOST_PROMISES = 2, 4, 12
 _EITHER = (Slot(IN_SERIES, None), Slot(IN_SHUNT, None))
 _LINES = shape_from_text("sT pO pS")
@@ -109,10 +116,13 @@ class LadderSearch:
         try:
             if not self.ranking.is_strict or all(map(self._has_usable_parts, plans)):
                 self._search(plans)
-            if allow & LINES:
-                self._search_lines()
-            if allow & TRAPS:
-                self._search_traps()
+            if self._is_any_balun:
+                self._search_baluns(allow)
+            else:
+                if allow & LINES:
+                    self._search_lines()
+                if allow & TRAPS:
+                    self._search_traps()
             if not self.ranking.leaders and (wants_near or is_tuned):
                 self._find_near(plans)
             self._zoom()
@@ -121,35 +131,50 @@ class LadderSearch:
         except OutOfWork:
             self._find_near(plans if wants_near and not self.ranking.leaders else [])
             return False
-        return not (allow or is_tuned) and all(len(free_slots(plan)) <= MOST_SEARCHED_COMPLETELY for plan in plans)
+        return not (allow or is_tuned or self._is_any_balun) and all(map(_is_complete, plans))
+
+    @property
+    def _is_any_balun(self) -> bool:
+        return bool(needs_balun(self.batch.ports["board"][0])) and not self.batch.stated_ladders(0)
 
     def plans(self) -> list[Plan]:
         """Return a plan for each ladder that the row states, or else one of plain parts for each length."""
         if stated := self.batch.stated_ladders(0):
             plans = [self.plan(ladder, topology, may_be_empty=True) for topology, ladder in stated.items() if ladder]
+        elif self._is_any_balun:
+            plans = []
         else:
             plans = [self._any_plan(count, _EITHER) for count in range(1, self.batch.ports["max_parts"][0] + 1)]
         return [plan for plan in plans if all(map(len, plan.slots))]
 
     def plan(self, ladder: Ladder, topology: int, *, may_be_empty: bool) -> Plan:
-        positions = [tuple((ladder[at],) for at in each.slots) for each in positions_of(ladder)]
-        return self._plan(positions, topology, may_be_empty)
+        tables = [
+            self._tabulated(tuple((ladder[at],) for at in position.slots), traces, may_be_empty)
+            for position, traces in zip(positions_of(ladder), traces_of(ladder), strict=True)
+        ]
+        conditions = self.ranking.conditions
+        return (
+            BalunPlan(conditions, tables, topology, ladder) if has_legs(ladder) else Plan(conditions, tables, topology)
+        )
 
     def _any_plan(self, count: int, choices: tuple[Slot, ...]) -> Plan:
-        return self._plan([(choices,)] * count, int(self.batch.ports["topology"][0]), False)
+        if self.batch.pair_ends[0]:
+            choices = symmetric_form(choices)
+        tables = [self._tabulated((choices,), Traces(after=at < count - 1), False) for at in range(count)]
+        return Plan(self.ranking.conditions, tables, int(self.batch.ports["topology"][0]))
 
-    def _plan(self, positions: Sequence[_Choices], topology: int, may_be_empty: bool) -> Plan:
-        conditions, last = self.ranking.conditions, len(positions) - 1
-
-        def tabulate(choices: _Choices, has_next: bool) -> Table:
+    def _tabulated(self, choices: _Choices, traces: Traces, may_be_empty: bool) -> Table:
+        def tabulate() -> Table:
+            conditions = self.ranking.conditions
             runs = [[run for each in own for run in runs_for(conditions, each, may_be_empty)] for own in choices]
-            return table_of(conditions, runs, has_next=has_next)
+            return table_of(conditions, runs, traces=traces)
 
-        tables = [
-            self._table((choices, may_be_empty, at < last), partial(tabulate, choices, at < last))
-            for at, choices in enumerate(positions)
-        ]
-        return Plan(conditions, tables, topology)
+        return self._table((choices, may_be_empty, traces), tabulate)
+
+    def _with_traps(self, plain: Table, choices: Hashable) -> Table:
+        conditions = self.ranking.conditions
+        name = TRAPS, choices, plain.traces, conditions.stops_hz.tobytes()
+        return self._table(name, partial(with_traps, conditions, plain))
 
     def _table(self, name: Hashable, tabulate: Callable[[], Table]) -> Table:
         key = self.ranking.conditions.key, name
@@ -161,7 +186,7 @@ class LadderSearch:
 
     def _search(self, plans: Sequence[Plan]) -> None:
         stated = self.batch.stated_ladders(0)
-        if not any(stated.values()):
+        if not any(stated.values()) and not self._is_any_balun:
             self.ranking.consider_no_parts(int(self.batch.ports["topology"][0]))
         for plan in filter(self._is_short, plans):
             self.screen(plan, plan.everything)
@@ -171,7 +196,9 @@ class LadderSearch:
                 self.tune(plan, self._shapes(plan))
         # The complete search of three parts among many comes last, when there is most to hold it against.
         for plan in plans if stated or not self.ranking.stops_at_first else ():
-            for choices in () if self._is_short(plan) or _has_only_lines(plan) else self._threes(plan):
+            for choices in (
+                () if self._is_short(plan) or _has_only_lines(plan) or not plan.is_plain else self._threes(plan)
+            ):
                 self.screen(plan, choices)
 
     def _search_lines(self) -> None:
@@ -190,20 +217,36 @@ class LadderSearch:
         conditions, ranking, port = self.ranking.conditions, self.ranking, self.batch.ports[0]
         promises = []
         for count in range(1, port["max_parts"] if conditions.has_stops else 0):
-            tables = [
-                self._table(
-                    (TRAPS, at < count - 1, conditions.stops_hz.tobytes()),
-                    partial(with_traps, conditions, plain, has_next=at < count - 1),
-                )
-                for at, plain in enumerate(self._any_plan(count, _EITHER).positions)
-            ]
+            tables = [self._with_traps(plain, _EITHER) for plain in self._any_plan(count, _EITHER).positions]
             promises += scout(Plan(conditions, tables, int(port["topology"])), port["max_parts"], ranking)
+        self._search_promises(promises)
+
+    def _search_baluns(self, allow: int) -> None:
+        """Scout the baluns, and search those that promise most."""
+        conditions = self.ranking.conditions
+
+        def tabulate(slot: Slot, traces: Traces) -> ChainTable:
+            choices = (slot,) if slot.side != SINGLE else _EITHER + _LINES if allow & LINES else _EITHER
+            table = self._tabulated((choices,), traces, False)
+            if slot.side == SINGLE and allow & TRAPS and conditions.has_stops:
+                table = self._with_traps(table, choices)
+            assert isinstance(table, ChainTable)
+            return table
+
+        for effort in _EFFORTS:
+            self._search_promises(scout_baluns(conditions, tabulate, self.ranking, effort))
+            if self.ranking.leaders or not self.near or self.near.merit < _NEARLY:
+                break
+
+    def _search_promises(self, promises: Sequence[Promise]) -> None:
+        """Search scouted ladders with their real parts, from the best down."""
+        ranking = self.ranking
         for number, promise in enumerate(sorted(promises, key=lambda each: each.cost)[:_MOST_PROMISES]):
             is_safe = ranking.holds_at_corners
             if ranking.leaders and number >= (_PROMISES_TO_BEAT_A_SAFE_SET if is_safe else _PROMISES_TO_BEAT_A_SET):
                 break
             if promise.gain >= ranking.threshold.gain[0]:
-                plan = self.plan(promise.shape, int(port["topology"]), may_be_empty=False)
+                plan = self.plan(promise.shape, int(self.batch.ports["topology"][0]), may_be_empty=False)
                 self.tune(plan, all_shapes(plan), near=promise.values)
 
     def _has_usable_parts(self, plan: Plan) -> bool:
@@ -218,7 +261,7 @@ class LadderSearch:
         Three parts of any shape are tuned first, which is quicker, and so are three lines.
         """
         is_at_once = bool(self.batch.stated_ladders(0)) and not _has_only_lines(plan)
-        return len(free_slots(plan)) <= (MOST_SEARCHED_COMPLETELY if is_at_once else MOST_SEARCHED_COMPLETELY - 1)
+        return _is_complete(plan) if is_at_once else len(free_slots(plan)) < MOST_SEARCHED_COMPLETELY
 
     def _threes(self, plan: Plan) -> Iterator[list[Indices]]:
         """Yield the options for each way to leave out all but three of the free slots."""
@@ -246,7 +289,7 @@ class LadderSearch:
             return
         starts = max(_STARTS_FOR_EACH_SHAPE * shapes.shape[1], _LEAST_STARTS)
         starts = starts * _USUAL_CONDITIONS // max(len(plan.conditions), _USUAL_CONDITIONS)
-        starts, efforts = (starts, [1, 4]) if near is None else (_SEEDED_STARTS, [1])
+        starts, efforts = (starts, _EFFORTS) if near is None else (_SEEDED_STARTS, _EFFORTS[:1])
         for effort in efforts:
             self.ranking.spend(effort * starts * len(plan.conditions) * len(plan.slots) * WORK_OF_A_START)
             tuned = tune(plan, shapes, effort * starts, seed=effort, near=near)
@@ -278,7 +321,7 @@ class LadderSearch:
         if self.batch.stated_ladders(0):
             samples = first_of(plan, shapes)
             fitted = np.count_nonzero(plan.networks(samples)["value"][:, free_slots(plan)], axis=1)
-            is_done = fitted <= (0 if plan.is_tuned else MOST_SEARCHED_COMPLETELY)
+            is_done = fitted <= (0 if plan.is_tuned or not plan.is_plain else MOST_SEARCHED_COMPLETELY)
             return some(shapes[:, plan.with_dc_block(samples) & ~is_done], _MOST_SHAPES)
         shapes = shapes[:, (shapes[1:] != shapes[:-1]).all(axis=0)]  # two like neighbours are nearly one part
         shapes = shapes[:, plan.with_dc_block(first_of(plan, shapes))]
@@ -302,7 +345,7 @@ class LadderSearch:
         merit = np.where(plan.with_dc_block(sets), np.inf, 0)
         for trial in plan.conditions.trials:
             merit = np.minimum(merit, plan.headroom(sets, plan.nominal, [trial])[0])
-        drive, back = plan.waves(sets, plan.nominal, plan.conditions.carriers[:1])
+        drive, back, *_ = plan.waves(sets, plan.nominal, plan.conditions.carriers[:1])
         merit *= np.where(squared(back[0]) > _MOST_NEAR_REFLECTION * squared(drive[0]), 1e-12, 1)
         best = int(merit.argmax())
         if self.near is None or merit[best] > self.near.merit:
@@ -312,7 +355,7 @@ class LadderSearch:
     def _find_near(self, plans: Sequence[Plan]) -> None:
         loosely = Demand(NOMINAL_VARIANT, _MOST_NEAR_REFLECTION, 0.0)
         for plan in plans:
-            if len(free_slots(plan)) <= MOST_SEARCHED_COMPLETELY or self.near is None:
+            if _is_complete(plan) or self.near is None:
                 choices = thinned(plan, plan.everything, _NEAR_SETS)
                 for sets in (all_sets(thinned(plan, choices, 500)), *screened(plan, choices, loosely)):
                     self._note_near(plan, sets)
@@ -341,6 +384,10 @@ class LadderSearch:
                 self._note_near(finer, all_sets(thinned(finer, finer.everything, _NEAR_SETS)))
 
 
+def _is_complete(plan: Plan) -> bool:
+    return len(free_slots(plan)) <= plan.most_searched_completely
+
+
 def _has_only_lines(plan: Plan) -> bool:
     free = free_slots(plan)
     return bool(free) and all(is_line(plan.slots[at].parts).all() for at in free)
@@ -348,7 +395,8 @@ def _has_only_lines(plan: Plan) -> bool:
 
 def is_heuristic(batch: Batch) -> Mask:
     """Return which ports have more free slots, or more kinds of part, than are searched completely."""
-    return np.asarray((batch.free_counts > MOST_SEARCHED_COMPLETELY) | (batch.ports["allow"] > 0))
+    most = np.where(needs_balun(batch.ports["board"]), BalunPlan.most_searched_completely, MOST_SEARCHED_COMPLETELY)
+    return np.asarray((batch.free_counts > most) | (batch.ports["allow"] > 0))
 
 
 def choose_ladders(batch: Batch, effort: Effort, *, is_strict: bool = False) -> Solutions:
@@ -397,7 +445,7 @@ def ladder_alternatives(rows: Batch, network: Networks, threshold: Threshold, mo
     ranking = Ranking(Conditions(rows), True, loosest, most, is_weighed=not threshold.gain.any())
     search, stated = LadderSearch(ranking, {}), next(iter(rows.stated_ladders(0).values()), None)
     plan = search.plan(stated or shape, int(rows.ports["topology"][0]), may_be_empty=bool(stated))
-    choices, is_complete = plan.everything, len(free_slots(plan)) <= MOST_SEARCHED_COMPLETELY
+    choices, is_complete = plan.everything, _is_complete(plan)
     if not is_complete and all(map(len, choices)):
         distances = (
             np.abs(options.parts["value"] - part["value"]) + (options.parts["kind"] != part["kind"])

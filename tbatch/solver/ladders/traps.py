@@ -5,13 +5,24 @@ left to choose, as a plain part has. So each such family of traps becomes one mo
 tuner scouts hundreds of shapes at once. The few that promise most are then searched with their real parts.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array, Floats, to_db
-from tbatch.model.ladder import FIRST, IN_SERIES, IN_SHUNT, Ladder, Position, Slot, shape_from_text
-from tbatch.model.part import blocks_dc, is_fitted, shape_of, unspecified
+from tbatch.model.arrays import Array, Floats, Indices, Mask, to_db
+from tbatch.model.ladder import (
+    ABSENT,
+    AT_BOTH,
+    FIRST,
+    IN_SERIES,
+    Ladder,
+    Position,
+    Slot,
+    shape_from_text,
+    symmetric_form,
+)
+from tbatch.model.part import Networks, blocks_dc, is_fitted, shape_of, unspecified
 from tbatch.model.units import KINDS
 from tbatch.solver.ladders.options import NOMINAL_VARIANT, ArmTable, ChainTable, Conditions, Options, Table, runs_for
 from tbatch.solver.ladders.plan import Plan, all_shapes, first_of, is_low_pass, some
@@ -29,7 +40,7 @@ _HOPE = 1.02
 
 
 class Promise(NamedTuple):
-    """A ladder with traps that the scouting found."""
+    """A ladder that the scouting found."""
 
     shape: Ladder
     values: Floats
@@ -40,15 +51,18 @@ class Promise(NamedTuple):
     """What it may reach at best, after the cost of its parts."""
 
 
-def with_traps(conditions: Conditions, plain: Table, *, has_next: bool) -> ChainTable:
+def with_traps(conditions: Conditions, plain: Table) -> ChainTable:
     """Return a position's plain options, followed by a run of tanks and one of notches for each stopped frequency.
 
     A trap stands among the ``parts`` as its inductor, marked with its capacitor's joint. That capacitor is its ``own``.
     """
     assert isinstance(plain, ChainTable)
     tables = [plain]
-    for trap in _TRAPS:
-        arm = ArmTable(conditions, [runs_for(conditions, slot, may_be_empty=False) for slot in trap], has_next=has_next)
+    is_pair = conditions.batch.pair_ends[0] == AT_BOTH
+    for trap in map(symmetric_form, _TRAPS) if is_pair else _TRAPS:
+        arm = ArmTable(
+            conditions, [runs_for(conditions, slot, may_be_empty=False) for slot in trap], traces=plain.traces
+        )
         if all(map(len, arm.slots)):
             tables += [_tuned_traps(arm, trap, stop_hz) for stop_hz in conditions.stops_hz[:_MOST_STOPS]]
     return ChainTable.joined(tables)
@@ -83,12 +97,14 @@ def _tuned_traps(arm: ArmTable, trap: Ladder, stop_hz: float) -> ChainTable:
     options = Options(
         partners, parts, starts, inductors.size[picks], inductors.flaws[picks], factor, np.zeros(len(picks), bool)
     )
-    return ChainTable(options, chain, np.zeros((2, len(conditions) if conditions.has_power else 0, len(picks))))
+    return ChainTable(
+        options, chain, np.zeros((2, len(conditions) if conditions.has_power else 0, len(picks))), arm.traces
+    )
 
 
 def scout(plan: Plan, most_parts: int, ranking: Ranking) -> list[Promise]:
     """Tune the ladders of a plan that have a trap, and whose positions take turns in series and in shunt."""
-    conditions, dc_block = plan.conditions, plan.conditions.batch.ports["dc_block"][0]
+    dc_block = plan.conditions.batch.ports["dc_block"][0]
     if not all(map(len, plan.slots)):
         return []
     shapes = all_shapes(plan)
@@ -97,17 +113,29 @@ def scout(plan: Plan, most_parts: int, ranking: Ranking) -> list[Promise]:
     is_block = is_fitted(parts, IN_SERIES, "capacitor") & bool(dc_block)
     takes_turns = ((np.diff(parts["connection"]) != 0) | is_block[:, 1:] | is_block[:, :-1]).all(axis=1)
     wanted = takes_turns & is_trap.any(axis=1) & (len(plan.slots) + is_trap.sum(axis=1) <= most_parts)
-    # At DC a tank is its inductor, and a notch its capacitor.
-    parts["kind"][is_trap & (parts["connection"] == IN_SHUNT)] = KINDS.index("capacitor")
-    wanted &= blocks_dc(
-        [Position(IN_SERIES, at, range(at, at + 1)) for at in range(len(plan.slots))], list(parts.T), dc_block
+    wanted &= shapes_block_dc(
+        plan, parts, [Position(IN_SERIES, at, range(at, at + 1)) for at in range(len(plan.slots))]
     )
     shapes = np.repeat(shapes, np.where(wanted, np.where(is_low_pass(parts, dc_block), LOW_PASS_COPIES, 1), 0), axis=1)
     if not shapes.shape[1] or ranking.cannot_win(plan):
         return []
-    count = min(_STARTS_FOR_EACH_SHAPE * shapes.shape[1], _MOST_STARTS)
+    return promises_among(
+        plan, some(shapes, _MOST_STARTS), min(_STARTS_FOR_EACH_SHAPE * shapes.shape[1], _MOST_STARTS), ranking
+    )
+
+
+def shapes_block_dc(plan: Plan, parts: Networks, positions: Sequence[Position]) -> Mask:
+    """Return which scouted shapes block DC as the row asks. At DC a tank is its inductor, and a notch its capacitor."""
+    parts = parts.copy()
+    parts["kind"][(parts["joint"] != FIRST) & (parts["connection"] != IN_SERIES)] = KINDS.index("capacitor")
+    return blocks_dc(positions, list(parts.T), plan.conditions.batch.ports[0])
+
+
+def promises_among(plan: Plan, shapes: Indices, count: int, ranking: Ranking) -> list[Promise]:
+    """Tune these shapes from this many starts, and return the best tuning of each of the best ladders."""
+    conditions = plan.conditions
     ranking.spend(count * len(conditions) * len(plan.slots) * WORK_OF_A_START)
-    tuned = tune(plan, some(shapes, _MOST_STARTS), count, seed=1, spare_db=_SPARE_DB)
+    tuned = tune(plan, shapes, count, seed=1, spare_db=_SPARE_DB)
     picks = np.round(tuned.places).astype(int)
     factor = plan.factor(picks)
     gain = plan.headroom(picks, plan.nominal, conditions.trials[:1])[1] * factor
@@ -123,6 +151,8 @@ def _as_ladder(plan: Plan, places: Floats) -> tuple[Ladder, Floats]:
     """Return one of the tuner's results with each trap as its two slots, and their values."""
     shape, values = list[Slot](), list[float]()
     for options, place in zip(plan.slots, places, strict=True):
+        if options.parts["connection"][round(place)] == ABSENT:
+            continue
         (slot,) = shape_of(options.parts[[round(place)]])
         value, farad = (
             np.interp(place, np.arange(len(options)), each["value"]) for each in (options.parts, options.own)

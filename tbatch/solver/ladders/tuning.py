@@ -14,11 +14,11 @@ from tbatch.circuit.blocks import ChainMatrix, cascaded, times
 from tbatch.model.arrays import Complexes, Floats, Indices, distinct, groups, squared, to_db
 from tbatch.model.ladder import IN_SERIES
 from tbatch.model.part import is_kind, is_line
-from tbatch.model.requirements import INSERTION_LOSS, RETURN_LOSS, Response
+from tbatch.model.requirements import BALANCE, INSERTION_LOSS, RETURN_LOSS
 from tbatch.model.units import LC_KINDS
 from tbatch.parts.model import resonating
 from tbatch.solver.ladders.options import ArmTable
-from tbatch.solver.ladders.plan import Plan
+from tbatch.solver.ladders.plan import Plan, free_slots
 
 WORK_OF_A_START = 50
 """For each condition and slot, counted in sets."""
@@ -30,10 +30,9 @@ _ROUNDS: tuple[tuple[int, float], ...] = ((9, 1.0), (9, 0.4), (14, 0.4))
 _LONGEST_STEP = 3.0
 _SPARES_DB = (0.15, 0.8, 1.6, 3.0)
 """Starts aim this far above the spec, since the corners take some of it and no one knows how much."""
-_START_SPAN = 2.2
 _CORNER_CELLS, _CORNER_ITERATIONS, _CORNER_SPARE_DB = 14_000, 12, 0.4
 _DB = 20 / math.log(10)
-_NUDGE, _ARM_NUDGE = 1e-8, 1e-6
+_NUDGE, _ARM_NUDGE, _COARSE_NUDGE = 1e-8, 1e-6, 1e-2
 _SEEDED_ROUNDS, _SEED_SPREAD, _SHARE_OF_TUNED_STARTS = ((10, 1.0),), 0.06, 0.85
 
 
@@ -223,7 +222,8 @@ def _scattered(plan: Plan, grids: list[Indices], shapes: Indices, count: int, ra
     aim = (np.arange(count) // shapes.shape[1] + shape) % len(_SPARES_DB)
     if not plan.conditions.has_stops:
         aim[:] = 0
-    ohms = math.log(plan.conditions.typical_ohm) + random.uniform(-_START_SPAN, _START_SPAN, (len(grids), count))
+    centre, span = (each[:, None] for each in plan.start_ohms())
+    ohms = centre + random.uniform(-span, span, (len(grids), count))
     x, low, high = np.zeros((3, len(grids), count))
     for at, (options, grid) in enumerate(zip(plan.slots, grids, strict=True)):
         run = shapes[at, shape]
@@ -262,7 +262,9 @@ def _descend(tables: _Tables, starts: _Starts, iterations: int) -> tuple[_Starts
 
 
 def _waves(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Complexes, Complexes]:
-    """Return drive and back, each conditions by builds by starts; and their slopes, with the slots as a first axis."""
+    """Return the waves, each conditions by builds by starts; and their slopes, with the slots as a first axis."""
+    if not tables.plan.is_plain:
+        return _nudged_waves(tables, starts, x)
     state: Any = None
     matrices, changes = [], []
     for at in reversed(range(len(tables.plan.positions))):
@@ -277,12 +279,30 @@ def _waves(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Complexes, Comp
     return np.asarray(state), np.array(slopes)
 
 
+def _nudged_waves(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Complexes, Complexes]:
+    """Do the same for any plan, by working it out again with each free slot nudged. Single precision is enough."""
+    plan, matrices = tables.plan, []
+    free = free_slots(plan)
+    for at, slots in enumerate(plan.slots_of):
+        matrix, own = tables.matrices(at, starts, x)
+        nudged = np.repeat(np.asarray(matrix, np.complex64)[:, None], len(free) + 1, axis=1)
+        for slot, slope in enumerate(own, slots.start):
+            if slot in free:
+                nudged[:, 1 + free.index(slot)] += _COARSE_NUDGE * slope
+        matrices.append(nudged)
+    condition = np.arange(len(plan.conditions))[:, None, None]
+    waves = np.array(np.broadcast_arrays(*plan.combined(matrices, tables.variants[..., None], condition)))
+    slopes = np.zeros((len(x), *waves[:, 0].shape), complex)
+    slopes[free] = (waves[:, 1:] - waves[:, :1]).swapaxes(0, 1) / _COARSE_NUDGE
+    return waves[:, 0].astype(complex), slopes
+
+
 def _residuals(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Floats, Floats]:
     """Return the terms whose squares add up to the cost, starts by terms; and their slopes, starts by slots
     by terms.
     """
     conditions, carriers = tables.plan.conditions, tables.plan.conditions.carriers
-    (drive, back), slopes = _waves(tables, starts, x)
+    (drive, back, *others), slopes = _waves(tables, starts, x)
     back, back_slope = back[carriers], slopes[:, 1, carriers]
     loss, loss_slope_db = squared(drive), _DB * (slopes[:, 0] / drive).real
 
@@ -302,14 +322,18 @@ def _residuals(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Floats, Flo
         terms.append((np.maximum(over_db, 0), slope * (over_db > 0)))
 
     # Any other requirement counts by its shortfall. Its slope comes from a response that is nudged along each slot.
-    nudged_loss = loss * (1 + _NUDGE * 2 / _DB * loss_slope_db)
-    reflected, nudged_reflected = squared(back), squared(back + _NUDGE * back_slope)
+    nudged_drive = (drive + _NUDGE * slopes[:, 0]).swapaxes(0, 1)
+    nudged_back = (back + _NUDGE * back_slope).swapaxes(0, 1)
+    nudged_others = [(wave + _NUDGE * slopes[:, at]).swapaxes(0, 1) for at, wave in enumerate(others, 2)]
     for at, trial in enumerate(conditions.trials):
         own, carrier = slice(trial.conditions[0], trial.conditions[-1] + 1), slice(at, at + 1)
-        response = Response(loss[own], reflected[carrier])
-        nudged = Response(nudged_loss[:, own].swapaxes(0, 1), nudged_reflected[:, carrier].swapaxes(0, 1))
+        response = tables.plan.response([drive[own], back[carrier], *(wave[own] for wave in others)])
+        nudged = tables.plan.response([nudged_drive[own], nudged_back[carrier], *(wave[own] for wave in nudged_others)])
         for check in trial.goal.checks:
-            if check.requirement not in (RETURN_LOSS, INSERTION_LOSS):
+            if check.requirement is BALANCE and tables.builds == 1:  # as with the mismatch, the wave shows the way
+                skew, slope = others[0][own][:1] * check.limit**0.5, slopes[:, 2, own][:, :1] * check.limit**0.5
+                terms += [(skew.real, slope.real), (skew.imag, slope.imag)]
+            elif check.requirement not in (RETURN_LOSS, INSERTION_LOSS):
                 headroom = check.headroom(response, 1)
                 short_db = starts.spare_db - to_db(headroom)
                 slope = (1 - check.headroom(nudged, 1).swapaxes(0, 1) / headroom) * (_DB / 2 / _NUDGE)

@@ -234,7 +234,9 @@ class Search:
         hardest[sample.port] = (response.reflected / response.loss[: goal.carriers]).argmax(axis=0)
         port, freq = sets.port, hardest[sets.port]
         elements = (each.w[NOMINAL][freq, at] for each, at in zip(self.positions, sets[1:], strict=True))
-        loss, reflected = respond(_t_blocks(*elements), np.zeros(()), goal.source[freq, port], goal.load[freq, port])
+        loss, reflected, *_ = respond(
+            _t_blocks(*elements), np.zeros(()), goal.source[freq, port], goal.load[freq, port]
+        )
         return sets.take(reflected / loss * self.threshold.nominal[port] * SLACK <= goal.most_reflection[port])
 
     def _elements(self, sets: Sets, corner: tuple[int, ...]) -> list[Complexes]:

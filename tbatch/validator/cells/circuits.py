@@ -2,7 +2,8 @@
 
 import posixpath
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from tbatch.model.termination import Element
 from tbatch.reader.numbers import UNSIGNED, CellError, clean
@@ -15,6 +16,9 @@ _FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}}))?")
 _HAS_FILE = re.compile(rf"(?i){SWEEP_SUFFIX}\b")
 _REACTIVE = re.compile(rf"(?:{UNSIGNED} ?[fpnum]?|\d+[pnu]\d+)([HF])")
 _HAS_REACTIVE = re.compile(r"\d ?[fpnum]?[HF]\b")
+_DIFFERENTIAL = re.compile(
+    r"(?i)^(?:diff(?:erential)?|bal(?:anced)?)\b[.:]? ?|,? ?\(?(?<![a-z.])(?:diff(?:erential)?|bal(?:anced)?)\.?\)?$"
+)
 _PARALLEL = re.compile(r"//|\|\||∥|‖")
 _ENDS_A_TERM = re.compile(
     rf"""(?i)(?:{SWEEP_SUFFIX}(?: ?: ?\d+)?|[)\]"]|(?:^|[+/|∥‖] ?)[\d.,j -]+(?:[kfpnum]?(?:[HFΩ]|ohms?)|k? )) ?$"""
@@ -58,6 +62,22 @@ class Group(NamedTuple):
 
 Given = complex | Element | FilePort | Group
 """A termination as its cell gives it, before any file is read."""
+
+
+class Differential(NamedTuple):
+    """A termination whose cell says that it lies between two pins, as ``100 ohm diff`` does."""
+
+    given: Given
+
+
+def or_differential(read: Callable[[str, Context], Any]) -> Callable[[str, Context], Any]:
+    """Return a parser that also takes a word for "differential" before or after the impedance."""
+
+    def parse(text: str, context: Context) -> Any:
+        bare = _DIFFERENTIAL.sub("", text)
+        return read(text, context) if bare in (text, "") else Differential(read(bare, context))
+
+    return parse
 
 
 def files_in(given: Given) -> list[FilePort]:

@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from tbatch.model.ladder import (
+    ACROSS,
     AS_FEED,
+    AT_BOTH,
+    AT_LOAD,
+    AT_SOURCE,
     CHUNG_LADDERS,
     FIRST,
     IN_SERIES,
@@ -14,14 +19,20 @@ from tbatch.model.ladder import (
     MOST_FREE,
     MOST_IN_AN_ARM,
     MOST_SLOTS,
+    N_LEG,
+    P_LEG,
     PREFIXES,
+    SIDE_AFTER,
+    SINGLE,
     THROUGH,
     TOPOLOGIES,
     TRAPS,
     Ladder,
     Slot,
     free_count,
+    joined_legs,
     joints_of,
+    positions_of,
     shape_text,
 )
 from tbatch.model.requirements import StopBand
@@ -47,8 +58,9 @@ _NAMES = {
     **dict.fromkeys(("highpass", "hp", "hpf"), "highpass"),
     **dict.fromkeys(("l", "lsection"), "L"),
     **dict.fromkeys(("any", "best"), "any"),
+    "balun": "balun",
 }
-_CONNECTION = r"(?:series|shunt|parallel|feed) ?|[spf]"
+_CONNECTION = r"(?:series|shunt|parallel|feed|across) ?|[spfx]"
 # A unit may stand apart from its number. ps is a delay, and pS the next position.
 _SPACED_UNIT = r"(?<=\d) (?:[fpnum]?[HF]|k|[km]?(?:Ω|ohms?)|[cmu]m|mils?|(?-i:[pn]s)|deg|°)(?![^ ,;@=>-])"
 _VALUE_TEXT = rf'"[^"]+"|[^ ,;]+(?:,\d[^ ,;]*)?(?:{_SPACED_UNIT})?'
@@ -63,12 +75,14 @@ _ARM_TERM = re.compile(r'(?i)[LCR?](?:=(?:"[^"]+"|[^()]+?))?!?(?=\)|$|(?:\+|//)\
 _VALUE = re.compile(rf"(?i)-?{UNSIGNED} ?[fpnum]?[HF]?|\d+[pnu]\d+[HF]?")
 _OHMS = re.compile(rf"(?i)(?:-?{UNSIGNED} ?(?:[kmr]|meg)?|\d+[rkm]\d+)(?:Ω|ohms?)?")
 _ZERO = re.compile(r"0+([.,]0*)? ?([fpnum]?[HF]?|mm|°|R|Ω|ohms?)")
-_LIKE_A_LADDER = re.compile(r"//|\|\||[+=]|\b(?:[spf][LCRTOS(\[]|[LCR][sp]\b)")
+_LIKE_A_LADDER = re.compile(r"//|\|\||[+=]|\b(?:[spfx][LCRTOS(\[]|[LCR][sp]\b)")
 _SPACED_WORD = re.compile(r"(?:\([^()]*\)|[+/|] | (?=[+/|!])|\S)+")
 """A word as its author meant it, with any spaces in its brackets and around its operators."""
 _EMPTY = ("dnp", "dnf", "nc", "open", "link", "none", "0r", "0ω", "0ohm")
 _KINDS: dict[str, Kind | None] = {**{LETTER[kind]: kind for kind in KINDS}, "?": None}
 _CONNECTIONS_OF = {"line": (IN_SERIES,), "open stub": (IN_SHUNT,), "shorted stub": (IN_SHUNT, AS_FEED)}
+_CONNECTIONS = {"s": IN_SERIES, "series": IN_SERIES, "f": AS_FEED, "feed": AS_FEED, "x": ACROSS, "across": ACROSS}
+_LEGS = "[pC sL | pL sC]"
 MOST_STOP_BANDS = 12
 _STOP_BANDS = "30 dB at 699 MHz; 20 dB at 2400-2500 MHz, say"
 _EXAMPLE = "sL pC sL (s is series, p is shunt)"
@@ -97,6 +111,40 @@ def _readings(letters: str) -> str:
 
 def ladder(text: str, context: Context) -> Ladder:
     """Read a ladder's words. A line that is typed in degrees or picoseconds has a ``Length`` as its fixed value."""
+    pieces = _around_legs(text)
+    sides = (SINGLE, P_LEG, N_LEG, SINGLE)
+    slots = [
+        slot._replace(side=side) for side, piece in zip(sides, pieces, strict=False) for slot in _words(piece, context)
+    ]
+    if pieces[1:] and not any(joined_legs(positions_of(tuple(slots))) if slots else ()):
+        raise CellError(
+            f"has no series part in either leg, so nothing joins them. Write legs such as {_LEGS}.",
+            "conflicting_values",
+        )
+    if any(slot.connection == ACROSS and slot.side != SINGLE for slot in slots):
+        raise CellError(
+            f"has a part across the pair inside a leg. Write it outside the brackets: xL {_LEGS}.", "conflicting_values"
+        )
+    if (count := len(slots)) > MOST_SLOTS:
+        raise CellError(f"has {count} parts; the limit is {MOST_SLOTS}.", "out_of_range")
+    if (free := free_count(tuple(slots))) > MOST_FREE:
+        raise CellError(f"has {free} free parts; the limit is {MOST_FREE}. Fix one, as in sC=47pF.", "out_of_range")
+    return tuple(slots)
+
+
+def _around_legs(text: str) -> list[str]:
+    """Return what stands before the legs, in each of them, and after them; or the whole text, if it has no legs."""
+    # A bracket right after s, p, f or x is an arm's, typed with the wrong sort.
+    marks = [found for found in re.finditer(r'"[^"]*"|\|\||\b[spfx]\[[^][|]*\]|[][|]', text) if found[0] in SIDE_AFTER]
+    if not any(found[0] == "[" for found in marks) or not re.search(r"(?<!\|)\|(?!\|)|\[ ?[spf][LCRTOS?(]", text):
+        return [text]
+    if [found[0] for found in marks] != [*SIDE_AFTER]:
+        raise CellError(f"does not have one pair of legs. Write them as {_LEGS}, with P's first.")
+    cuts = [-1, *(found.start() for found in marks), len(text)]
+    return [text[start + 1 : stop].strip(" ,;>-") for start, stop in pairwise(cuts)]
+
+
+def _words(text: str, context: Context) -> list[Slot]:
     slots: list[Slot] = []
     at, last, context = 0, 0, context._replace(unit="")
     while at < len(text):
@@ -108,11 +156,7 @@ def ladder(text: str, context: Context) -> Ladder:
         except CellError as error:
             raise CellError(f"has '{word[0].strip(' ,;')}', which {error.message}", error.reason) from None
         last, at = word.span()
-    if len(slots) > MOST_SLOTS:
-        raise CellError(f"has {len(slots)} parts; the limit is {MOST_SLOTS}.", "out_of_range")
-    if (free := free_count(tuple(slots))) > MOST_FREE:
-        raise CellError(f"has {free} free parts; the limit is {MOST_FREE}. Fix one, as in sC=47pF.", "out_of_range")
-    return tuple(slots)
+    return slots
 
 
 def fitted_ladder(text: str, context: Context) -> Ladder:
@@ -144,7 +188,7 @@ def nearest_form(typed: str) -> str:
 
 def _slots(word: re.Match[str], context: Context) -> list[Slot]:
     name = word["connection"].lower().strip()
-    connection = IN_SERIES if name in ("s", "series") else AS_FEED if name in ("f", "feed") else IN_SHUNT
+    connection = _CONNECTIONS.get(name, IN_SHUNT)
     terms, pattern = [word["term"]], "x"
     if word["arm"]:
         inside = re.sub(r'("[^"]*")| ', r"\1", word["arm"][1:-1]).replace("||", "//")
@@ -213,6 +257,14 @@ def _fixed(slot: Slot, typed: str, context: Context) -> Slot:
 def with_lengths(typed: Ladder, convert: Callable[[Length], Any]) -> Ladder:
     """Return a ladder as it was read, with each ``Length`` of a line converted."""
     return tuple(slot._replace(fixed=convert(slot.fixed)) if isinstance(slot.fixed, tuple) else slot for slot in typed)
+
+
+def pair_ends(text: str, context: Context) -> int:
+    """Read which ends are balanced, as the bits AT_SOURCE and AT_LOAD."""
+    bits = {"source": AT_SOURCE, "src": AT_SOURCE, "load": AT_LOAD, "both": AT_BOTH, "no": 0, "neither": 0, "false": 0}
+    if (found := bits.get(re.sub(r"(?i)^source ?(and|[+&,]) ?load$", "both", text).lower())) is None:
+        raise CellError("does not say which end is between two pins. Write source, load or both.")
+    return found
 
 
 def allowed(text: str, context: Context) -> int:

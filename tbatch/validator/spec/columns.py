@@ -7,7 +7,15 @@ from typing import Any
 from tbatch.model.board import GROUND_DEPTH_MM
 from tbatch.model.ladder import TOPOLOGIES
 from tbatch.model.port import ENDS
-from tbatch.model.requirements import HARMONICS, INSERTION_LOSS, REJECTIONS, REQUIREMENTS, RETURN_LOSS, Requirement
+from tbatch.model.requirements import (
+    BALANCE,
+    HARMONICS,
+    INSERTION_LOSS,
+    REJECTIONS,
+    REQUIREMENTS,
+    RETURN_LOSS,
+    Requirement,
+)
 from tbatch.parts.packages import PACKAGES
 from tbatch.parts.sources import SOURCES
 from tbatch.validator.cells import circuits, impedance, ladders, quantities
@@ -36,7 +44,7 @@ def _end(end: str, names: str, default: str) -> list[Column]:
     def for_load(aliases: str) -> str:
         return aliases if end == "load" else ""
 
-    read_impedance = _source_impedance if end == "source" else circuits.impedance
+    read_impedance = circuits.or_differential(_source_impedance if end == "source" else circuits.impedance)
     as_fitted = " Or as fitted: it wants what fitted_values presents to it." if end == "source" else ""
     return [
         Column(
@@ -124,6 +132,13 @@ _COLUMNS = [
     ),
     *_end("source", "s|src|source|g|gen", "50 Ω if the sheet has no source column"),
     *_end("load", "l|load", "required"),
+    Column("balanced", ladders.pair_ends, (), "", "",
+           "source, load or both: that termination lies between two pins, and its impedance is the differential one.",
+           "single-ended", ("source", "load", "both")),
+    Column("z_common", circuits.impedance, _OHM, "zcm zcommonmode", "",
+           "For a balun: the pair's common-mode impedance, both pins together to ground.",
+           "a quarter of the differential one"),
+    _limit(BALANCE, "", "18 dB"),
     *(_limit(each, _harmonic_aliases(each.order)) for each in REJECTIONS),
     Column("stop_bands", ladders.stop_bands, (), "stopband", "",
            "Least rejections anywhere, relative to the carrier: 30 dB at 699 MHz; 20 dB at 2400-2500 MHz."),
@@ -133,7 +148,8 @@ _COLUMNS = [
         "the least that meets the rejections",
     ),
     Column("q0_max", quantities.ceiling, (), "qmax maxq maxq0", "",
-           f"Ceiling on the {Q0_MEANING}; in other ladders than a T or Pi, on X/R at every node.", "50"),
+           f"Ceiling on the {Q0_MEANING}; in other ladders than a T or Pi, on X/R at every node.",
+           "50; in those, more if a termination's own Q needs it"),
     _limit(RETURN_LOSS, f"|min+returnloss|rl+{_FLOOR}", "15 dB"),
     Column(
         "vswr", quantities.ceiling, (), f"|max+vswr|swr+{_CEILING}", "",
@@ -148,10 +164,10 @@ _COLUMNS = [
         "topology", ladders.topology, (), "networktype", "",
         "T (series L, shunt C, series L), Pi, or auto for the better one; highpass-T, highpass-Pi, or highpass for "
         "the better one; L for up to two parts; any; or a ladder such as fL sC=47pF pC s(L//C) p?.",
-        "T", TOPOLOGIES,
+        "T; any with one balanced end", TOPOLOGIES,
     ),
     Column("max_parts", quantities.count, (), "", "",
-           "The most parts for topology any: 1 to 7. A trap counts as two, and a line as one.", "5"),
+           "The most parts for topology any: 1 to 7. A trap counts as two, and a line as one.", "5; 7 for a balun"),
     Column("allow", ladders.allowed, (), "", "", "What any and L may use besides plain L and C: traps, lines or both.",
            "neither", ("traps", "lines", "both")),
     Column(

@@ -7,16 +7,20 @@ from itertools import takewhile
 from typing import Any
 
 from tbatch.model.ladder import (
+    ACROSS,
     AT_LOAD,
     AT_SOURCE,
+    BALUN_ENDS,
     CHUNG_LADDERS,
     EITHER_OF,
+    PAIR,
     TOPOLOGIES,
     TWO_PARTS,
     USUAL_MOST_PARTS,
     Ladder,
     bought_slots,
     can_block_dc,
+    has_legs,
     ladder_text,
     letters_fit,
     named_ladder,
@@ -34,6 +38,7 @@ from tbatch.parts.sources import MMIC_MAX, MMIC_STEP, SERIES_RANGE
 from tbatch.reader.numbers import CellError
 from tbatch.validator.spec.port import Port
 
+_FEWEST_IN_A_BALUN = 2
 _PART_COLUMNS = frozenset(f"{letter}_{limit}" for letter in "lc" for limit in ("min", "max", "step"))
 _PLAIN_COLUMNS = frozenset(
     ("freq", "parts", "vswr", "q0", "q0_max", "tol_l", "tol_c", *(each.column for each in REQUIREMENTS))
@@ -49,6 +54,8 @@ class Row:
     ends: dict[str, tuple[complex, Termination | None]] = field(default_factory=dict)
     network: str = ""
     is_source_as_fitted: bool = False
+    implies_balanced: bool = False
+    """Whether ``balanced`` comes from a termination's cell, and not from its own."""
     port: Port | None = None
     """Without its faulty cells, so that the solver can still find the row's other faults."""
 
@@ -76,6 +83,43 @@ def cross_check(row: Row, port: Port, *, has_catalog: bool) -> None:
         row.fault("feed_load", message, "conflicting_values")
     if port.refs:
         _check_refs(row, port)
+
+
+def check_pairs(row: Row, port: Port, *, has_common: bool) -> Port:
+    """Check a row's ladders against its balanced ends. Return the port without the ladders that do not suit them."""
+    usable: dict[str, Any] = {}
+    for column in ("topology", "fitted_values", "measured_through"):
+        if column in row.values and (message := _misfit(getattr(port, column), port.balanced)):
+            row.fault(column, message, "conflicting_values")
+            usable[column] = "any" if column == "topology" else ()
+    if "fitted_values" in usable and "topology" not in row.values:
+        usable["topology"] = "any"
+    if not port.is_balun:
+        if has_common:
+            row.fault("z_common", "has no effect unless one end alone is balanced.", "ignored_value", "warning")
+        _ignored(row, ("balance_db",), "unless one end alone is balanced")
+    return port.model_copy(update=usable) if usable else port
+
+
+def _misfit(ladder: str | Ladder, pair_ends: int) -> str:
+    """Say why a topology does not suit these balanced ends, and what to write; empty if it does."""
+    slots = () if isinstance(ladder, str) else ladder
+    if pair_ends in BALUN_ENDS:
+        example = "xL [sC | pC sL] pC" if pair_ends == AT_SOURCE else "pC [sC | sL pC] xL"
+        if ladder != "any" and not has_legs(slots):
+            return (
+                f"has no legs to join the pair to the single-ended end. Write any, or a ladder such as {example}. "
+                "If both ends are pairs, set balanced to both."
+            )
+        if any(slot.connection == ACROSS and slot.side != PAIR for slot in slots):
+            return f"has a part across the pair on the single-ended side of the legs. Write it as in {example}."
+    elif ladder == "balun" or has_legs(slots):
+        both = "has two pairs" if pair_ends else "is single-ended"
+        instead = ", or write a symmetric ladder such as sL xC sL" if pair_ends else ""
+        return f"is a balun, but the row {both}. Set balanced to source or load{instead}."
+    elif not pair_ends and any(slot.connection == ACROSS for slot in slots):
+        return "has a part across a pair, but the row is single-ended. Set balanced to both, or write p for x."
+    return ""
 
 
 def _ignored(row: Row, columns: Iterable[str], why: str) -> None:
@@ -118,10 +162,12 @@ def _check_topology(row: Row, port: Port) -> None:
         row.fault("q0", message, "conflicting_values")
     if port.topology != "any":
         _ignored(row, ("max_parts",), "unless topology is any")
+    elif port.is_balun and port.max_parts < _FEWEST_IN_A_BALUN:
+        row.fault("max_parts", f"is too few for a balun, which needs {_FEWEST_IN_A_BALUN} or more.", "out_of_range")
     if port.topology not in ("any", "L"):
         _ignored(row, ("allow",), "unless topology is any or L")
     if not isinstance(port.topology, str):
-        _check_dc_block(row, port.topology, port.dc_block_bits)
+        _check_dc_block(row, port.topology, port.dc_block_bits, port.balanced)
     if port.fitted_values and port.topology not in ("any", "L"):
         _check_fitted(row, port)
     half_hz = (port.bandwidth_hz or 0) / 2
@@ -137,7 +183,9 @@ def _check_topology(row: Row, port: Port) -> None:
 def _check_fitted(row: Row, port: Port) -> None:
     if isinstance(port.topology, str):
         code = TOPOLOGIES.index(port.topology)
-        ladders = [named_ladder(each, port.dc_block_bits) for each in EITHER_OF.get(code, (code,))]
+        ladders = [
+            named_ladder(each, port.dc_block_bits, is_pair=bool(port.balanced)) for each in EITHER_OF.get(code, (code,))
+        ]
     else:
         ladders = [port.topology]
     if not any(same_positions(each, port.fitted_values) for each in ladders):
@@ -148,13 +196,13 @@ def _check_fitted(row: Row, port: Port) -> None:
         row.fault("fitted_values", message, "conflicting_values")
 
 
-def _check_dc_block(row: Row, ladder: Ladder, dc_block: int) -> None:
+def _check_dc_block(row: Row, ladder: Ladder, dc_block: int, pair_ends: int) -> None:
     for_bias = "Write a bias feed as fL, which is no path to ground."
     for end, side, verb in ((AT_SOURCE, "source", "Start"), (AT_LOAD, "load", "End")):
         if not dc_block & end:
             continue
         words = shape_text(ladder).split()[:: 1 if end == AT_SOURCE else -1]
-        if not can_block_dc(ladder, end):
+        if not can_block_dc(ladder, end, pair_ends):
             message = (
                 f"needs a series capacitor between the {side} and any DC path. {verb} the ladder with sC. {for_bias}"
             )
@@ -169,7 +217,9 @@ def _check_refs(row: Row, port: Port) -> None:
     if isinstance(ladder, str):
         code = TOPOLOGIES.index(ladder)
         named = [
-            named_ladder(each, port.dc_block_bits) for each in EITHER_OF.get(code, (code,)) if each in CHUNG_LADDERS
+            named_ladder(each, port.dc_block_bits, is_pair=bool(port.balanced))
+            for each in EITHER_OF.get(code, (code,))
+            if each in CHUNG_LADDERS
         ]
         most = max(map(len, named), default=2 if code == TWO_PARTS else max(port.max_parts, USUAL_MOST_PARTS))
         # Three designators name a T or a Pi itself, whether or not a DC block stands beside it.

@@ -19,6 +19,8 @@ from tbatch.validator.spec.port import OHM_RANGE
 
 _METER_ERROR = 0.01
 """In Γ: what a calibrated analyser and its cable leave."""
+_ROOM_ABOVE_OWN_Q = 1.5
+"""A match of 15 dB may leave a termination facing this many times its own Q."""
 _MOST_QUIET_SHARE = 1 / 3
 """Of the reflection that the spec allows."""
 
@@ -45,6 +47,7 @@ def with_bare_loads(spec: Spec) -> Spec:
     for index in np.flatnonzero(spec.ports["is_source_as_fitted"] & spec.solvable).tolist():
         _set_source_as_fitted(spec, index)
     _check_shortened_ends(spec)
+    _yield_to_own_q(spec)
     check_networks(spec)
     return spec
 
@@ -58,6 +61,16 @@ def _set_source_as_fitted(spec: Spec, index: int) -> None:
     if not _is_passive(z):
         spec.add(index, "fitted_values", "not_passive", f"present {ohms(z)}, which takes no power. Check the values.")
         spec.solvable[index] = False
+
+
+def _yield_to_own_q(spec: Spec) -> None:
+    """Raise the default ``q0_max`` where a termination's own Q is above it, since no ladder's node Q can be less."""
+    ports = spec.ports
+    rows = np.flatnonzero(spec.solvable & (ports["holds_q0"] == 0) & ~ports["has_own_q0_max"])
+    ends = np.array(batch_of(spec).take(rows).ends(ports["freq_hz"][rows]))
+    own_q = (np.abs(ends.imag) / ends.real).max(axis=0)
+    is_high = own_q > ports["q0_max"][rows]
+    ports["q0_max"][rows[is_high]] = np.ceil(_ROOM_ABOVE_OWN_Q * own_q[is_high])
 
 
 def _check_shortened_ends(spec: Spec) -> None:

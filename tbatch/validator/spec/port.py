@@ -13,7 +13,7 @@ from tbatch.model.board import (
     delay_s,
     typical_layout,
 )
-from tbatch.model.ladder import AT_LOAD, AT_SOURCE, MOST_FREE, USUAL_MOST_PARTS, Slot, tunable
+from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, MOST_FREE, USUAL_MOST_PARTS, Slot, on_pair, tunable
 from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand
 from tbatch.model.units import Amount
 from tbatch.parts.packages import USUAL_PACKAGE
@@ -21,6 +21,7 @@ from tbatch.validator.cells.ladders import with_lengths
 from tbatch.validator.cells.quantities import LONGEST_LINE, Length, LineLoss
 
 DEFAULT_RETURN_LOSS_DB = 15.0
+DEFAULT_BALANCE_DB = 18.0
 DEFAULT_Q0_MAX = 50.0
 DEFAULT_SOURCE_OHM = 50.0
 DEFAULT_PART_PENALTY_DB = 0.1
@@ -94,6 +95,7 @@ class Port(_Limits):  # type: ignore[misc]
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     freq: Annotated[float, _within(1, 1e12, "from 1 Hz to 1000 GHz. Check its unit, and the header's")]
+    balanced: int = 0
     q0: LoadedQ | None = None
     q0_max: LoadedQ = DEFAULT_Q0_MAX
     vswr: Annotated[float, _within(1.0002, 170, "above 1, and at most 170")] | None = None
@@ -142,6 +144,16 @@ class Port(_Limits):  # type: ignore[misc]
         return max(20 * math.log10((self.vswr + 1) / (self.vswr - 1)), float(self.return_loss_db or 0))
 
     @property
+    def is_balun(self) -> bool:
+        return self.balanced in BALUN_ENDS
+
+    @property
+    def least_balance_db(self) -> float | None:
+        if not self.is_balun:
+            return None
+        return DEFAULT_BALANCE_DB if self.balance_db is None else self.balance_db or None
+
+    @property
     def bandwidth_hz(self) -> float | None:
         return self.bandwidth.of(self.freq) if self.bandwidth else None
 
@@ -174,20 +186,26 @@ class Port(_Limits):  # type: ignore[misc]
         per_m = self.line_loss.db_per_m * math.log(10) / 20 / math.sqrt((self.line_loss.freq_hz or self.freq) / 1e9)
         return per_m / delay_s(1.0, self.er_eff)
 
-    def with_ladders_in_metres(self) -> "Port":
-        """Return the row with each line's length in metres.
+    def with_ladders_settled(self) -> "Port":
+        """Return the row with each line's length in metres, and each slot on its side of a balun.
 
-        A blank topology takes the positions of ``fitted_values``.
+        A blank topology takes the positions of ``fitted_values``, or with one balanced end is ``any``.
         """
-        ladders = {
-            name: with_lengths(
-                value, lambda line: float(f"{line.delay_s(self.freq, self.er_eff) / delay_s(1.0, self.er_eff):.9g}")
-            )
+
+        def in_metres(line: Length) -> float:
+            return float(f"{line.delay_s(self.freq, self.er_eff) / delay_s(1.0, self.er_eff):.9g}")
+
+        ladders: dict[str, Any] = {
+            name: on_pair(with_lengths(value, in_metres), self.balanced)
             for name in ("topology", "fitted_values", "measured_through")
             if not isinstance(value := getattr(self, name), str) and value
         }
         if self.fitted_values and "topology" not in self.model_fields_set:
             ladders["topology"] = tunable(ladders["fitted_values"])
+        elif self.is_balun and (self.topology == "balun" or "topology" not in self.model_fields_set):
+            ladders["topology"] = "any"
+        if self.is_balun and "max_parts" not in self.model_fields_set:
+            ladders["max_parts"] = MOST_FREE
         return self.model_copy(update=ladders) if ladders else self
 
     @property
@@ -210,5 +228,6 @@ class Port(_Limits):  # type: ignore[misc]
             self._loss_np,
             depth_mm * 1e-3,
             math.nan if self.leakage_db is None else self.leakage_db,
+            self.balanced,
             [bool(depth_mm) and each is None for each in (self.via, self.pad, self.trace)],
         )

@@ -16,9 +16,10 @@ from tbatch.model.ladder import (
     Ladder,
     bought_slots,
     freed,
+    symmetric_form,
 )
 from tbatch.model.port import ALONE, ENDS, TYPED, Ports
-from tbatch.model.requirements import REQUIREMENTS, StopBand
+from tbatch.model.requirements import BALANCE, REQUIREMENTS, StopBand
 from tbatch.model.termination import Termination
 from tbatch.model.units import LC_KINDS, LETTER, Kind
 from tbatch.parts.library import FAMILIES, family_kinds
@@ -36,7 +37,7 @@ _BLANK_PORT = Port.model_construct(freq=np.nan, parts="E24")
 
 BOARD_COLUMNS = (
     *("board", "via", "pad", "trace", "z_trace", "er_eff", "feed_source", "feed_load", "board_tol", "spread_c"),
-    *("leakage_db", "line_loss"),
+    *("leakage_db", "line_loss", "balanced"),
 )
 _BARE_BOARD = Port.model_construct(freq=1.0, parts="E24").layout
 
@@ -72,19 +73,22 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
             return np.full(len(ports), getattr(ports[0], name), float)
         return np.array([getattr(port, name) for port in ports], float)
 
-    for end in ENDS:
+    for end in (*ENDS, "common"):
         records[f"z_{end}"], resolved = zip(*(row.ends.get(end, _NO_END) for row in rows), strict=True)
         records[f"termination_{end}"] = list(map(numbering.termination, resolved))
     for name in (*(requirement.column for requirement in REQUIREMENTS), "bandwidth_hz", "q0", "q0_max"):
         records[name] = each(name)
     records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
+    records[BALANCE.column] = each("least_balance_db") if "balanced" in given else np.nan
+    records["has_own_q0_max"] = ["q0_max" in row.values for row in rows] if "q0_max" in given else False
     records["topology"] = [numbering.topology(port.topology) for port in ports]
     records["holds_q0"] = (
-        [_holds_q0(port.topology) for port in ports] if given & {"topology", "fitted_values"} else True
+        [_holds_q0(port.topology) for port in ports] if given & {"topology", "fitted_values", "balanced"} else True
     )
     records["max_parts"] = np.where(records["topology"] == TWO_PARTS, 2, USUAL_MOST_PARTS)
-    if "max_parts" in given:
-        records["max_parts"] = np.where(records["topology"] == ANY, each("max_parts"), records["max_parts"])
+    if given & {"max_parts", "balanced"}:
+        most_parts = [port.max_parts for port in ports]
+        records["max_parts"] = np.where(records["topology"] == ANY, most_parts, records["max_parts"])
     records["network"] = [numbering.network(row.network) for row in rows]
     records["dc_block"] = [port.dc_block_bits for port in ports] if "dc_block" in given else 0
     records["allow"] = np.where(np.isin(records["topology"], (TWO_PARTS, ANY)), each("allow"), 0)
@@ -127,7 +131,7 @@ def _holds_q0(topology: str | Ladder) -> bool:
     if isinstance(topology, str):
         return topology not in ("L", "any")
     shape = tuple(slot._replace(is_kept=False) for slot in freed(topology))
-    return shape in CHUNG_LADDERS.values()
+    return any(shape in (each, symmetric_form(each)) for each in CHUNG_LADDERS.values())
 
 
 @cache

@@ -6,12 +6,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tbatch.model.ladder import AT_LOAD, AT_SOURCE
 from tbatch.model.port import ENDS
 from tbatch.model.units import Amount, quantity
 from tbatch.reader.numbers import CellError
-from tbatch.validator.cells.circuits import Group, files_in
+from tbatch.validator.cells.circuits import Differential, Group, files_in
 from tbatch.validator.spec.columns import AS_FITTED, forms
-from tbatch.validator.spec.cross_checks import Row, cross_check
+from tbatch.validator.spec.cross_checks import Row, check_pairs, cross_check
 from tbatch.validator.spec.port import DEFAULT_SOURCE_OHM, Port
 from tbatch.validator.spec.terminations import Measurements, resolve
 from tbatch.validator.tables.headers import NOT_GIVEN
@@ -19,6 +20,22 @@ from tbatch.validator.tables.headers import NOT_GIVEN
 _FORMS = {end: forms(end) for end in ENDS}
 _END_COLUMNS = {end: frozenset((*forms(end), f"x_{end}")) for end in ENDS}
 _MATCH_COLUMNS = frozenset(("return_loss_db", "vswr"))
+
+
+def _as_one_port(row: Row, end: str, column: str, given: Any) -> Any:
+    """Return a termination without the mark that it is differential, which goes to the row's ``balanced``."""
+    if not isinstance(given, Differential):
+        return given
+    bit, stated = AT_SOURCE if end == "source" else AT_LOAD, row.values.get("balanced")
+    if stated is not None and not stated & bit and not row.implies_balanced:
+        row.fault(
+            "balanced",
+            f"leaves out the {end}, which {column} says is differential. Make them agree.",
+            "conflicting_values",
+        )
+    row.implies_balanced |= stated is None
+    row.values["balanced"] = (stated or 0) | bit
+    return given.given
 
 
 @dataclass(frozen=True)
@@ -40,14 +57,20 @@ class RowChecker:
                 del values[column]
         unread = {column for column, _, _ in row.faults}
         ends = {end: self._termination(row, end, unread) for end in ENDS}
+        ends = {end: given and (given[0], _as_one_port(row, end, *given)) for end, given in ends.items()}
+        common = values.pop("z_common", None)
         self._split_band(row)
         row.network = values.get("network", "")
         values.setdefault("parts", "catalog" if self.has_catalog else "library" if "family" in values else "E24")
         port = self._port(row, unread)
-        row.port = port and port.with_ladders_in_metres()
+        row.port = port and port.with_ladders_settled()
         for end, given in ends.items():
             if given:
                 self._resolve(row, end, *given)
+        if row.port:
+            row.port = check_pairs(row, row.port, has_common=common is not None)
+        if row.port and row.port.is_balun and common is not None:
+            self._resolve(row, "common", "z_common", common)
         if row.port:
             cross_check(row, row.port, has_catalog=self.has_catalog)
         return row

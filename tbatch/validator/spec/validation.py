@@ -28,10 +28,10 @@ from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.tables.headers import NOT_GIVEN, Vocabulary
 from tbatch.validator.tables.table import Table
 
-_FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt")
+_FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt", "z_common")
 _SOLVER_NEEDS = {
     *("q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max", "dc_block", "family"),
-    *("measured_through", "fitted_values"),
+    *("measured_through", "fitted_values", "balanced", "z_common", "max_parts"),
 }
 _BLOCK_ROWS = 4096
 
@@ -91,7 +91,7 @@ def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]]
         fill_records(records[start : start + len(rows)], rows, spec.numbering, spec.stock)
         refs += [row.port.refs if row.port else () for row in rows]
         for at, row in enumerate(rows, start):
-            is_solvable[at] = row.port is not None and len(row.ends) == 2
+            is_solvable[at] = row.port is not None and row.ends.keys() >= {*ENDS}
             if row.faults or (
                 row.port
                 and (row.port.measured_through or row.port.fitted_values or not isinstance(row.port.topology, str))
@@ -140,6 +140,9 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
         ("board", r"(?i)lay|^\d ?l?$"),
         ("family", "." if uses_library else "$^"),
         ("leakage_db", r"\d"),
+        ("balanced", r"(?i)source|load|both|diff"),
+        ("balance_db", r"\d"),
+        ("z_common", r"(?i)\d|open|short|float"),
         ("allow", r"(?i)trap|line|stub"),
         ("stop_bands", r"(?i)\d ?(db|[kmg]?hz)|^[-\d.,]+$"),
         ("line_loss", r"(?i)/|\bper\b|^[\d.,]+$"),

@@ -43,7 +43,7 @@ def _arcs(batch: Batch, networks: Networks) -> Complexes:
     freq_hz, share = batch.ports["freq_hz"], np.linspace(0, 1, _ARC_SAMPLES)[:, None]
     z = batch.ends(freq_hz)[1]
     arcs = []
-    for blocks in reversed(batch.circuit(networks).positions(freq_hz)):
+    for blocks in reversed(batch.circuit(networks).stages(freq_hz)):
         path = []
         for block in reversed(blocks):
             # Part of the way from a block's load end to its source end lies on the block's own arc.
