@@ -5,7 +5,7 @@ and solves it at once.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
@@ -76,6 +76,51 @@ class Netlist:
             node = self.track(word, node, copper) if word[1] in "TOS" else self.arm(word, node, copper, impedance)
         return self.line(node, copper.feeds_mm[1], copper)
 
+    def pair_ladder(self, text, balanced, copper, impedance):
+        """Adds a ladder with a balanced end, and returns the nodes at its source end and those at its load end."""
+        before, *rest = re.split(r"[\[|\]]", text)
+        starts = [self.node() for _ in range(1 + (balanced != "load"))]
+        nodes = self.words(before, [self.line(each, copper.feeds_mm[0], copper) for each in starts], copper, impedance)
+        if rest:
+            nodes = [self.line(each, copper.trace_mm if before.strip() else 0, copper) for each in nodes]
+            nodes = self.legs(rest[:2], nodes, copper, impedance)
+            nodes = [self.line(each, copper.trace_mm if rest[2].strip() else 0, copper) for each in nodes]
+            nodes = self.words(rest[2], nodes, copper, impedance)
+        return starts, [self.line(each, copper.feeds_mm[1], copper) for each in nodes]
+
+    def words(self, text, nodes, copper, impedance):
+        """Adds positions to one conductor or to both, and returns the nodes after them."""
+        for at, word in enumerate(text.split()):
+            nodes = [self.line(each, copper.trace_mm if at else 0, copper) for each in nodes]
+            if word[0] == "x":
+                terms = word[1:].strip("()").split("//")
+                for each in nodes:
+                    self.pad(each, copper, len(terms))
+                for term in (term for term in terms if term[2:] != "0"):
+                    self.part(term, *nodes, impedance)
+            else:
+                nodes = [self.ladder(word, each, replace(copper, feeds_mm=(0, 0)), impedance) for each in nodes]
+        return nodes
+
+    def legs(self, texts, nodes, copper, impedance):
+        """Adds two legs after a pair's nodes or after a single one, and returns the nodes on their other side."""
+        join, pins = self.node() if nodes[1:] else nodes[0], []
+        for at, text in enumerate(texts):
+            start = nodes[at] if nodes[1:] else self.node()
+            (end,) = self.words(text, [start], copper, impedance)
+            pins.append(end)
+            if any(word[0] == "s" for word in text.split()):
+                self.admittance(end if nodes[1:] else start, join, 1 / LINK_OHM)
+        return [join] if nodes[1:] else pins
+
+    def termination(self, nodes, z, z_common):
+        """Adds an impedance from one node to ground, or between two, with their common mode."""
+        if nodes[1:]:
+            self.admittance(*nodes, 1 / z)
+            self.multiport(nodes, np.multiply.outer(1 / (4 * z_common) * np.ones(len(self.freq)), np.ones((2, 2))))
+        else:
+            self.admittance(nodes[0], GROUND, 1 / z)
+
     def track(self, word, node, copper):
         """Adds a line or a stub, and returns the node at which the ladder goes on."""
         length, _, z_ohm = word[3:].partition("@")
@@ -112,7 +157,7 @@ class Netlist:
         return top
 
     def volts(self, driven, amps=1.0):
-        """Every node's voltage, nodes by frequencies, with this current into one node."""
+        """Every node's voltage, nodes by frequencies, with these currents into one node or several."""
         size = self.node()
         matrix, current = np.zeros((len(self.freq), size, size), complex), np.zeros((len(self.freq), size), complex)
         for nodes, y in self.stamps:

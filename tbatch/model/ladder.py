@@ -199,9 +199,8 @@ def on_pair(ladder: Ladder, pair_ends: int) -> Ladder:
     """Return a ladder as it was written, with each slot marked that lies between a balanced end and the legs."""
     legs = [at for at, slot in enumerate(ladder) if slot.side in (P_LEG, N_LEG)] or [0, len(ladder)]
     paired = {AT_SOURCE: range(legs[0]), AT_LOAD: range(legs[-1] + 1, len(ladder)), AT_BOTH: range(len(ladder))}
-    return tuple(
-        slot._replace(side=PAIR) if at in paired.get(pair_ends, ()) else slot for at, slot in enumerate(ladder)
-    )
+    is_paired = [at in paired.get(pair_ends, ()) and slot.side == SINGLE for at, slot in enumerate(ladder)]
+    return tuple(slot._replace(side=PAIR) if is_paired[at] else slot for at, slot in enumerate(ladder))
 
 
 def symmetric_form(ladder: Ladder) -> Ladder:

@@ -52,6 +52,7 @@ REASONS = {
     "no_process_spread": "An on-chip row has no spread_c, so its yield leaves out the process.",
     "conditionally_stable": "A two-port is not unconditionally stable at some frequency.",
     "coupling_assumed": "What another port of the same file sees had to be assumed.",
+    "common_mode_assumed": "z_common is blank, and a balun's return loss fails with it open or shorted.",
     "load_hidden": "The ladder in measured_through makes a small error of measurement a large one.",
     "no_parts_needed": "The port meets its spec as it is.",
     "unused_ref": "A designator's position is left out, or holds the other kind of part.",

@@ -9,12 +9,12 @@ import numpy as np
 from tbatch.circuit.figures import GOOD_YIELD_PCT, assess, mending_tolerance, simulated
 from tbatch.circuit.limits import STRESS, overloads, ratings, stresses
 from tbatch.model.arrays import Mask, Rows, to_db
-from tbatch.model.board import has_layout
+from tbatch.model.board import has_layout, needs_balun
 from tbatch.model.ladder import ANY, FIRST, IN_SHUNT, slot_names
 from tbatch.model.part import NO_ITEM, PLACE_FIELDS, is_fitted, is_kind, is_line, unspecified
 from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.problems import Fault
-from tbatch.model.requirements import HARMONICS, PASS, REJECTIONS, is_asked, levels_db, rejections_asked_by
+from tbatch.model.requirements import HARMONICS, PASS, REJECTIONS, RETURN_LOSS, is_asked, levels_db, rejections_asked_by
 from tbatch.model.termination import Sweep
 from tbatch.model.units import LC_KINDS, counted, listed, ohms, quantity
 from tbatch.parts.fits import fits
@@ -35,6 +35,7 @@ _NEAR_RESONANCE = 0.25
 _FAR_BELOW = 10
 _NEAR_RATING = 0.5
 """A share of the power that a part bears: 71 % of its current."""
+_EXTREME_OHMS = {"open": 1e7, "shorted": 1e-3}
 _MOST_QUIET_TYPED_BAND = 0.3
 _MOST_QUIET_GAMMA_STEP = 0.3
 """A straight line between points this far apart misses an arc of radius 0.5 by about 0.02."""
@@ -54,6 +55,7 @@ def cautions(outcome: Outcome) -> Iterator[Fault]:
     yield from _assumed_ratings(outcome)
     yield from _doubtful_sweeps(outcome)
     yield from _wide_typed_bands(outcome)
+    yield from _assumed_common_modes(outcome)
 
 
 def notices(outcome: Outcome) -> Iterator[str]:
@@ -286,6 +288,29 @@ def _wide_typed_bands(outcome: Outcome) -> Iterator[Fault]:
                 f"{100 * share[index]:.0f} %. Few real ports keep their resistance so far. Give a sweep or a circuit."
             )
             yield outcome.warning(index, outcome.spec.column_of(index, end), "wide_typed_band", message)
+
+
+def _assumed_common_modes(outcome: Outcome) -> Iterator[Fault]:
+    """Warn where a balun's match rests on a common-mode impedance that had to be assumed."""
+    ports = outcome.batch.ports
+    rows = np.flatnonzero((outcome.status == OK) & needs_balun(ports["board"]) & np.isnan(ports["z_common"]))
+    if not rows.size:
+        return
+    batch, limit_db = outcome.batch.take(rows), ports[RETURN_LOSS.column][rows]
+    assumed = batch.common_mode()
+    extremes_db = np.array(
+        [
+            assess(batch.changed(z_common=ohm), outcome.networks[rows])[RETURN_LOSS.column]
+            for ohm in _EXTREME_OHMS.values()
+        ]
+    )
+    for at in np.flatnonzero(extremes_db.min(axis=0) < limit_db).tolist():
+        z, worst = assumed.ports["z"][at] * assumed.ports["share"][at], extremes_db[:, at].argmin()
+        message = (
+            f"The pins' common-mode impedance is assumed to be {ohms(z)}. If it is {list(_EXTREME_OHMS)[worst]}, the "
+            f"return loss is {extremes_db[worst, at]:.1f} dB. Give z_common, or ask for more balance_db."
+        )
+        yield outcome.warning(rows[at], "z_common", "common_mode_assumed", message)
 
 
 def _broken_by_real_parts(outcome: Outcome) -> int:

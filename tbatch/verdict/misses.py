@@ -9,7 +9,7 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.goal import is_beyond_leakage, leakage_limits_db
 from tbatch.model import progress
 from tbatch.model.arrays import Rows
-from tbatch.model.ladder import ANY, USUAL_MOST_PARTS
+from tbatch.model.ladder import ANY
 from tbatch.model.part import Networks
 from tbatch.model.port import ALONE
 from tbatch.model.problems import Fault
@@ -29,6 +29,7 @@ from tbatch.verdict.remedies import (
     conflicting_rows,
     find_remedies,
     longer_ladders,
+    usual_most_parts,
     widest_band_hz,
 )
 from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
@@ -48,7 +49,7 @@ def with_advice(outcome: Outcome, rejections: list[Fault]) -> list[Fault]:
 
 def _open_to_longer(outcome: Outcome) -> Rows:
     ports = outcome.spec.ports
-    is_longest = (ports["topology"] == ANY) & (ports["max_parts"] >= USUAL_MOST_PARTS)
+    is_longest = (ports["topology"] == ANY) & (ports["max_parts"] >= usual_most_parts(outcome.batch))
     is_longest |= ~outcome.batch.whole_networks(~is_beyond_leakage(outcome.batch))  # no ladder mends the board
     return np.flatnonzero(outcome.spec.is_sound & (outcome.status != OK) & np.isnan(ports["q0"]) & ~is_longest)
 

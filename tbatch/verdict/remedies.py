@@ -10,11 +10,12 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.limits import load_q
 from tbatch.model import progress
-from tbatch.model.arrays import Floats, Mask, Rows, distinct, groups
-from tbatch.model.board import delay_s, typical_layout
+from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, groups
+from tbatch.model.board import delay_s, needs_balun, typical_layout
 from tbatch.model.ladder import (
     ANY,
     AS_FEED,
+    AT_LOAD,
     AT_SOURCE,
     AUTO,
     CHUNG_LADDERS,
@@ -24,6 +25,8 @@ from tbatch.model.ladder import (
     IN_SHUNT,
     MOST_FREE,
     MOST_SLOTS,
+    P_LEG,
+    PAIR,
     PI,
     TOPOLOGIES,
     TRAPS,
@@ -34,8 +37,10 @@ from tbatch.model.ladder import (
     can_block_dc,
     free_count,
     freed,
+    has_legs,
     ladder_text,
     shape_text,
+    symmetric_form,
 )
 from tbatch.model.part import is_kind, shapes_of
 from tbatch.model.requirements import REJECTIONS, is_asked
@@ -302,6 +307,11 @@ def longer_ladders(batch: Batch, rows: Rows) -> dict[int, str]:
     return advice | _any_ladder(batch, [row for row in rows.tolist() if row not in advice])
 
 
+def usual_most_parts(batch: Batch) -> Indices:
+    """Return each port's default of ``max_parts``."""
+    return np.where(needs_balun(batch.ports["board"]), MOST_FREE, USUAL_MOST_PARTS)
+
+
 def _typed(batch: Batch, row: int) -> Ladder:
     """Return the ladder that a row typed; an empty one if it names a topology."""
     number = batch.ports["topology"][row] - len(TOPOLOGIES)
@@ -309,16 +319,22 @@ def _typed(batch: Batch, row: int) -> Ladder:
 
 
 def _lengthened(batch: Batch, rows: list[int], added: int, allowance: _Allowance) -> dict[int, str]:
-    """Try each typed ladder with more positions at the load.
+    """Try each typed ladder with more positions at the load, or in a balun at its single-ended end.
 
     That keeps its fixed parts, its DC block and its bias feed.
     """
     longer = {}
     for row in rows:
         typed = _typed(batch, row)
-        if 0 < free_count(typed) <= USUAL_MOST_PARTS - added and len(typed) + added <= MOST_SLOTS:
-            turns = cycle((IN_SHUNT, IN_SERIES) if typed[-1].connection == IN_SERIES else (IN_SERIES, IN_SHUNT))
-            longer[row] = (*typed, *(Slot(connection, None) for connection in islice(turns, added)))
+        if 0 < free_count(typed) <= usual_most_parts(batch)[row] - added and len(typed) + added <= MOST_SLOTS:
+            at_source = batch.pair_ends[row] == AT_LOAD
+            end = typed[0 if at_source else -1]
+            turns = cycle(
+                (IN_SERIES, IN_SHUNT) if end.connection != IN_SERIES and end.side < P_LEG else (IN_SHUNT, IN_SERIES)
+            )
+            more = tuple(Slot(connection, None) for connection in islice(turns, added))
+            more = symmetric_form(more) if end.side == PAIR else more
+            longer[row] = more[::-1] + typed if at_source else typed + more
     if not longer:
         return {}
     trial = batch.take(np.array(list(longer))).with_ladders(list(longer.values()))
@@ -334,24 +350,32 @@ def _any_ladder(batch: Batch, rows: list[int]) -> dict[int, str]:
     if not rows:
         return {}
     typed = [_typed(batch, row) for row in rows]
-    has_block = np.array([can_block_dc(each, AT_SOURCE) and DC_BLOCK[:2] in [at[:2] for at in each] for each in typed])
     trial = batch.take(np.array(rows))
+    has_block = np.array(
+        [
+            can_block_dc(each, AT_SOURCE, pair_ends) and DC_BLOCK[:2] in [at[:2] for at in each]
+            for each, pair_ends in zip(typed, trial.pair_ends.tolist(), strict=True)
+        ]
+    )
     needs_block = has_block & (trial.ports["dc_block"] == 0)
     trial = trial.changed(
         topology=ANY,
-        max_parts=USUAL_MOST_PARTS,
+        max_parts=usual_most_parts(trial),
         holds_q0=False,
         dc_block=np.where(needs_block, AT_SOURCE, trial.ports["dc_block"]),
     )
     choices = _Allowance(len(rows)).search(
-        replace(trial, width=max(batch.width, USUAL_MOST_PARTS)), np.arange(len(rows))
+        replace(trial, width=max(batch.width, trial.ports["max_parts"].max())), np.arange(len(rows))
     )["choice"]
     advice = {}
     for at, shape in zip(
         np.flatnonzero(choices["found"]).tolist(), shapes_of(choices["network"][choices["found"]]), strict=True
     ):
         change = f"raise max_parts to {len(shape)}" if batch.ports["topology"][rows[at]] == ANY else "use topology any"
-        sort = next((f"a {TOPOLOGIES[code]}" for code, each in CHUNG_LADDERS.items() if each == shape), "")
+        sort = next(
+            (f"a {TOPOLOGIES[code]}" for code, each in CHUNG_LADDERS.items() if shape in (each, symmetric_form(each))),
+            "",
+        )
         change += " with dc_block yes" if needs_block[at] else ""
         change += f" ({sort or ladder_text(shape)} was tried, and works)"
         advice[rows[at]] = change + _what_is_lost(typed[at], keeps_block=bool(trial.ports["dc_block"][at]))
@@ -360,9 +384,9 @@ def _any_ladder(batch: Batch, rows: list[int]) -> dict[int, str]:
 
 def _what_is_lost(typed: Ladder, *, keeps_block: bool) -> str:
     sorts = {position[:2] for position in typed if position.fixed != 0 and position.joint == FIRST}
-    duties = (
-        ["bias feed"] if (IN_SHUNT, "inductor") in sorts or any(slot.connection == AS_FEED for slot in typed) else []
-    )
+    # A balun's shunt inductor is part of its core.
+    has_choke = (IN_SHUNT, "inductor") in sorts and not has_legs(typed)
+    duties = ["bias feed"] if has_choke or any(slot.connection == AS_FEED for slot in typed) else []
     if DC_BLOCK[:2] in sorts and not keeps_block:
         duties.append("DC block")
     return f", if the typed ladder's {' and '.join(duties)} can go" if duties else ""

@@ -20,7 +20,7 @@ from tbatch.solver.ideal import ideal_designs
 from tbatch.solver.rule import Threshold
 from tbatch.solver.solutions import choice_dtype
 from tbatch.solver.three_part.search import best_sets, chunk_size
-from tests.benchmarks.ports import generated_ports, generated_transmitters
+from tests.benchmarks.ports import generated_balanced_chips, generated_ports, generated_transmitters
 from tests.reference import Port, series
 
 EXAMPLE = Path(__file__).parents[2] / "specs" / "example.xlsx"
@@ -153,6 +153,16 @@ def traps_and_stubs(bench):
     bench.target("traps and stubs, peak MB", max(traps_mb, stubs_mb), most=500)
 
 
+def baluns(bench):
+    spec = bench.folder / "baluns.csv"
+    generated_balanced_chips(30).to_csv(spec, index=False)
+    seconds, peak_mb = bench.command(
+        "30 baluns with their filters", "run", spec, "--parts=library", "--set=board=4-layer"
+    )
+    bench.target("a balun, s a port", seconds / 30, most=1)
+    bench.target("baluns, peak MB", peak_mb, most=500)
+
+
 def results(bench):
     """How often real parts on an ordinary board meet a spec."""
     spec = generated_ports(400).query("868 <= freq_mhz <= 2440")
@@ -186,7 +196,17 @@ def small_runs(bench):
 
 
 def main():
-    every = (against_pandas, search_alone, finer_series, real_parts, traps_and_stubs, results, scaling, small_runs)
+    every = (
+        against_pandas,
+        search_alone,
+        finer_series,
+        real_parts,
+        traps_and_stubs,
+        baluns,
+        results,
+        scaling,
+        small_runs,
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)

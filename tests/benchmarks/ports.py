@@ -42,3 +42,16 @@ def generated_transmitters(count, seed=1):
             "leakage_db": "none",
         }
     )
+
+
+def generated_balanced_chips(count):
+    """Differential transmitters of 20 to 150 Ω, each with a band, two harmonics and a limit on loss."""
+    random = np.random.default_rng(22)
+    ohms = np.exp(random.uniform(np.log(20), np.log(150), count))
+    return pd.DataFrame(
+        {
+            "freq_mhz": random.choice([315, 433.92, 868, 915, 2441.75], count),
+            "r_source": ohms.round(1),
+            "x_source": (ohms * random.uniform(-1.2, 0.5, count)).round(1),
+        }
+    ).assign(z_load=50, balanced="source", bandwidth="2%", h2_db=25, h3_db=30, insertion_loss_db=1.5)

@@ -95,7 +95,7 @@ class BalunPlan(Plan):
         return np.log(centres), np.array([_SPANS[slot.side] for slot in self.ladder])
 
     def combined(self, matrices: Sequence[ChainMatrix], variants: Indices, condition: Indices) -> Waves:
-        precision = matrices[0][0].dtype
+        precision = np.result_type(matrices[0][0], np.complex64)
 
         def here(array: Complexes) -> Complexes:
             return np.asarray(array[..., condition], precision)

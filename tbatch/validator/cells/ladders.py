@@ -75,7 +75,7 @@ _ARM_TERM = re.compile(r'(?i)[LCR?](?:=(?:"[^"]+"|[^()]+?))?!?(?=\)|$|(?:\+|//)\
 _VALUE = re.compile(rf"(?i)-?{UNSIGNED} ?[fpnum]?[HF]?|\d+[pnu]\d+[HF]?")
 _OHMS = re.compile(rf"(?i)(?:-?{UNSIGNED} ?(?:[kmr]|meg)?|\d+[rkm]\d+)(?:Ω|ohms?)?")
 _ZERO = re.compile(r"0+([.,]0*)? ?([fpnum]?[HF]?|mm|°|R|Ω|ohms?)")
-_LIKE_A_LADDER = re.compile(r"//|\|\||[+=]|\b(?:[spfx][LCRTOS(\[]|[LCR][sp]\b)")
+_LIKE_A_LADDER = re.compile(r"//|[|+=]|\b(?:[spfx][LCRTOS(\[]|[LCR][sp]\b)")
 _SPACED_WORD = re.compile(r"(?:\([^()]*\)|[+/|] | (?=[+/|!])|\S)+")
 """A word as its author meant it, with any spaces in its brackets and around its operators."""
 _EMPTY = ("dnp", "dnf", "nc", "open", "link", "none", "0r", "0ω", "0ohm")

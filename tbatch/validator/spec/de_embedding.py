@@ -9,7 +9,8 @@ from tbatch.circuit.blocks import de_embedded, scattering, seen_from_source
 from tbatch.circuit.board import Circuit
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats
-from tbatch.model.ladder import TOPOLOGIES, Ladder
+from tbatch.model.ladder import TOPOLOGIES, Ladder, has_legs
+from tbatch.model.part import shape_of
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.termination import Measured, Multiport, Sweep, measured_in, reflection
 from tbatch.model.units import ohms
@@ -17,6 +18,7 @@ from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.networks import check_networks
 from tbatch.validator.spec.port import OHM_RANGE
 
+_MOST_TURNS = 200
 _METER_ERROR = 0.01
 """In Γ: what a calibrated analyser and its cable leave."""
 _ROOM_ABOVE_OWN_Q = 1.5
@@ -56,11 +58,19 @@ def _set_source_as_fitted(spec: Spec, index: int) -> None:
     """Make a row's source the conjugate of what its fitted values present to it at ``freq``."""
     row = batch_of(spec).row(index)
     freq_hz, network = row.ports["freq_hz"], row.given(row.ladders[row.ports["fitted"][0] - len(TOPOLOGIES)])
-    z = seen_from_source(row.circuit(network).with_feeds(freq_hz), j_omega_of(freq_hz), row.ports["z_load"])[0]
+    # A balun presents more or less with the pins' common mode, which by default follows the source itself.
+    for _ in range(_MOST_TURNS):
+        z = seen_from_source(row.circuit(network).with_feeds(freq_hz), j_omega_of(freq_hz), row.ports["z_load"])[0]
+        step = z.conjugate() - row.ports["z_source"][0]
+        if is_settled := not has_legs(shape_of(network[0])) or abs(step) < 1e-9 * abs(z):
+            break
+        row.ports["z_source"] += step / 2
     spec.ports["z_source"][index] = z.conjugate()
     if not _is_passive(z):
         spec.add(index, "fitted_values", "not_passive", f"present {ohms(z)}, which takes no power. Check the values.")
-        spec.solvable[index] = False
+    elif not is_settled:
+        spec.add(index, "z_common", "missing_value", "is needed: what the fitted values present depends on it.")
+    spec.solvable[index] = _is_passive(z) and is_settled
 
 
 def _yield_to_own_q(spec: Spec) -> None:

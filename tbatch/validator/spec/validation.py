@@ -71,12 +71,23 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
     for end, z in impedances.items():
         # A row whose cells contradict each other has no impedance, and keeps none.
         np.copyto(spec.ports[f"z_{end}"], z, where=~np.isnan(z) & ~np.isnan(spec.ports[f"z_{end}"]))
-    if spec.numbering.networks:  # a default in degrees would give each of a network's rows another length
-        sound = np.flatnonzero(spec.is_sound)
-        spec.ports["board"][sound] = spec.ports["board"][sound[batch_of(spec).take(sound).first_rows]]
+    if spec.numbering.networks:
+        _share_boards(spec)
     _check_across_rows(spec)
     spec.sweeps, spec.multiports = measurements.used, measurements.multiports()
     return spec
+
+
+def _share_boards(spec: Spec) -> None:
+    """Give a network's rows the board of its first. A default in degrees would give each of them another length."""
+    sound, boards = np.flatnonzero(spec.is_sound), spec.ports["board"]
+    firsts = sound[batch_of(spec).take(sound).first_rows]
+    is_alike = boards["pair_ends"][sound] == boards["pair_ends"][firsts]
+    for index, first in zip(sound[~is_alike].tolist(), firsts[~is_alike].tolist(), strict=True):
+        words = f"differs from row {spec.table.row_numbers[first]}, which shares its parts. Fill in balanced."
+        spec.add(index, "balanced", "conflicting_values", words)
+        spec.solvable[index] = False
+    boards[sound[is_alike]] = boards[firsts[is_alike]]
 
 
 def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]], first: Array, sort: Array) -> None:
