@@ -16,7 +16,7 @@ from typing import NamedTuple
 from tbatch.kicad.board import Board, Footprint, Pad
 from tbatch.kicad.routes import Copper, Route
 from tbatch.kicad.values import GROUND, Fitted, fitted
-from tbatch.model.ladder import FIRST, PARALLEL, PLUS
+from tbatch.model.ladder import AS_FEED, FIRST, IN_SERIES, IN_SHUNT, PARALLEL, PLUS, Slot
 from tbatch.model.layout import Connection, Leg
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import listed
@@ -95,6 +95,11 @@ class Step(NamedTuple):
     @property
     def far(self) -> str:
         return self.part.beyond(self.near)
+
+    @property
+    def slot(self) -> Slot:
+        """Its place in a ladder, with no kind and no value."""
+        return Slot({"s": IN_SERIES, "f": AS_FEED}.get(self.connection, IN_SHUNT), None, joint=self.joint)
 
 
 End = tuple[Pad, ...]

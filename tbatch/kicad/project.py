@@ -10,8 +10,7 @@ from pathlib import Path
 from tbatch.kicad.sexpr import Node, Span, corners, encloses, fields_of, parse
 from tbatch.model.arrays import Floats
 from tbatch.model.problems import TbatchError
-from tbatch.reader.tables.files import read_bytes
-from tbatch.writer.folder import on_disk
+from tbatch.reader.tables.files import on_disk, read_bytes
 
 MOST_FILE_BYTES, MOST_PROJECT_BYTES = 20_000_000, 100_000_000
 MOST_SHEET_USES, MOST_SHEET_DEPTH, MOST_SYMBOL_USES = 1000, 32, 100_000

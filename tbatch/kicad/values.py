@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tbatch.model.part import PartId
-from tbatch.model.units import KINDS, LINK, UNIT
+from tbatch.model.units import LC_KINDS, LINK, UNIT
 from tbatch.parts.spellings import spelled
 from tbatch.reader.numbers import clean
 
@@ -30,7 +30,7 @@ _VALUE = re.compile(
 _MOST_CHARACTERS = 300
 _SYSTEM_OHMS = 50.0
 _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "R": 0, "r": 0, "E": 0, "k": 3, "K": 3, "M": 6}
-_OHMS = re.compile(r"(?<![\w.])(?!0[1-8]0[1-5]\b)(\d+(?:[.,]\d+)?) ?([RrEkKMm]?)(\d*) ?(?:Ω|(?i:ohms?))?(?![\w.%@])")
+_RESISTANCE = re.compile(r"(?<![\w.,])(?:\d+[RrKkM]\d\d?|\d*[.,]?\d+ ?(?:[RrEKkM]|[KkMm]?(?i:Ω|ohms?)))(?!\w)")
 
 _MAKER = "(?:manufactur(?:er?|ers|ing)|manuf|manu|manf|mfr|mfgr?|mfn?|maker)"
 _SELLER = "(?:supplier|distributor|dist|vendor)"
@@ -63,7 +63,7 @@ _ROLES = {
 
 class Value(NamedTuple):
     unit: str
-    """H or F. Empty where the text has only a prefix, as in ``100n``."""
+    """H, F or ohm. Empty where the text has only a prefix, as in ``100n``."""
     size: float
     """In that unit."""
 
@@ -82,39 +82,42 @@ def _tidied(text: str) -> str:
     return clean(text[:_MOST_CHARACTERS])
 
 
-def _value(word: str) -> Value | None:
-    unit = word[-1].upper() if word[-1] in "HhFf" else ""
-    found = re.fullmatch(r"([\d.,]+(?:e-\d+)?) ?([pnum]?)(\d*)[hf]?", word.lower())
+def _value(word: str, *, in_ohms: bool) -> Value | None:
+    """Read a number with an SI prefix, which may stand for the point, as in ``4n7``."""
+    if in_ohms:
+        unit, found = "ohm", re.fullmatch(r"(\d*[.,]?\d+) ?([RrEkKMm]?)(\d*) ?(?i:Ω|ohms?)?", word)
+    else:
+        unit = word[-1].upper() if word[-1] in "HhFf" else ""
+        found = re.fullmatch(r"([\d.,]+(?:e-\d+)?) ?([pnum]?)(\d*)[hf]?", word.lower())
     if not found or re.fullmatch(r"[1-9]\d{0,2},\d{3}", found[1]):  # that comma may group thousands
         return None
-    return Value(unit, _size(*found.groups()))
-
-
-def _size(digits: str, prefix: str, decimals: str) -> float:
-    """Return a number with an SI prefix, which may stand for the point, as in ``4n7``."""
+    digits, prefix, decimals = found.groups()
     number = f"{digits}.{decimals}" if decimals and digits.isdigit() else digits.replace(",", ".")
-    return float(f"{float(number) * 10.0 ** _POWERS_OF_TEN[prefix]:.12g}")
+    return Value(unit, float(f"{float(number) * 10.0 ** _POWERS_OF_TEN[prefix]:.12g}"))
 
 
-def ohms_in(text: str) -> float | None:
-    """Return the resistance that a resistor's Value field spells, such as ``4k7`` or ``49.9R 1%``."""
-    found = _OHMS.search(re.sub("[_/]", " ", _without_ratings(text)))
-    return _size(*found.groups()) if found else None
+def is_resistor(part: PartId | None) -> bool:
+    return part is not None and part.kind == "resistor"
 
 
-def plain_value(text: str) -> Value | None:
-    """Return the value of a text that is one value and nothing else."""
-    return _value(word) if _VALUE.fullmatch(word := _tidied(text)) else None
+def plain_value(text: str, *, in_ohms: bool = False) -> Value | None:
+    """Return the value of a text that is one value and nothing else. Only a resistance may be a bare number."""
+    word = _tidied(text)
+    return _value(word, in_ohms=in_ohms) if in_ohms or _VALUE.fullmatch(word) else None
 
 
-def values_in(text: str) -> list[Value]:
-    """Return each inductance and capacitance that a text spells, or else the one that its part number does."""
+def values_in(text: str, *, in_ohms: bool = False) -> list[Value]:
+    """Return each inductance and capacitance that a text spells, or else the one that its part number does.
+
+    With ``in_ohms`` it is each resistance instead: beside an inductor or a capacitor, ohms are only its loss.
+    """
     text = _TOLERANCE.sub(" ", _tidied(text))
-    if words := _VALUE.findall(text):
-        values = [value for word in words if (value := _value(word))]
+    if words := (_RESISTANCE if in_ohms else _VALUE).findall(text):
+        values = [value for word in words if (value := _value(word, in_ohms=in_ohms))]
         return values if len(values) == len(words) else []
-    said = spelled(text)
-    return [Value(UNIT[said.kind], said.value)] if said and said.kind in KINDS else []
+    if (said := spelled(text)) and said.kind in (("resistor",) if in_ohms else LC_KINDS):
+        return [Value(UNIT[said.kind], said.value)]
+    return [bare] if in_ohms and (bare := plain_value(_without_ratings(text), in_ohms=True)) else []
 
 
 def spells(text: str, part: PartId | None) -> bool:
@@ -123,7 +126,7 @@ def spells(text: str, part: PartId | None) -> bool:
         return bool(UNFITTED.fullmatch(_tidied(text)))
     if part.kind == LINK:
         return bool(_LINK.fullmatch(_tidied(text)))
-    return (value := plain_value(text)) is not None and value.is_that_of(part)
+    return (value := plain_value(text, in_ohms=is_resistor(part))) is not None and value.is_that_of(part)
 
 
 def _without_ratings(text: str) -> str:
@@ -197,7 +200,9 @@ def fitted(fields: dict[str, str], unit: str, *, is_marked: bool) -> Fitted:
     if is_link(text):
         return Fitted(unit, 0.0, is_empty, mpn)
     copies = [each for name, each in fields.items() if plain_name(name) in ("capacitance", "inductance", "val")]
-    for values in map(values_in, (text, *copies, mpn)):
-        if values:
-            return Fitted(values[0].unit or unit, values[0].size, is_empty, mpn)
-    return Fitted(unit, ohms_in(text) if unit == "ohm" else None, is_empty, mpn)
+    values = [value for each in (text, *copies, mpn) for value in values_in(each)]
+    if not values and unit == "ohm":
+        values = values_in(re.sub(r"[_/()]", " ", UNFITTED.sub("", text)), in_ohms=True)
+    if values:
+        return Fitted(values[0].unit or unit, values[0].size, is_empty, mpn)
+    return Fitted(unit, None, is_empty, mpn)

@@ -10,11 +10,11 @@ from tbatch.bom.part_numbers import is_same_number
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.figures import assess
 from tbatch.model import progress
-from tbatch.model.arrays import Rows, groups
-from tbatch.model.ladder import ANY, EITHER_OF, TWO_PARTS, Ladder, Slot
+from tbatch.model.arrays import Entry, Rows, groups
+from tbatch.model.ladder import ANY, EITHER_OF, FIRST, LINES, TRAPS, TWO_PARTS, Ladder, same_positions
 from tbatch.model.part import NO_ITEM, PartId, Parts, shapes_of
 from tbatch.model.requirements import PASS
-from tbatch.model.units import LINK, Amount
+from tbatch.model.units import LC_KINDS, Amount
 from tbatch.parts.stock import Stock
 from tbatch.rounds.decision import Decision
 from tbatch.rounds.edits.reading import Edits
@@ -25,7 +25,6 @@ from tbatch.rounds.repairs import (
     Proposal,
     Repair,
     choose,
-    is_allowed,
     with_candidates,
     with_proposals,
 )
@@ -158,7 +157,7 @@ def _asks_for_other_parts(edits: Edits, row: int, stated: Ladder, parts: Parts) 
     if is_new_ladder and _overrules(stated, parts, edits.spec.stock):
         return True
     then, now = edits.before.spec.ports[earlier], edits.spec.ports[row]
-    for part in (part for part in parts if part and part.kind != LINK):
+    for part in (part for part in parts if part and part.kind in LC_KINDS):
         old, new = then[part.kind], now[part.kind]
         old_limit, limit = (
             Amount(float(each["tolerance"]), bool(each["relative"])).of(part.value) for each in (old, new)
@@ -176,19 +175,24 @@ def _is_renumbering(swap: Swap) -> bool:
 
 def _overrules(stated: Ladder, parts: Parts, stock: Stock) -> bool:
     """Whether the spec now fixes another part than the one that was built."""
-    return not all(is_allowed(position, part, stock) for position, part in zip(stated, parts, strict=True))
+    return not all(stock.suits(position, part) for position, part in zip(stated, parts, strict=True))
 
 
 def _on_footprints(batch: Batch, row: int, shape: Ladder) -> tuple[int, Ladder] | None:
     """The topology and the ladder that a row allows on a built shape; None if it allows no such shape."""
     topology = int(batch.ports["topology"][row])
     if topology in (TWO_PARTS, ANY):
-        return (topology, shape) if 0 < len(shape) <= batch.ports["max_parts"][row] else None
+        return (topology, shape) if _may_be_found(batch.ports[row], shape) else None
     for number, ladder in batch.stated_ladders(row).items():
-        pairs = zip(ladder, shape, strict=False)
-        if len(ladder) == len(shape) and all(a.connection == b.connection and b.kind in a.kinds for a, b in pairs):
+        if same_positions(ladder, shape) and all(b.kind in a.kinds for a, b in zip(ladder, shape, strict=True)):
             return number, ladder
     return None
+
+
+def _may_be_found(port: Entry, shape: Ladder) -> bool:
+    """Whether a row whose topology is ``any`` or ``L`` allows this shape."""
+    needs = TRAPS * any(slot.joint != FIRST for slot in shape) | LINES * any(slot.is_line for slot in shape)
+    return bool(0 < len(shape) <= port["max_parts"] and (port["fitted"] or not needs & ~int(port["allow"])))
 
 
 def _least_changes(
@@ -232,10 +236,10 @@ def _on_sent_shapes(edits: Edits, spec: Spec, solutions: Solutions) -> list[tupl
             if sent == solutions["topology"][row]:
                 continue
             again = solve(batch.take(rows).changed(topology=sent), with_near_sets=False)
-        elif len(shape) <= batch.ports["max_parts"][row]:
-            footprints = tuple(Slot(position.connection, None) for position in shape)
+        elif _may_be_found(batch.ports[row], shape):
+            either = tuple(slot._replace(kind=None) if slot.kind in LC_KINDS else slot for slot in shape)
             # The same kinds, if they hold at every corner; a footprint takes either, so otherwise any.
-            for ladder in (shape, footprints):
+            for ladder in (shape, either):
                 again = solve(batch.take(rows).with_ladders([ladder] * len(rows)), with_near_sets=False)
                 if (again["choice"]["found"] & (again["choice"]["headroom"] >= PASS)).all():
                     break

@@ -5,12 +5,12 @@ import shutil
 import pytest
 
 import tbatch
-from tbatch.kicad.annotate.placements import Network, places_of
-from tbatch.kicad.annotate.wiring import Wiring, board_difference
+from tbatch.kicad.annotate.placements import Network
+from tbatch.kicad.annotate.wiring import Step, Wiring, board_difference
 from tbatch.kicad.board import Board
 from tbatch.kicad.networks import Nets
 from tbatch.kicad.project import Project
-from tbatch.model.ladder import IN_SERIES, IN_SHUNT, PARALLEL, PLUS, Slot
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT, PARALLEL, PLUS, Slot, positions_of
 from tests.helpers import PLAIN, SPECS, design
 from tests.kicad.boards import unpacked, unrouted
 from tests.kicad.drawing import schematic, symbol, symbols
@@ -67,16 +67,19 @@ TANK, TRAP = (SERIES, SERIES._replace(joint=PARALLEL)), (SHUNT, SHUNT._replace(j
 def test_arms_and_lines(tmp_path, ladder, refs, agrees):
     netlist = "U1=chip a/RF GND; L1=2n a z; C1=1p a z; L2=2n z t; C2=1p t GND; J1=SMA z GND"
     refs = [ref.strip("-") for ref in refs.split()]  # a line has no designator
-    connections = {ref: slot.connection for ref, slot in zip(refs, ladder, strict=True) if ref}
-    network = Network("A", connections, list(connections), places_of(ladder, refs), ("", ""))
+    network = Network("A", ladder, refs, list(filter(None, refs)), ("", ""))
     assert (board_difference(network, Nets(Board(unrouted(tmp_path / "a.kicad_pcb", netlist)))) == "") == agrees
 
 
 def test_a_tank_on_a_public_schematic(outside_data, tmp_path):
     drawn = Project(unpacked(outside_data / "boards" / "loradongle", tmp_path).with_suffix(".kicad_sch"))
     by_ref, refs = {ref: each for each in drawn.symbols.values() for ref in each.refs}, ["L8", "C49", "C51", "C52"]
-    assert Wiring(drawn).differences(places_of((*TANK, SHUNT, SERIES), refs), by_ref, []) == []
-    assert Wiring(drawn).differences(places_of((SERIES, SERIES, SHUNT, SERIES), refs), by_ref, [])
+    for ladder, differs in (((*TANK, SHUNT, SERIES), False), ((SERIES, SERIES, SHUNT, SERIES), True)):
+        steps = [
+            Step(connection, arm, {at: by_ref[refs[at]] for at in slots}, [refs[at] for at in slots])
+            for connection, arm, slots in positions_of(ladder)
+        ]
+        assert bool(Wiring(drawn).differences(steps, [])) == differs
 
 
 def test_kicad_6(annotate, workbook_of, tmp_path):

@@ -5,11 +5,10 @@ import re
 import pytest
 
 import tbatch
-from tbatch.kicad.annotate.placements import places_of
-from tbatch.kicad.annotate.wiring import Wiring
+from tbatch.kicad.annotate.wiring import Step, Wiring
 from tbatch.kicad.project import Project
 from tbatch.kicad.values import plain_value, values_in
-from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Slot
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT
 from tests.helpers import SPECS, cell_of, csv_rows, design, editing, sheet_rows
 from tests.kicad.boards import unpacked
 from tests.kicad.drawing import schematic, symbol, symbols, wired
@@ -149,10 +148,11 @@ def test_public_ladders_are_wired_as_their_boards_are(outside_data, tmp_path, bo
     ladders = [row["structure"].split() for row in rows if row["class"] in ("ladder", "ladder+feed")]
     assert ladders
     for words in ladders:
-        ladder = tuple(Slot(IN_SERIES if word[0] == "s" else IN_SHUNT, None) for word in words)
-        refs = [word[2:] for word in words]
-        assert [wiring.connection(by_ref[ref]) for ref in refs] == [slot.connection for slot in ladder]
-        assert wiring.differences(places_of(ladder, refs), by_ref, []) == []
+        steps = [
+            Step(IN_SERIES if word[0] == "s" else IN_SHUNT, 0, {0: by_ref[word[2:]]}, [word[2:]]) for word in words
+        ]
+        assert [wiring.connection(step.symbols[0]) for step in steps] == [step.connection for step in steps]
+        assert wiring.differences(steps, []) == []
 
 
 def test_a_mistyped_designator_spares_a_public_board_s_supply(annotate, outside_data, tmp_path):

@@ -4,6 +4,7 @@ A symbol is written only if it is surely the one that the design means: a wrong 
 uF into 1 pF.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from statistics import median_low
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from tbatch.bom.designators import natural_order
 from tbatch.bom.lines import describe
-from tbatch.kicad.annotate.placements import Network, Placement, Placements, places_of
+from tbatch.kicad.annotate.placements import Network, Placement, Placements
 from tbatch.kicad.annotate.symbols import (
     holds_part,
     leftovers,
@@ -22,15 +23,15 @@ from tbatch.kicad.annotate.symbols import (
     unplaced_numbers,
     usual_names,
 )
-from tbatch.kicad.annotate.wiring import Wiring, board_beside, board_difference
+from tbatch.kicad.annotate.wiring import Step, Wiring, board_beside, board_difference
 from tbatch.kicad.board import Board
 from tbatch.kicad.networks import Nets
 from tbatch.kicad.project import KICAD_10, Project, SheetFile, Symbol
 from tbatch.kicad.sexpr import Span
 from tbatch.kicad.values import farads, is_placeholder, is_undecided, spells, values_in
-from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Slot, shape_text
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Slot, positions_of
 from tbatch.model.problems import TbatchError
-from tbatch.model.units import KINDS, LETTER, UNIT, listed
+from tbatch.model.units import LC_KINDS, LETTER, UNIT, listed
 
 _UNRELATED_RATIO = 100
 """A value that is this many times the new one belongs to another circuit."""
@@ -127,7 +128,7 @@ def _whole_plan(
     for network in design.networks:
         if doubt and not network.typed:
             continue
-        refs = {*network.connections, *network.typed}
+        refs = {*network.slots, *network.typed}
         if board and refs <= board.parts.keys():
             if difference := board_difference(network, board):
                 whole.problems.append(f"{network.name} is left as it is: {difference}")
@@ -146,7 +147,8 @@ def _whole_plan(
         for ref, placement in plan.placements.items():
             if doubt and ref in design.numbered:
                 continue
-            if obstacle := _obstacle(drawn.get(ref, [])) or _refusal(symbols[ref], placement, usual_farads):
+            in_ohms = ref in network.slots and network.slots[ref].kind == "resistor"
+            if obstacle := _obstacle(drawn.get(ref, [])) or _refusal(symbols[ref], placement, usual_farads, in_ohms):
                 whole.problems.append(f"{ref} ({_described(placement)}) {obstacle}")
             else:
                 whole.placements[ref] = placement
@@ -174,26 +176,38 @@ def _general_notes(design: Placements, project: Project, changed: Iterable[str])
         yield "The schematic is newer than KiCad 10, and may have marks that tbatch does not read. Check it in KiCad."
 
 
+def _ladder(network: Network, symbols: dict[str, Symbol]) -> list[Step]:
+    """Return the network's positions with their symbols, or none if one of them has no symbol."""
+    if not network.slots.keys() <= symbols.keys():
+        return []
+    steps = []
+    for connection, arm, slots in positions_of(network.shape):
+        refs = {at: network.refs[at] for at in slots if network.refs[at]}
+        if refs or (connection == IN_SERIES and network.shape[slots[0]].is_line):
+            steps.append(Step(connection, arm, {at: symbols[ref] for at, ref in refs.items()}, list(refs.values())))
+    return steps
+
+
 def _network_plan(
     network: Network, design: Placements, symbols: dict[str, Symbol], wiring: Wiring, *, is_on_board: bool
 ) -> _Plan:
     """Hold a network to the wiring, and settle its typed designators that the design does not use."""
-    is_drawn = network.connections.keys() <= symbols.keys()
-    ladder = {ref: symbols[ref] for ref in network.connections if is_drawn}
+    ladder = _ladder(network, symbols)
     unused = {ref: symbols[ref] for ref in network.unused if ref in symbols}
-    members = [*ladder.values(), *unused.values()]
-    plan = _Plan({ref: design.by_ref[ref] for ref in network.connections}, [], [])
-    differences = wiring.differences(network.places, symbols, list(unused.values())) if is_drawn else []
+    own = [ref for step in ladder for ref in step.refs]
+    members = [*(symbols[ref] for ref in own), *unused.values()]
+    plan = _Plan({ref: design.by_ref[ref] for ref in network.slots}, [], [])
     # The board knows a ground that the sheet does not show, but a sheet that differs otherwise is the newer.
+    differences = wiring.differences(ladder, list(unused.values()))
     if differences := [each for each in differences if not (is_on_board and each.endswith("designed in shunt"))]:
         said = f"{network.name} is not wired as it was designed: {'; '.join(differences)}."
         # Other differences may come of wiring that tbatch cannot follow, such as a ground from another sheet.
-        if any(network.connections[ref] == IN_SERIES and wiring.is_grounded(each) for ref, each in ladder.items()):
+        if any(map(wiring.is_shorting, ladder)):
             return _Plan(
                 {}, [f"{said} Its symbols are left as they are. {_what_to_type(network, symbols, wiring)}"], []
             )
         # A symbol that meets no other of its network most likely belongs to another circuit.
-        if strays := [ref for ref, each in ladder.items() if len(members) > 1 and not wiring.meets(each, members)]:
+        if strays := [ref for ref in own if len(members) > 1 and not wiring.meets(symbols[ref], members)]:
             said += f" Left out: {listed(strays)}."
             for ref in strays:
                 del plan.placements[ref]
@@ -220,18 +234,18 @@ def _network_plan(
 def _what_to_type(network: Network, symbols: dict[str, Symbol], wiring: Wiring) -> str:
     """Advise the topology that the typed designators have on the schematic, if they are wired as a ladder."""
     connections = {ref: wiring.connection(symbols[ref]) for ref in network.typed if ref in symbols}
-    ladder = tuple(
-        Slot(connection, next((kind for kind in KINDS if LETTER[kind] == symbols[ref].drawn_letter == ref[0]), None))
-        for ref, connection in connections.items()
-        if connection
-    )
-    is_whole = len(ladder) == len(network.typed) and network.connections.keys() <= connections.keys()
-    if not (ladder and is_whole) or wiring.differences(places_of(ladder, network.typed), symbols, []):
+    ladder = [Step(connection, 0, {0: symbols[ref]}, [ref]) for ref, connection in connections.items() if connection]
+    is_whole = len(ladder) == len(network.typed) and network.slots.keys() <= connections.keys()
+    if not (ladder and is_whole) or wiring.differences(ladder, []):
         return (
             "In the spec, give refs one designator for each footprint, source to load, and topology their "
             "connections, such as 'p? s? p?'. Then design again."
         )
-    return f"In the spec, set topology to '{shape_text(ladder)}', and design again."
+    words = []
+    for step in ladder:
+        kinds = (kind for kind in LC_KINDS if LETTER[kind] == step.symbols[0].drawn_letter == step.name[0])
+        words.append(Slot(step.connection, next(kinds, None)).word)
+    return f"In the spec, set topology to '{' '.join(words)}', and design again."
 
 
 def _doubt_of_numbering(design: Placements, symbols: dict[str, Symbol], wiring: Wiring) -> str:
@@ -252,9 +266,8 @@ def _doubt_of_numbering(design: Placements, symbols: dict[str, Symbol], wiring: 
         if not is_undecided(text):
             return f"the schematic's {ref} is '{text[:60]}'"
     for network in design.networks:
-        is_made_up = not design.numbered.isdisjoint(network.connections)
-        is_drawn = network.connections.keys() <= symbols.keys()
-        if is_made_up and is_drawn and (differences := wiring.differences(network.places, symbols, [])):
+        is_made_up = not design.numbered.isdisjoint(network.slots)
+        if is_made_up and (differences := wiring.differences(_ladder(network, symbols), [])):
             return differences[0]
     return ""
 
@@ -272,18 +285,20 @@ def _obstacle(symbols: list[Symbol]) -> str:
 
 def _usual_farads(network: Network, design: Placements) -> float:
     """Return the median of a network's parts on the scale of ``farads``. It stands in for an open or a link."""
-    parts = (design.by_ref[ref].part for ref in network.connections)
-    return median_low([farads(UNIT[part.kind], part.value) for part in parts if part and part.value] or [_USUAL_FARADS])
+    parts = (design.by_ref[ref].part for ref in network.slots)
+    sizes = [farads(UNIT[part.kind], part.value) for part in parts if part and part.kind in LC_KINDS]
+    return median_low(sizes or [_USUAL_FARADS])
 
 
-def _refusal(symbol: Symbol, placement: Placement, usual_farads: float) -> str:
-    """Say why what a symbol now holds must not be replaced, or return empty text."""
+def _refusal(symbol: Symbol, placement: Placement, usual_farads: float, in_ohms: bool) -> str:
+    """Say why what a symbol now holds must not be replaced, or return empty text. ``in_ohms`` is for a resistor."""
     part, text = placement.part, symbol.text("Value")
     if not (spells(text, part) or is_placeholder(text)):
         advice = "Check the spec's refs. If the designator is right, set that value to TBD in KiCad."
-        if not (values := values_in(text)):
-            return f"is left out: its value '{text[:60]}' cannot be read as an inductor's or a capacitor's. {advice}"
-        new = farads(UNIT[part.kind], part.value) if part and part.value else usual_farads
+        if not (values := values_in(text, in_ohms=in_ohms)):
+            owner = "a resistor's" if in_ohms else "an inductor's or a capacitor's"
+            return f"is left out: its value '{text[:60]}' cannot be read as {owner}. {advice}"
+        new = farads(UNIT[part.kind], part.value) if part and part.value else math.inf if in_ohms else usual_farads
         unit = "H" if symbol.drawn_letter == "L" else "F"
         old = max(farads(value.unit or unit, value.size) for value in values)
         if round(old / new, 6) >= _UNRELATED_RATIO:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tbatch.kicad.project import Project, SheetFile
 from tbatch.kicad.sexpr import Span, quoted, spliced
 from tbatch.model.problems import TbatchError, WouldLoseWork
-from tbatch.writer.folder import file_identity, on_disk
+from tbatch.reader.tables.files import file_identity, on_disk
 
 Edits = Mapping[SheetFile, list[Span]]
 

@@ -8,19 +8,17 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
-from itertools import groupby
-from operator import xor
+from itertools import groupby, permutations
 from pathlib import Path
 from typing import NamedTuple
 
 from tbatch.kicad import networks
-from tbatch.kicad.annotate.placements import Network, Place, places_of
+from tbatch.kicad.annotate.placements import Network
 from tbatch.kicad.project import Project, SheetFile, Symbol
 from tbatch.kicad.sexpr import Node, corners
 from tbatch.kicad.values import GROUND, is_open, values_in
 from tbatch.kicad.words import wiring_text
-from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Joined, Slot, SlotTree
+from tbatch.model.ladder import AS_FEED, IN_SERIES, IN_SHUNT, Joined, Ladder, SlotTree, positions_of, slots_in
 from tbatch.model.problems import TbatchError
 
 Point = tuple[int, int]
@@ -119,6 +117,20 @@ def _is_power_symbol(symbol: Symbol) -> bool:
     return reference.startswith("#") and not reference.startswith("#FLG") and symbol.text("Value") != "PWR_FLAG"
 
 
+class Step(NamedTuple):
+    """A position of a designed ladder, with its symbols."""
+
+    connection: int
+    arm: SlotTree
+    symbols: dict[int, Symbol]
+    """By slot. A slot that has no footprint has none, and nor has a line."""
+    refs: list[str]
+
+    @property
+    def name(self) -> str:
+        return " with ".join(self.refs)
+
+
 class Wiring:
     """Answers questions about a project's wiring. A sheet's nets are found when it is first asked about."""
 
@@ -149,68 +161,67 @@ class Wiring:
         signals = set(nets.ends.get(symbol, ())) - nets.returns
         return any(signals.intersection(nets.ends.get(other, ())) for other in others if other is not symbol)
 
-    def differences(self, places: Sequence[Place], symbols: dict[str, Symbol], spare: Sequence[Symbol]) -> list[str]:
+    def differences(self, ladder: Sequence[Step], spare: Sequence[Symbol]) -> list[str]:
         """Say how the wiring differs from a ladder. The ``spare`` symbols may hang on it, since they stay empty.
 
         Nothing is said of a symbol that is not wired, nor of which end is the source.
         """
-        found, steps = [], []
-        for place in places:
-            name, own = " with ".join(place.refs.values()), [symbols[ref] for ref in place.refs.values()]
-            if not all(self.connection(each) and each.sheet is own[0].sheet for each in own):
-                steps.append(_Step(name, place.is_series, None, frozenset()))
-                continue
-            nets = self._nets(own[0].sheet)
-            ends = _ends_of(place.arm, {at: nets.ends[symbols[ref]] for at, ref in place.refs.items()})
-            if ends is None or (len(own) > 1 and len(ends) != 2):
-                found.append(f"{name} are not joined as they were designed")
-            elif place.is_series and not nets.grounds.isdisjoint(ends):
-                found.append(f"{name} is wired to ground, but was designed in series")
-            elif not place.is_series and nets.returns.isdisjoint(ends):
-                found.append(f"{name} is wired to no ground or supply, but was designed in shunt")
-            else:
-                steps.append(_Step(name, place.is_series, nets, ends))
+        found = []
+        for step in ladder:
+            wired = [self.connection(symbol) for symbol in step.symbols.values()]
+            if self.is_shorting(step):
+                found.append(f"{step.name} is wired to ground, but was designed in series")
+            elif step.connection == IN_SHUNT and {*wired} == {IN_SERIES}:
+                found.append(f"{step.name} is wired to no ground or supply, but was designed in shunt")
         if found:
             return found
-        members = {*spare, *(symbols[ref] for place in places for ref in place.refs.values())}
-        for sheet_nets, run in groupby(steps, lambda step: step.nets):
-            if sheet_nets:
-                found += _chain_differences(list(run), sheet_nets, members)
+        own = {*spare, *(symbol for step in ladder for symbol in step.symbols.values())}
+        for sheet, run in groupby(ladder, self._sheet_of):
+            if sheet:
+                found += _chain_differences(list(run), self._nets(sheet), own)
         return found
 
+    def is_shorting(self, step: Step) -> bool:
+        """Whether a position that was designed in series is wired to ground."""
+        return step.connection == IN_SERIES and any(map(self.is_grounded, step.symbols.values()))
 
-class _Step(NamedTuple):
-    """A position of a designed ladder, between the nets that it is drawn on."""
-
-    name: str
-    is_series: bool
-    nets: Nets | None
-    ends: frozenset[Net]
+    def _sheet_of(self, step: Step) -> SheetFile | None:
+        """Return the one sheet on which a whole position is wired. A line has none: it may be drawn in any way."""
+        sheets = {symbol.sheet if self.connection(symbol) else None for symbol in step.symbols.values()}
+        return sheets.pop() if len(sheets) == 1 else None
 
 
-def _ends_of(arm: SlotTree, ends: dict[int, tuple[Net, Net]]) -> frozenset[Net] | None:
-    """Return the nets at an arm's two ends, or None if its parts are not joined so. A slot with no part has none."""
+def _far_ends(arm: SlotTree, ends: dict[int, tuple[Net, Net]], start: Net) -> set[Net]:
+    """Return the nets on which an arm ends if it starts on this one. Parts in series may be drawn in any order."""
     if isinstance(arm, int):
-        return frozenset(ends.get(arm, ()))
-    members = [_ends_of(member, ends) for member in arm.members]
-    drawn = [each for each in members if each]
-    if None in members or (arm.in_parallel and len(set(drawn)) > 1):
-        return None
-    return frozenset().union(*drawn) if arm.in_parallel else reduce(xor, drawn, frozenset())
+        return {far for near, far in permutations(ends[arm]) if near == start}
+    members = [member for member in arm.members if not ends.keys().isdisjoint(slots_in(member))]
+    if arm.in_parallel:
+        return set.intersection(*(_far_ends(member, ends, start) for member in members))
+    found: set[Net] = set()
+    for order in permutations(members):
+        reached = {start}
+        for member in order:
+            reached = {far for net in reached for far in _far_ends(member, ends, net)}
+        found |= reached
+    return found
 
 
-def _chain_differences(steps: list[_Step], nets: Nets, own: set[Symbol]) -> list[str]:
-    """Follow the signal from each end of the first position. Only one in series leads to a new net."""
-    paths = [[net] for net in sorted(steps[0].ends - nets.grounds, key=str)]
+def _chain_differences(steps: list[Step], nets: Nets, own: set[Symbol]) -> list[str]:
+    """Follow the signal from each net of the first position. Only a series arm leads to a new net."""
+    starts = dict.fromkeys(net for symbol in steps[0].symbols.values() for net in nets.ends[symbol])
+    paths = [[net] for net in starts if net not in nets.grounds]
     for at, step in enumerate(steps):
-        onward = []
+        ends, onward = {slot: nets.ends[symbol] for slot, symbol in step.symbols.items()}, []
         for path in paths:
-            if path[-1] in step.ends:
-                far = next(iter(step.ends - {path[-1]}), path[-1])
-                if not step.is_series and far in nets.returns:
+            for far in _far_ends(step.arm, ends, path[-1]):
+                if step.connection == IN_SERIES:
+                    onward += [] if far in path else [[*path, far]]
+                # A feed may end on a net of any name, such as a regulator's pin.
+                elif far in nets.returns or (step.connection == AS_FEED and far not in path):
                     onward.append(path)
-                elif step.is_series and far not in path:
-                    onward.append([*path, far])
+        if not onward and len(step.refs) > 1:
+            return [f"{step.name} is not joined as designed" + (f", after {steps[at - 1].name}" if at else "")]
         if not onward:
             return [f"{step.name} does not follow {steps[at - 1].name}" if at else f"{step.name} is shorted"]
         paths = onward
@@ -238,24 +249,23 @@ def board_beside(schematic: Path) -> Path | None:
 
 def board_difference(network: Network, board: networks.Nets) -> str:
     """Say how a board's wiring differs from a designed network, and what to do. Return empty text if it does not."""
-    refs = list(dict.fromkeys([*network.connections, *network.unused]))
+    refs = list(dict.fromkeys([*network.slots, *network.unused]))
     try:
         wired = board.named(refs, network.ends, any_ends=True)
     except TbatchError as error:
         return f"{error}. `tbatch import` gives the board's own refs and topology."
     source, load = networks.end_name(wired.source), networks.end_name(wired.load)
-    # A pair is compared by its P side.
-    steps = [step for step in wired.steps if step.leg != "N"]
-    ladder = tuple(Slot(IN_SERIES if step.connection == "s" else IN_SHUNT, None, joint=step.joint) for step in steps)
-    drawn = places_of(ladder, [step.part.ref if step.part.ref in network.connections else "" for step in steps])
+    steps = [step for step in wired.steps if step.leg != "N"]  # a pair is compared by its P side
+    own = [step.part.ref if step.part.ref in network.slots else "" for step in steps]
+    drawn = _outline(tuple(step.slot for step in steps), own)
     is_outward = board.rank(wired.source) >= board.rank(wired.load) or board.sort(wired.load) != networks.CHIP
-    if _outline(drawn) != _outline(network.places):
+    if drawn != _outline(network.shape, network.refs):
         wired = wired if is_outward else board.between(wired.load, wired.source, [step.part for step in wired.steps])
         return (
             f"on {board.board.path.name} its footprints are another ladder. In the spec, set refs to "
             f"'{', '.join(wired.refs)}' and topology to '{wiring_text(wired)}', and design again."
         )
-    if not (is_outward or any(network.ends)) and _outline(drawn) != _outline(drawn[::-1]):
+    if not (is_outward or any(network.ends)) and drawn != drawn[::-1]:
         return (
             f"its refs run from the {board.sort(wired.source)} {source} to the chip {load}. Reverse them and design "
             f"again, or if the chip is the load, give {source} in a column named from."
@@ -263,24 +273,26 @@ def board_difference(network: Network, board: networks.Nets) -> str:
     return ""
 
 
-def _outline(places: Sequence[Place]) -> list[object]:
-    """Return a ladder in a form that is equal for all that are wired alike.
+def _outline(ladder: Ladder, refs: Sequence[str]) -> list[object]:
+    """Return a ladder's footprints in a form that is equal for all that are wired alike.
 
     Parts that are joined one way may come in any order, and so may the shunt arms of one net.
     """
 
-    def form(arm: SlotTree, refs: dict[int, str]) -> object:
+    def form(arm: SlotTree) -> object:
         if isinstance(arm, int):
-            return refs.get(arm)
-        members = [each for member in arm.members if (each := form(member, refs))]
+            return refs[arm]
+        members = [each for member in arm.members if (each := form(member))]
         return (arm.in_parallel, frozenset(members)) if len(members) > 1 else next(iter(members), None)
 
     outline: list[object] = []
-    for is_series, run in groupby(places, lambda place: place.is_series):
+    positions = [each for each in positions_of(ladder) if form(each.arm)]
+    for is_series, run in groupby(positions, lambda position: position.connection == IN_SERIES):
         if not is_series:
-            outline.append({form(place.arm, place.refs) for place in run})
+            outline.append({form(position.arm) for position in run})
             continue
-        for place in run:
-            arms = place.arm.members if isinstance(place.arm, Joined) and not place.arm.in_parallel else [place.arm]
-            outline += filter(None, (form(arm, place.refs) for arm in arms))
+        for _, arm, _ in run:
+            outline += filter(
+                None, map(form, arm.members if isinstance(arm, Joined) and not arm.in_parallel else [arm])
+            )
     return outline

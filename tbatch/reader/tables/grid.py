@@ -2,8 +2,9 @@
 
 import datetime
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 from tbatch.model.limits import MOST_CELLS, MOST_COLUMNS, MOST_SHEET_ROWS
@@ -11,6 +12,8 @@ from tbatch.model.problems import TbatchError
 
 Cell = str | float
 """A blank is ``""``. The subclasses of ``str`` below say more about where the text came from."""
+Place = tuple[int, int]
+"""The index of a row and of a column, each from 0."""
 
 
 class Formatted(str):
@@ -34,12 +37,12 @@ class Span(NamedTuple):
     right: int
 
     @property
-    def first_cell(self) -> str:
-        return f"{column_letters(self.left)}{self.top + 1}"
+    def corner(self) -> Place:
+        return self.top, self.left
 
     @property
     def address(self) -> str:
-        return f"{self.first_cell}:{column_letters(self.right)}{self.bottom + 1}"
+        return f"{cell_address(*self.corner)}:{cell_address(self.bottom, self.right)}"
 
 
 @dataclass
@@ -79,8 +82,6 @@ def plain(value: Any) -> Cell:
         return NotANumber(str(value).removesuffix(" 00:00:00"))
     if isinstance(value, int):
         return float(value) if abs(value) < 10**15 else str(value)
-    if isinstance(value, complex):
-        return f"{value.real!r}{value.imag:+}j"
     return value if isinstance(value, float) else str(value)
 
 
@@ -97,15 +98,28 @@ def as_text(cell: Cell) -> str:
     return str(cell) if isinstance(cell, str) else f"{cell:.15g}"
 
 
+def distinct_cells(cells: Sequence[Cell]) -> tuple[list[Cell], list[int]]:
+    """Return the distinct cells, and the index of each cell among them. A date or an error differs from equal text."""
+    is_plain = set(map(type, cells)) <= {str, float}
+    keys: Sequence[Any] = cells if is_plain else [(type(cell), cell) for cell in cells]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return list(numbers) if is_plain else [cell for _, cell in numbers], list(map(numbers.__getitem__, keys))
+
+
 def column_letters(index: int) -> str:
     return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
 
 
+@cache
 def column_index(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters.upper()))) - 1
 
 
-def position(address: str) -> tuple[int, int]:
+def cell_address(row: int, column: int) -> str:
+    return f"{column_letters(column)}{row + 1}"
+
+
+def position(address: str) -> Place:
     """Return the row and column index of an address: (16, 3) for ``D17``."""
     match = _ADDRESS.fullmatch(address)
     if not match:

@@ -1,6 +1,6 @@
 """Reads a returned design whole: what was sent out, and everything that people changed in it."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -79,25 +79,25 @@ class Edits:
         return self.returned.state.designators.of_network(self.sent_shape(row), name)
 
     def offers(self, row: int) -> list[Swap]:
-        """The substitutes that purchasing offers for a row's parts."""
+        """Return the substitutes that purchasing offers for a row's parts."""
         swaps = self.requests.swaps
         return [swaps[part] for part in dict.fromkeys(self.sent_parts(row)) if part and part in swaps]
 
     def substituted(self, row: int, swaps: list[Swap], earlier_refs: Container[str]) -> set[int]:
-        """The positions of a row whose parts are purchasing's choice: by these swaps, or at these designators."""
+        """Return a row's positions whose parts are purchasing's choice: by these swaps, or at these designators."""
         offered = {swap.line.part for swap in swaps} | self.requests.renumbered
         placed = enumerate(zip(self.sent_parts(row), self.sent_refs(row), strict=True))
         return {at for at, (part, ref) in placed if part in offered or ref in earlier_refs}
 
     def as_sent(self, batch: Batch, rows: list[int]) -> Batch:
-        """These rows of a batch, each in the topology that it was sent out with."""
+        """Return these rows of a batch, each in the topology that it was sent out with."""
         batch = batch.take(np.array(rows, int))
         settled = self.before.batch.ports["topology"][np.array([self.rows.earlier[row] for row in rows], int)]
         is_open = np.isin(batch.ports["topology"], list(EITHER_OF)) & np.isin(settled, list(CHUNG_LADDERS))
         return batch.changed(topology=np.where(is_open, settled, batch.ports["topology"]))
 
     def as_built(self, batch: Batch, rows: list[int], parts: list[Parts]) -> tuple[Batch, Networks]:
-        """These rows ``as_sent``, and their networks with these parts on the positions that were sent out."""
+        """Return these rows ``as_sent``, and their networks with these parts on the positions that were sent out."""
         batch = self.as_sent(batch, rows)
         return batch, batch.fitted(list(map(self.sent_shape, rows)), parts)
 
@@ -128,6 +128,7 @@ def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) 
     settings = replace(settings, **{name: value for name, value in given.items() if value is not None})
     requests = read_requests(returned, before, spec.stock, listings.changes)
     spec = replace(spec, stock=requests.stock, faults=spec.faults + designators.clashes(spec))
+    spec = _with_footprints(spec, before, state.designators, rows.earlier)
     problems += frozen_formulas(returned, boards_changed=settings.boards != state.settings.boards)
     problems += old_sweep_problems(spec, settings)
     port_cells, typed_over = read_ports_sheet(returned, before, spec)
@@ -137,15 +138,25 @@ def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) 
     )
 
 
+def _with_footprints(spec: Spec, before: Outcome, designators: Designators, earlier: Sequence[int | None]) -> Spec:
+    """Return the spec with the footprints that the board has by now. One in series that is emptied takes a link."""
+    spec = spec.copy()
+    for row in np.flatnonzero(~np.isnan(spec.ports["power_w"])).tolist():
+        if (sent := earlier[row]) is not None:
+            refs = designators.of_network(before.shapes[sent], before.spec.network_names[sent])
+            spec.ports["footprints"][row] |= sum(1 << at for at, ref in enumerate(refs) if ref)
+    return spec
+
+
 def _saved_spec(returned: Returned, stock: Stock) -> Spec:
-    """The spec that was sent out, checked again from its saved table and measurements."""
+    """Return the spec that was sent out, checked again from its saved table and measurements."""
     state = returned.state
     saved = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports, reads_files=False)
     return validate(state.table, parse_defaults(state.settings.defaults), saved, stock)
 
 
 def _with_estimates(state: State, sent: Spec) -> Listings:
-    """The saved catalog with an estimate for each part that has no model, made for the rows that use it."""
+    """Return the saved catalog with an estimate for each part that has no model, made for the rows that use it."""
     catalog, batch = list(state.listings.catalog), batch_of(sent)
     has_freq = ~np.isnan(batch.ports["freq_hz"])
     for item, (mpn, likes) in state.listings.unmodelled.items():
@@ -163,7 +174,7 @@ def _as_sent(spec: Spec, ports: list[SentPort]) -> Outcome:
         solutions["topology"][row] = TOPOLOGIES.index(ports[row].topology)
     batch = batch_of(spec).take(rows)
     solutions["choice"]["network"][rows] = batch.fitted([ports[r].shape for r in rows], [ports[r].parts for r in rows])
-    spec = Coupling(spec).view(solutions["choice"]["network"])[0]
+    spec = Coupling(spec).view(solutions["choice"]["network"], np.array([port.status == OK for port in ports]))[0]
     batch = batch_of(spec).changed(topology=solutions["topology"]).take(rows)
     solutions[rows] = as_solutions(batch, solutions["choice"]["network"][rows])
     return measure(spec, solutions)

@@ -5,9 +5,10 @@ It names whatever people added that the next workbook does not keep, and refuses
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from zipfile import BadZipFile
 
 from tbatch.bom.columns import BOM_COLUMNS
 from tbatch.bom.lines import PURCHASING_CELLS
@@ -16,18 +17,18 @@ from tbatch.model.limits import MOST_UNPACKED_BYTES
 from tbatch.model.problems import Problem, TbatchError
 from tbatch.model.units import listed
 from tbatch.reader.tables.files import read_bytes
-from tbatch.reader.tables.grid import Sheet, as_text, column_letters
+from tbatch.reader.tables.grid import Place, Sheet, as_text, cell_address
 from tbatch.reader.tables.markup import (
     NEW_COLOUR_RULES,
     SHAPES,
     SPARKLINES,
     Markup,
-    Place,
     Validation,
     XlsxMarkup,
     ods_markup,
 )
-from tbatch.rounds.edits.added_sheets import OWN_SHEETS, Additions, is_added, is_ods, is_xlsx, values_as_xlsx
+from tbatch.reader.tables.scanners import ODS_CONTENT, Archive
+from tbatch.rounds.edits.added_sheets import OWN_SHEETS, Additions, is_added, values_as_xlsx
 from tbatch.rounds.schema import STATE_FILE, STATE_SHEET
 from tbatch.rounds.state import State, from_pieces, load
 from tbatch.validator.spec.columns import SPEC_COLUMNS
@@ -116,8 +117,9 @@ def _with_markup(returned: Returned, data: bytes, added: list[Sheet]) -> Returne
     lines = {table.name: table for table in (returned.bom, returned.retired) if table is not None}
     markup: dict[str, Markup] = {}
     problems = list(returned.problems)
-    if is_xlsx(data):
-        book = XlsxMarkup(data)
+    # openpyxl cannot open a strict xlsx file, whose namespaces are at purl.oclc.org.
+    if (index := _zipped_part(data, "xl/workbook.xml")) and b"purl.oclc.org" not in index:
+        book = XlsxMarkup(Archive(data))
         markup = {name: book.read(title, in_passing=name not in lines) for name, title in titles.items()}
         names = [name for name in book.sheet_names if name not in (*titles.values(), own[STATE_SHEET].name)]
         theirs = {name: book.read(name) for name in names}
@@ -127,8 +129,8 @@ def _with_markup(returned: Returned, data: bytes, added: list[Sheet]) -> Returne
         rules = {name: [rule for rule in each.validations if rule.is_extension] for name, each in theirs.items()}
         additions = Additions(data, names, tables, rules) if names or tables else None
     else:
-        if is_ods(data):
-            by_title = ods_markup(data)
+        if content := _zipped_part(data, ODS_CONTENT):
+            by_title = ods_markup(content)
             markup = {name: by_title[title] for name, title in titles.items()}
             for sheet in added:
                 problems += _lost_from_flattened_sheet(sheet.name, by_title[sheet.name])
@@ -143,6 +145,14 @@ def _with_markup(returned: Returned, data: bytes, added: list[Sheet]) -> Returne
         problems += _lost_from_own_sheet(name, each, lines.get(name))
     of_lines = {name: markup[name] for name in lines if name in markup}
     return replace(returned, markup=of_lines, added=additions, problems=problems)
+
+
+def _zipped_part(data: bytes, name: str) -> bytes:
+    """Return one part of a workbook, or nothing if the file is no zip archive or lacks that part."""
+    try:
+        return Archive(data).read(name)
+    except (BadZipFile, KeyError):
+        return b""
 
 
 def _typed_boards(sheets: dict[str, Sheet], state: State) -> list[Problem]:
@@ -162,15 +172,14 @@ _OWN_CELLS = re.compile(rf"(?i)\b(?!BOM'?!\$?[A-Z]+:)(?:{'|'.join(OWN_SHEETS)})'
 
 
 def _addresses(places: Iterable[Place]) -> list[str]:
-    return [f"{column_letters(column)}{row + 1}" for row, column in sorted(places)]
+    return [cell_address(*place) for place in sorted(places)]
 
 
-def _warning(reason: str, sheet: str, words: str, cells: list[str]) -> Problem:
+def _warning(reason: str, sheet: str, words: str, cells: Sequence[str] = ()) -> Problem:
     return Problem(reason, f"{sheet}: {words}", "warning", cell="".join(cells[:1]), table=sheet)
 
 
 def _is_own(rule: Validation) -> bool:
-    """Whether a dropdown is one that tbatch put there."""
     choices = {*"".join(rule.formulas[:1]).strip('"').split(",")}
     return any(choices <= {*column.choices} for column in (*BOM_COLUMNS.values(), *SPEC_COLUMNS.values()))
 
@@ -207,7 +216,7 @@ def _lost_from_own_sheet(name: str, markup: Markup, lines: Table | None) -> Iter
             yield _warning("not_kept", name, f"the {what} in {where} {outcome}.{advice}", cells)
     if markup.features:
         words = f"its {' and '.join(sorted(markup.features))} are not kept. Put them on a sheet of your own."
-        yield _warning("not_kept", name, words, [])
+        yield _warning("not_kept", name, words)
 
 
 def _lost_from_copied_sheet(name: str, markup: Markup, defined_names: dict[str, str]) -> Iterator[Problem]:
@@ -225,7 +234,7 @@ def _lost_from_copied_sheet(name: str, markup: Markup, defined_names: dict[str, 
         )
         yield _warning("formula_may_shift", name, words, cells)
     if lost := sorted(markup.features & _NOT_COPIED):
-        yield _warning("not_kept", name, f"its {' and '.join(lost)} are not kept.", [])
+        yield _warning("not_kept", name, f"its {' and '.join(lost)} are not kept.")
 
 
 def _lost_from_flattened_sheet(name: str, markup: Markup) -> Iterator[Problem]:
@@ -237,7 +246,7 @@ def _lost_from_flattened_sheet(name: str, markup: Markup) -> Iterator[Problem]:
         "colours": [style for style in markup.styles.values() if style.colours],
     }
     if lost := [*(what for what, found in held.items() if found), *sorted(markup.features)]:
-        yield _warning("not_kept", name, f"only its values are kept, not its {listed(lost)}. Return it as xlsx.", [])
+        yield _warning("not_kept", name, f"only its values are kept, not its {listed(lost)}. Return it as xlsx.")
 
 
 def frozen_formulas(returned: Returned, *, boards_changed: bool) -> Iterator[Problem]:
@@ -248,13 +257,10 @@ def frozen_formulas(returned: Returned, *, boards_changed: bool) -> Iterator[Pro
     if (markup := returned.markup.get("BOM")) is None:
         return
     earlier = [place for place, text in markup.comments.items() if boards_changed and "Formula: =" in text]
-    rows = {number - 1 for number in returned.bom.row_numbers}
+    places = {*markup.formulas, *earlier}
     for heading in returned.bom.headings:
-        places = sorted(
-            {place for place in (*markup.formulas, *earlier) if place[1] == heading.at and place[0] in rows}
-        )
-        if places and (not heading.column or heading.column in PURCHASING_CELLS):
-            cells = _addresses(places)
+        cells = _addresses(places & {(number - 1, heading.at) for number in returned.bom.row_numbers})
+        if cells and (not heading.column or heading.column in PURCHASING_CELLS):
             words = (
                 f"the formulas under {heading.text} in {listed(cells, 3)} are kept as their last values, and do not "
                 "follow the quantities. Each is in its cell's comment. For spares, use --spares."
@@ -270,7 +276,7 @@ def refuse_other_round(returned: Returned) -> None:
     state, name = returned.state, returned.paths[0].name
     foreign, what = _foreign_lines(returned), "The BOM sheet" if returned.sheets else name
     if not foreign and returned.retired is not None and not returned.sheets:
-        foreign, what = _retired_elsewhere(returned, returned.retired), "retired.csv"
+        foreign, what = _retired_elsewhere(state, returned.retired), "retired.csv"
     if foreign:
         saved = f"the design saved in {name}" if returned.sheets else "design.json"
         remedy = "Type the edits into that round's workbook" if returned.sheets else "Use the files of one folder"
@@ -290,7 +296,7 @@ def _names(table: Table, index: int, column: str) -> set[str]:
 
 
 def _foreign_lines(returned: Returned) -> list[str]:
-    """The ids of rows that differ from the saved lines, and yet are too consistent to have been edited by hand."""
+    """Return the ids of rows that differ from the saved lines, yet are too consistent to be edits by hand."""
     table, active = returned.bom, {line.line_id.casefold(): line for line in returned.state.bom.active}
     uses = Counter(ref for index in range(len(table)) for ref in _names(table, index, "refs"))
     foreign = []
@@ -310,8 +316,8 @@ def _foreign_lines(returned: Returned) -> list[str]:
     return foreign
 
 
-def _retired_elsewhere(returned: Returned, table: Table) -> list[str]:
-    """The ids of rows in ``retired.csv`` that the saved design has not retired."""
-    retired = {line.line_id.casefold() for line in returned.state.bom.retired}
+def _retired_elsewhere(state: State, table: Table) -> list[str]:
+    """Return the ids of rows in ``retired.csv`` that the saved design has not retired."""
+    retired = {line.line_id.casefold() for line in state.bom.retired}
     rows = [index for index in range(len(table)) if _text(table, index, "retired_because")]
     return [line_id for index in rows if (line_id := _text(table, index, "line_id")).casefold() not in retired]

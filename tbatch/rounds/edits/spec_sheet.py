@@ -18,6 +18,7 @@ from tbatch.model.settings import Settings
 from tbatch.model.units import listed
 from tbatch.reader.numbers import Marks
 from tbatch.reader.tables.grid import Cell, Grid, Sheet, as_text, column_letters, is_blank
+from tbatch.rounds.edits.added_sheets import ROWS_SEARCHED
 from tbatch.rounds.edits.returned import Returned
 from tbatch.rounds.port_columns import PORT_HELP, echoed_numbers
 from tbatch.rounds.state import State
@@ -25,6 +26,7 @@ from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.loading import load_spec, source_name, spec_finder, spec_table
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.spec.validation import parse_defaults, validate
+from tbatch.validator.tables.headers import unique_names
 from tbatch.validator.tables.table import Heading, Table
 from tbatch.verdict.outcome import Outcome
 
@@ -46,7 +48,7 @@ def as_numbers(cells: list[Cell], marks: Marks, *, only_exact: bool) -> list[Cel
 
 
 def spec_sheet(spec: Spec) -> list[tuple[Heading, list[Cell]]]:
-    """The columns of the sheet Spec: the spec as it was typed.
+    """Return the columns of the sheet Spec: the spec as it was typed.
 
     Every port gets its name, because a name made from a row number would shift with the rows.
     """
@@ -71,13 +73,13 @@ def _is_edited(earlier: Spec, returned: Table) -> bool:
 
 
 def _misread_columns(then: Table, now: Table) -> set[str]:
-    """The spec columns that some header meant then, and does not mean now."""
+    """Return the spec columns that some header meant then, and does not mean now."""
     meanings = {heading.text: heading.column for heading in now.headings}
     return {each.column for each in then.headings if meanings.get(each.text, each.column) != each.column} - {""}
 
 
 def _as_typed(earlier: Spec, returned: Table) -> Table:
-    """The returned Spec sheet, with what the original file showed and the sheet does not."""
+    """Return the returned Spec sheet, with what the original file showed and the sheet does not."""
     written, now = _rows([cells for _, cells in spec_sheet(earlier)]), _rows(returned.cells)
     # The sheet shows neither the original's decimal mark, nor that a CSV row's cells had shifted.
     marks = returned.marks if earlier.table.marks == "unknown" else earlier.table.marks
@@ -91,18 +93,18 @@ def _as_typed(earlier: Spec, returned: Table) -> Table:
 
 
 def _returned_spec(returned: Returned, sent: Spec) -> Table | None:
-    """The table on the sheet Spec, or None for a CSV file.
+    """Return the table on the sheet Spec, or None for a CSV file.
 
     A CSV file of format 1 gets one made from its saved table, so that its headers are read by today's rules.
     """
     settings, sheet = returned.state.settings, returned.sheets.get("spec")
-    if sheet is None and returned.state.is_format_1:
+    if sheet is None and returned.state.version == 1:
         columns: list[list[Cell]] = [[heading.text, *cells] for heading, cells in spec_sheet(sent)]
         sheet = Sheet("Spec", lambda: Grid(list(map(list, zip(*columns, strict=True)))))
     if sheet is None:
         return None
     finder = spec_finder(settings.columns, set(parse_defaults(settings.defaults)))
-    return spec_table(finder, [sheet], returned.paths[0].name, None)
+    return spec_table(finder, [sheet], returned.paths[0].name)
 
 
 def old_sweep_problems(spec: Spec, settings: Settings) -> list[Problem]:
@@ -118,7 +120,7 @@ def old_sweep_problems(spec: Spec, settings: Settings) -> list[Problem]:
 
 
 def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Settings, list[Path]]:
-    """The next round's spec, its settings, and the files that it read.
+    """Return the next round's spec, its settings, and the files that it read.
 
     It is the ``given`` file or DataFrame, or else the sheet Spec. If that sheet is unedited, it is ``sent`` itself.
     """
@@ -162,7 +164,7 @@ def compare_rows(state: State, sent: Spec, spec: Spec) -> RowChanges:
     earlier_rows = [by_name[name].pop() if by_name.get(name) else None for name in spec.names]
     rows = RowChanges(earlier_rows, sorted(index for left in by_name.values() for index in left), {}, set())
     then, now = _fingerprints(sent), _fingerprints(spec)
-    may_be_misread = state.is_format_1 or state.settings.has_old_sweeps
+    may_be_misread = state.version == 1 or state.settings.has_old_sweeps
     for row, earlier in enumerate(earlier_rows):
         if earlier is None or then[earlier] == now[row]:
             continue
@@ -175,7 +177,7 @@ def compare_rows(state: State, sent: Spec, spec: Spec) -> RowChanges:
 
 
 def renamed_networks(sent: Spec, spec: Spec, earlier_rows: list[int | None]) -> dict[str, str]:
-    """The new name of each sent network that now goes by another, as when its port gains a ``network``.
+    """Return the new name of each sent network that now goes by another, as when its port gains a ``network``.
 
     A network is known by its rows. If they part, it stays with those that keep its name, or else with the first.
     """
@@ -194,13 +196,14 @@ def renamed_networks(sent: Spec, spec: Spec, earlier_rows: list[int | None]) -> 
 
 
 def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
-    """A value for each row, which is equal for rows that ask for the same thing."""
+    """Return a value for each row, which is equal for rows that ask for the same thing."""
     ports, numbering = spec.ports.copy(), spec.numbering
     # The last of each list stands for TYPED and for ALONE.
     named: dict[str, list[object]] = {f"termination_{end}": [*numbering.terminations, None] for end in ENDS}
     named |= {"topology": [*TOPOLOGIES, *numbering.ladders], "network": [*numbering.networks, None]}
+    named |= {"fitted": named["topology"], "stop_bands": list(numbering.stop_bands)}
     columns = [[meanings[number] for number in ports[name].tolist()] for name, meanings in named.items()]
-    for name in named:
+    for name in (*named, "footprints"):
         ports[name] = 0
     for end in ENDS:
         ports[f"z_{end}"] += 0  # gives -0 and 0 the same bytes
@@ -208,7 +211,7 @@ def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
 
 
 def spec_change(then: Table, earlier: int, now: Table, row: int) -> str:
-    """A sentence that names the cells in which two rows differ; empty if none does."""
+    """Return a sentence that names the cells in which two rows differ; empty if none does."""
     columns = dict.fromkeys(heading.column for heading in (*now.headings, *then.headings))
     pairs = ((name, then.cell(earlier, name), now.cell(row, name)) for name in columns)
     edits = [
@@ -235,7 +238,7 @@ def _shown(cell: Cell) -> str:
 
 
 def _comparable(cell: Cell, table: Table) -> str:
-    """A cell's text with numbers in one spelling. A workbook holds a CSV file's 30.0 as 30, and 0402 as 402."""
+    """Return a cell's text with numbers in one spelling. A workbook holds a CSV file's 30.0 as 30, and 0402 as 402."""
     text = " ".join(as_text(cell).split())
     try:
         return as_text(float(text.replace(",", ".") if table.marks == "comma" else text))
@@ -243,34 +246,26 @@ def _comparable(cell: Cell, table: Table) -> str:
         return text
 
 
-_ROWS_SEARCHED = 20
-
-
 def carried_names(table: Table) -> list[str]:
-    """The headers on Ports of the columns that a spec only carries. One that a result has gets ``_input``."""
-    taken, names = set(PORT_HELP), []
-    for heading, _ in table.carried():
-        name = heading.text
-        while name in taken:
-            name += "_input"
-        taken.add(name)
-        names.append(name)
-    return names
+    """Return the headers on Ports of the columns that a spec only carries. One that a result has gets ``_input``."""
+    return unique_names((heading.text for heading, _ in table.carried()), "_input", PORT_HELP)
 
 
 def read_ports_sheet(
     returned: Returned, before: Outcome, spec: Spec
 ) -> tuple[dict[str, dict[str, Cell]], list[Problem]]:
-    """The columns that people added to Ports, by header and port, and a warning for each typed-over input."""
+    """Return the columns that people added to Ports, by header and port, and a warning for each typed-over input."""
     earlier, written, sent = returned.state.port_cells, echoed_numbers(before), before.spec
-    is_misread = returned.state.is_format_1 and (_misread_columns(sent.table, spec.table) or not sent.is_sound.all())
-    if is_misread or returned.state.listings.changes:  # a coupled port's load depends on the others' parts
+    is_misread = returned.state.version == 1 and (_misread_columns(sent.table, spec.table) or not sent.is_sound.all())
+    if is_misread or returned.state.listings.changes:
         written = {"port": written["port"]}  # what was written there cannot be worked out again
+    elif sent.multiports and returned.state.version < 3:  # a coupled port was judged in another circuit then
+        written = {name: cells for name, cells in written.items() if name[:2] not in ("r_", "x_")}
     try:
         rows = returned.sheets["ports"].read().rows if "ports" in returned.sheets else []
     except TbatchError as error:
         return earlier, [Problem("skipped_sheet", str(error), "warning", table="Ports")]
-    top = next((at for at, row in enumerate(rows[:_ROWS_SEARCHED]) if "port" in row), None)
+    top = next((at for at, row in enumerate(rows[:ROWS_SEARCHED]) if "port" in row), None)
     if top is None:
         return earlier, []
     own_headers = {*PORT_HELP, *carried_names(returned.state.table)}
@@ -281,8 +276,7 @@ def read_ports_sheet(
     added: dict[str, dict[str, Cell]] = {}
     problems = []
     for number, row in enumerate(rows[top + 1 :], top + 2):
-        cells = dict(zip(headers, row, strict=False))
-        name = as_text(cells.get("port", ""))
+        name = as_text(dict(zip(headers, row, strict=False)).get("port", ""))
         for at, (header, cell) in enumerate(zip(headers, row, strict=False)):
             if header not in own_headers and not is_blank(cell):
                 added.setdefault(header, {})[name] = cell

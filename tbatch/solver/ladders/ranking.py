@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.circuit.figures import rate_chunk
+from tbatch.circuit.goal import sampled_points
 from tbatch.model.arrays import Floats, Indices, Mask, groups, squared
 from tbatch.model.part import Networks, no_networks, wirings
 from tbatch.model.requirements import PASS
@@ -20,9 +21,13 @@ from tbatch.solver.ladders.options import NOMINAL_VARIANT, Conditions
 from tbatch.solver.ladders.plan import Picks, Plan, Sets
 from tbatch.solver.rule import SLACK, Threshold, rank_keys, score
 
-_FIRST_FEW, _CELLS_AT_ONCE = 6, 200_000
-_MOST_SETS, _MOST_JUDGED = 100_000_000, 300_000
-"""The work allowed for one network: sets that are screened, and sets that go to the judge's own simulation."""
+_FIRST_FEW, _JUDGED_AT_ONCE, _CELLS_AT_ONCE = 6, 500, 200_000
+_MOST_WORK = 150_000_000
+"""What one network's search may spend.
+
+Work is counted in sets that pass the discs, each of which takes about 0.1 µs.
+"""
+_WORK_OF_A_JUDGEMENT, _WORK_OF_A_JUDGED_CARRIER = 15_000, 40
 
 
 class OutOfWork(Exception):
@@ -73,8 +78,13 @@ class Ranking:
     """Whether the parts' costs count."""
     stops_at_first: bool = False
     leaders: list[Leader] = field(default_factory=list)
-    _sets: int = 0
-    _judged: int = 0
+    work: float = 0.0
+
+    def spend(self, work: float) -> None:
+        """Count work that is about to be done. Raises OutOfWork if the network may not have it."""
+        self.work += work
+        if self.work > (self.conditions.batch.ports["most_work"][0] or _MOST_WORK):
+            raise OutOfWork
 
     @property
     def holds_at_corners(self) -> bool:
@@ -90,13 +100,11 @@ class Ranking:
 
     def cannot_win(self, plan: Plan) -> bool:
         """Say whether even lossless parts would cost more than the leader loses."""
-        return bool(math.prod(options.factor.max() for options in plan.positions) < self.threshold.gain[0] * SLACK)
+        return bool(math.prod(options.factor.max() for options in plan.slots) < self.threshold.gain[0] * SLACK)
 
     def consider(self, plan: Plan, sets: Sets) -> None:
         """Let these sets compete with the leaders. Raises OutOfWork, or Enough."""
-        self._sets += sets.shape[1]
-        if self._sets > _MOST_SETS or self._judged > _MOST_JUDGED:
-            raise OutOfWork
+        self.spend(sets.shape[1] * plan.work_of_a_set)
         sets = self._passing(plan, sets)
         untried = np.full(sets.shape[1], np.inf)
         bounds = _Bounds(sets, untried, untried, plan.factor(sets) if self.is_weighed else np.ones(len(untried)))
@@ -109,6 +117,8 @@ class Ranking:
             order = np.argsort(-score(bounds.headroom, np.minimum(bounds.gain, 2) * bounds.factor), kind="stable")
             worst = self._in_full(plan, bounds.take(order[:few]))
             bounds = self._reaching(bounds.take(order[few:]))
+            if self.is_strict and len(bounds) and not self.leaders:
+                bounds = self._without_first_failures(plan, bounds)
             wanted = [corner for corner, _ in Counter(worst).most_common() if corner not in tried][:2]
             few = min(2 * few, max(_CELLS_AT_ONCE // (plan.corners.shape[1] * len(self.conditions)), _FIRST_FEW))
 
@@ -136,6 +146,12 @@ class Ranking:
                 sets = sets[:, plan.within_ratings(sets, trial)]
         return sets
 
+    def _without_first_failures(self, plan: Plan, bounds: _Bounds) -> _Bounds:
+        """Drop those of the first sets that break a limit. Where one binds, that is far quicker than their corners."""
+        keeps = np.ones(len(bounds), bool)
+        keeps[:_JUDGED_AT_ONCE] = self._judge(plan.networks(bounds.sets[:, :_JUDGED_AT_ONCE]))[0]
+        return bounds.take(keeps)
+
     def _at_corner(self, plan: Plan, bounds: _Bounds, corner: int) -> _Bounds:
         for trial in self.conditions.trials:
             if len(bounds):
@@ -146,6 +162,7 @@ class Ranking:
 
     def _in_full(self, plan: Plan, bounds: _Bounds) -> list[int]:
         """Try every corner of these sets, admit those that reach the threshold, and return each one's worst corner."""
+        self.spend(len(bounds) * plan.corners.shape[1] * len(self.conditions) * plan.work_of_a_set / 2)
         headrooms, gains = plan.headroom(bounds.sets, plan.corners, self.conditions.trials)
         bounds = _Bounds(bounds.sets, headrooms.min(axis=0), gains.min(axis=0), bounds.factor)
         worst = np.where(bounds.headroom < PASS, headrooms.argmin(axis=0), gains.argmin(axis=0))
@@ -159,18 +176,19 @@ class Ranking:
         return list(worst.tolist())
 
     def _judge(self, networks: Networks) -> tuple[Mask, Floats, Floats]:
-        """Simulate these networks afresh.
+        """Simulate these networks afresh, at every sampled carrier.
 
         Return which meet every row, and their least headroom and gain at any corner.
         """
         rows, count = self.conditions.batch, len(networks)
-        self._judged += count
         meets, headroom, gain = np.ones(count, bool), np.full(count, np.inf), np.full(count, np.inf)
         for alive in groups(wirings(networks)):
             for row in range(len(rows)):
                 if (alive := alive[meets[alive]]).size:
                     batch, own = rows.take(np.full(len(alive), row)), networks[alive]
-                    rated = rate_chunk(batch, batch.refitted(own) if row else own, only_passing=True)
+                    points = sampled_points(batch)
+                    self.spend(_WORK_OF_A_JUDGEMENT + _WORK_OF_A_JUDGED_CARRIER * points.carriers_hz.size)
+                    rated = rate_chunk(batch, batch.refitted(own) if row else own, points, only_passing=True)
                     meets[alive] = rated["meets"]
                     headroom[alive] = np.minimum(headroom[alive], rated["headroom"])
                     gain[alive] = np.minimum(gain[alive], rated["gain"])

@@ -33,6 +33,8 @@ class Spec:
     faults: list[Fault]
     sweeps: dict[FilePort, Sweep]
     multiports: dict[str, Multiport] = field(default_factory=dict)
+    de_embedded: dict[str, Multiport] = field(default_factory=dict)
+    """The files that were measured through fitted ladders, with those taken off."""
     numbering: Numbering = field(default_factory=Numbering)
     measured_through: dict[int, Ladder] = field(default_factory=dict)
     """By row index: the ladder that was fitted when the load was measured."""
@@ -83,6 +85,6 @@ class Spec:
 def batch_of(spec: Spec) -> Batch:
     """Return the ports as they were asked for, with ``auto`` still open."""
     ports, ladders = spec.ports, tuple(spec.numbering.ladders)
-    longest = np.where(ports["topology"] == ANY, ports["max_parts"], 3 + ports["dc_block"]).max(initial=3)
-    width = max([int(longest), *map(len, ladders)])
-    return Batch(ports, tuple(spec.numbering.terminations), spec.stock, ladders, width)
+    batch = Batch(ports, tuple(spec.numbering.terminations), spec.stock, ladders, 3, tuple(spec.numbering.stop_bands))
+    longest = batch.free_counts[ports["topology"] <= ANY].max(initial=3)
+    return replace(batch, width=max([int(longest), *map(len, ladders)]))

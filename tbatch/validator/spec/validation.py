@@ -12,14 +12,14 @@ from tbatch.model.port import ALONE, ENDS, PORT
 from tbatch.model.problems import Problem, TbatchError
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
-from tbatch.reader.tables.grid import as_text, is_blank
+from tbatch.reader.tables.grid import as_text
 from tbatch.validator.cells.circuits import with_files
-from tbatch.validator.cells.quantities import Context
+from tbatch.validator.cells.quantities import Context, LineLoss
 from tbatch.validator.spec.alike import alike_rows, typed_impedances
-from tbatch.validator.spec.checked import Spec
+from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
 from tbatch.validator.spec.cross_checks import Row
-from tbatch.validator.spec.networks import check_fixed_parts, share_cells
+from tbatch.validator.spec.networks import check_fixed_parts, with_shared_cells
 from tbatch.validator.spec.port import Port
 from tbatch.validator.spec.records import fill_records
 from tbatch.validator.spec.row import RowChecker
@@ -31,7 +31,7 @@ from tbatch.validator.tables.table import Table
 _FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt")
 _SOLVER_NEEDS = {
     *("q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max", "dc_block", "family"),
-    "measured_through",
+    *("measured_through", "fitted_values"),
 }
 _BLOCK_ROWS = 4096
 
@@ -62,8 +62,7 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
     _check_defaults(checker)
     names, faults = _names(table)
     spec = Spec(table, names, [], np.zeros(0, PORT), stock, np.zeros(0, bool), faults, {})
-    by_column = {column: _values(table, column) for column in columns}
-    share_cells(by_column, table.row_numbers)
+    by_column = with_shared_cells({column: _values(table, column) for column in columns}, table.row_numbers)
     impedances = {end: typed_impedances(by_column, end, len(table)) for end in ENDS}
     for end in (end for end in ENDS if not defaults.keys().isdisjoint((*forms(end), f"x_{end}"))):
         impedances[end][:] = np.nan  # a default may complete them
@@ -72,6 +71,9 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
     for end, z in impedances.items():
         # A row whose cells contradict each other has no impedance, and keeps none.
         np.copyto(spec.ports[f"z_{end}"], z, where=~np.isnan(z) & ~np.isnan(spec.ports[f"z_{end}"]))
+    if spec.numbering.networks:  # a default in degrees would give each of a network's rows another length
+        sound = np.flatnonzero(spec.is_sound)
+        spec.ports["board"][sound] = spec.ports["board"][sound[batch_of(spec).take(sound).first_rows]]
     _check_across_rows(spec)
     spec.sweeps, spec.multiports = measurements.used, measurements.multiports()
     return spec
@@ -90,7 +92,10 @@ def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]]
         refs += [row.port.refs if row.port else () for row in rows]
         for at, row in enumerate(rows, start):
             is_solvable[at] = row.port is not None and len(row.ends) == 2
-            if row.faults or (row.port and (row.port.measured_through or not isinstance(row.port.topology, str))):
+            if row.faults or (
+                row.port
+                and (row.port.measured_through or row.port.fitted_values or not isinstance(row.port.topology, str))
+            ):
                 notable[at] = row
     spec.ports, spec.solvable, spec.refs = taken(records, sort), is_solvable[sort], [refs[at] for at in sort.tolist()]
     for index in np.flatnonzero(np.isin(sort, list(notable))).tolist():
@@ -124,23 +129,31 @@ def _check_ladders(spec: Spec, index: int, port: Port) -> None:
         spec.ports["topology"][index] = spec.numbering.topology(ladder)
     if ladder := check_fixed_parts(spec, index, "measured_through", port.measured_through):
         spec.measured_through[index] = ladder
+    if ladder := check_fixed_parts(spec, index, "fitted_values", port.fitted_values):
+        spec.ports["fitted"][index] = spec.numbering.topology(ladder)
 
 
 def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
     """A sheet may use ``board`` for a board's name, or ``family`` for a radio's. Such a column is only carried."""
     uses_library = defaults.get("parts") == "library" or "library" in table.values(SPEC_COLUMNS["parts"])
-    for column, is_meant in (("board", r"(?i)lay|^\d ?l?$"), ("family", "." if uses_library else "$^")):
+    for column, is_meant in (
+        ("board", r"(?i)lay|^\d ?l?$"),
+        ("family", "." if uses_library else "$^"),
+        ("leakage_db", r"\d"),
+        ("allow", r"(?i)trap|line|stub"),
+        ("stop_bands", r"(?i)\d ?(db|[kmg]?hz)|^[-\d.,]+$"),
+        ("line_loss", r"(?i)/|\bper\b|^[\d.,]+$"),
+        ("fitted_values", r"(?i)\b[spf](?:[LCRTOS?] ?=|\()|\b(?-i:[spf][LCR])\b"),
+    ):
         if (place := table.place(column)) is None:
             continue
-        typed = [as_text(cell) for cell in table.cells[place] if not is_blank(cell)]
-        values = [value for value in table.values(SPEC_COLUMNS[column]) if value is not None]
-        if (
-            typed
-            and all(isinstance(value, CellError) for value in values)
-            and not any(map(re.compile(is_meant).search, typed))
-        ):
+        # A cell that asks for nothing, such as n/a, no or 0, could be anybody's.
+        cells = zip(table.cells[place], table.values(SPEC_COLUMNS[column]), strict=True)
+        asking = [(as_text(cell), value) for cell, value in cells if value not in (None, NOT_GIVEN, 0, LineLoss(0))]
+        if asking and all(isinstance(value, CellError) and not re.search(is_meant, text) for text, value in asking):
+            typed, error = asking[0]
             heading = table.headings[place] = table.headings[place]._replace(column="")
-            message = f"Column '{heading.text}' is not used: '{typed[0][:30]}' {values[0].message}"
+            message = f"Column '{heading.text}' is not used: '{typed[:30]}' {error.message}"
             table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
 
 

@@ -1,7 +1,7 @@
 """Understands a header: which column it names, and in what unit."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache, cached_property, lru_cache
@@ -49,6 +49,8 @@ class Column:
     help: str = ""
     default: str = ""
     choices: tuple[str, ...] = ()
+    none_means: Any = NOT_GIVEN
+    """The value of a cell that says "none"."""
 
     def read(self, cell: Cell, context: Context) -> Any:
         """Return the cell's value: None for a blank, and NOT_GIVEN for a dash or "n/a". Raises CellError."""
@@ -66,7 +68,7 @@ class Column:
             raise CellError("is stored as a date, a time or a truth value. Format it as text and retype it.")
         text = clean(as_text(cell))
         if text.lower() in _NOT_GIVEN:
-            return NOT_GIVEN
+            return self.none_means if text.lower() == "none" else NOT_GIVEN
         if len(text) > 400:
             raise CellError("is too long to be one value.")
         is_exact = isinstance(cell, Formatted) or not isinstance(cell, str)
@@ -103,6 +105,8 @@ def _readings(text: str) -> Iterable[tuple[str, str]]:
     for length in (3, 2, 4, 5):
         if _IS_UNIT(whole[-length:]):
             yield whole[:-length].lower(), whole[-length:]
+    if ratio := re.fullmatch(r"(.+?)(?:in)?db(?:per)?([cm]m|in|inch)", whole.lower()):
+        yield ratio[1], f"dB/{ratio[2]}"
 
 
 def is_unit(text: str) -> bool:
@@ -111,7 +115,6 @@ def is_unit(text: str) -> bool:
 
 
 def is_power_level(text: str) -> bool:
-    """Whether a header ends in dBm or dBW."""
     return key(text).endswith(("dbm", "dbw"))
 
 
@@ -120,6 +123,8 @@ def _unit_for_cells(unit: str, kinds: tuple[str, ...]) -> str | None:
     lower = unit.lower()
     if not unit or (lower in ("usd", "eur") and "money" in kinds):
         return ""
+    if lower.startswith("db/"):
+        return unit if "dB/m" in kinds else None
     if lower in ("pct", "percent"):
         return "%" if "%" in kinds else None
     if lower in ("db", "dbc"):
@@ -224,3 +229,13 @@ class Vocabulary:
             if close := transposed or get_close_matches(name, numeric, n=1, cutoff=0.82):
                 return numeric[close[0]]
         return None
+
+
+def unique_names(names: Iterable[str], suffix: str, taken: Container[str] = ()) -> list[str]:
+    """Return the headers, with ``suffix`` added to each until it is neither an earlier one nor among ``taken``."""
+    unique: list[str] = []
+    for name in names:
+        while name in unique or name in taken:
+            name += suffix
+        unique.append(name)
+    return unique
