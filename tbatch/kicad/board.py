@@ -14,12 +14,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tbatch.kicad.sexpr import Node, corners, encloses, fields_of, parse
+from tbatch.kicad.values import is_ground
 from tbatch.model.arrays import Floats
 from tbatch.model.problems import TbatchError
 from tbatch.reader.tables.files import read_bytes
 
 MOST_BOARD_BYTES = 100_000_000
 _KICAD_5, _KICAD_6 = 20171130, 20211014
+_MOST_TIED_GROUND_MM = 3.0
 _ARC_STEP = math.radians(10)  # chords this short are within 0.2 % of the arc's length
 _READ = frozenset((
     "version", "general", "thickness", "layers", "setup", "stackup", "layer", "type", "epsilon_r", "net", "net_name",
@@ -154,6 +156,35 @@ class Board:
         parse(self._text, path.name, _READ, self._take)
         if not self.layers:
             raise TbatchError(f"{path.name} has no copper layers. Check that KiCad opens it.")
+        for at in range(len(self.footprints)):
+            self._join_tie(at)
+
+    def track_length(self, net: str) -> float:
+        return sum(abs(each.end - each.start) for each in self.segments[net])
+
+    def _join_tie(self, at: int) -> None:
+        """If a footprint is a net tie or a bridged solder jumper, replace it by a track, and make its nets one."""
+        tie = self.footprints[at]
+        found = re.search(r"(?i)net.?tie|jumper.*bridged(\d*)", tie.name)
+        pads = [pad for pad in tie.pads if found and (not found[1] or pad.number in found[1])]
+        nets = sorted({pad.net for pad in pads}, key=lambda net: (not is_ground(net), -len(self.pads[net]), net))
+        # A long track that is tied to ground is a printed antenna or inductor, and no ground.
+        if len(nets) < 2 or (is_ground(nets[0]) and max(map(self.track_length, nets[1:])) > _MOST_TIED_GROUND_MM):
+            return
+        self.footprints[at] = tie._replace(pads=[])
+        for net in {pad.net for pad in tie.pads}:
+            self.pads[net] = [pad for pad in self.pads[net] if pad not in tie.pads]
+        kept, *others = nets
+        for one, other in pairwise(pads):
+            self.segments[kept].append(Segment(one.at, other.at, one.extent(1j * (other.at - one.at)), one.layers[0]))
+        for net in others:
+            self.pads[kept] += [pad._replace(net=kept) for pad in self.pads.pop(net)]
+            self.segments[kept] += self.segments.pop(net, [])
+            self.vias[kept] += self.vias.pop(net, [])
+        for footprint in self.footprints:
+            footprint.pads[:] = [pad._replace(net=kept) if pad.net in others else pad for pad in footprint.pads]
+        for fill in self.fills:
+            fill.net = kept if fill.net in others else fill.net
 
     def depth(self, layer: int, other: int) -> tuple[float, float]:
         """Return the distance between two copper layers, and the permittivity of what lies between them."""

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tbatch.kicad import words
-from tbatch.kicad.board import Board
-from tbatch.kicad.networks import CHIP, End, Nets, Network, NoLadder, Unread, end_name
-from tbatch.kicad.project import Project
-from tbatch.kicad.values import Fitted, fitted
+from tbatch.kicad.discovery import Unread, find_networks
+from tbatch.kicad.footprints import CHIP
+from tbatch.kicad.networks import End, Nets, Network, NoLadder, end_name
+from tbatch.kicad.opening import open_board
 from tbatch.model.problems import TbatchError
-from tbatch.model.units import listed, quantity
+from tbatch.model.units import listed
 from tbatch.writer.tables.fields import OutputTable
 from tbatch.writer.tables.lists import spec_field
 from tbatch.writer.templates import write_tables
@@ -29,28 +29,20 @@ def import_board(path: Path, output: Path, between: Sequence[tuple[str, str]] = 
 
     With ``between``, there is a row for each of those pairs of ends, and for nothing else.
     """
-    board, notes = Board(path), []
-    nets = on_board = Nets(board)
-    try:
-        drawn = _on_schematic(path, on_board)
-    except TbatchError as error:
-        drawn = {}
-        notes.append(f"The schematic was not used. {error}")
-    if drawn:
-        nets = Nets(board, {ref: _merged(on_board.parts[ref].fitted, each) for ref, each in drawn.items()})
-    found = [_between(nets, *ends) for ends in between] or nets.find()
+    nets, differences, notes = open_board(path)
+    found = [_between(nets, *ends) for ends in between] or find_networks(nets)
     if not found:
         raise TbatchError(f"No RF network was found on {path.name}. Name one's ends, as in --between U1.2 J1.1.")
-    if not board.stack:
+    if not nets.board.stack:
         notes.append(f"{path.name} has no stack-up, so run needs plane_depth and er_board.")
 
     rows, names = [], Counter[str]()
     shared = dict.fromkeys(COLUMNS, "") | {"parts": "library", "board": _relative(path, output)}
     for each in found:
         row = shared | (_row(nets, each) if isinstance(each, Network) else _unread_row(each))
-        differences = [text for ref in each.refs if ref in drawn and (text := _difference(on_board, ref, drawn[ref]))]
-        row["notes"] = " ".join([row["notes"], *differences]).strip()
-        notes += differences
+        own = [differences[ref] for ref in each.refs if ref in differences]
+        row["notes"] = " ".join([row["notes"], *own]).strip()
+        notes += [text for text in own if text not in notes]
         names[row["port"]] += 1
         rows.append(row | {"port": f"{row['port']}_{names[row['port']]}"} if names[row["port"]] > 1 else row)
     fields = [spec_field(name, name, [row[name] for row in rows]) for name in COLUMNS]
@@ -74,47 +66,6 @@ def _between(nets: Nets, source: str, load: str) -> Network:
     if not network.steps:
         raise TbatchError(f"{source} and {load} are on one net, with no L, C or R on it.")
     return network
-
-
-def _on_schematic(board: Path, nets: Nets) -> dict[str, Fitted]:
-    """Return what the schematic beside a board says of its parts."""
-    if not (path := board.with_suffix(".kicad_sch")).is_file():
-        return {}
-    symbols = [(ref, each) for each in Project(path).symbols.values() for ref in each.refs if ref in nets.parts]
-    uses = Counter(ref for ref, _ in symbols)
-    return {
-        ref: fitted(
-            {name: span.text for name, span in each.fields.items()},
-            nets.parts[ref].fitted.unit,
-            is_marked=each.node.setting("dnp") == "yes" or each.sheet.is_in_unfitted_area(each.node),
-        )
-        for ref, each in symbols
-        if uses[ref] == 1
-    }
-
-
-def _merged(on_board: Fitted, drawn: Fitted) -> Fitted:
-    """Return the board's word, and the schematic's where the board has none. Before KiCad 8 it has no marks."""
-    known = drawn if on_board.size is None else on_board
-    mpn = known.mpn or (drawn.mpn if drawn.size in (None, known.size) else "")
-    return known._replace(is_empty=on_board.is_empty or drawn.is_empty, mpn=mpn)
-
-
-def _said(value: Fitted) -> str:
-    if value.is_empty:
-        return "not fitted"
-    return quantity(value.size, value.unit or "ohm") if value.size else "0 ohm"
-
-
-def _difference(nets: Nets, ref: str, drawn: Fitted) -> str:
-    own = nets.parts[ref].fitted
-    if drawn.size is None and not drawn.is_empty:
-        return ""
-    if own.size is None and not own.is_empty:
-        return f"{ref} has no value on the board, and is {_said(drawn)} in the schematic."
-    if _said(own) != _said(drawn):
-        return f"{ref} is {_said(own)} on the board, but {_said(drawn)} in the schematic."
-    return ""
 
 
 def _unread_row(unread: Unread) -> Row:

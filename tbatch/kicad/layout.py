@@ -15,7 +15,8 @@ from tbatch.circuit import parasitics
 from tbatch.circuit.parasitics import SYSTEM_OHM, Lands, Substrate, Vias
 from tbatch.kicad import words
 from tbatch.kicad.board import Fill, Pad, Point, Via
-from tbatch.kicad.networks import Nets, Network, NoLadder, Part, Step, end_name
+from tbatch.kicad.footprints import Part
+from tbatch.kicad.networks import Nets, Network, NoLadder, Step, end_name
 from tbatch.kicad.routes import Copper, Piece, Route, is_in, length_of, spot_of
 from tbatch.model.arrays import Complexes
 from tbatch.model.ladder import FIRST, PARALLEL
@@ -23,7 +24,6 @@ from tbatch.model.layout import XY, Finding, Layout, Mount, Shape, Track
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import listed
 
-_KINDS = {"H": "inductor", "F": "capacitor", "ohm": "resistor", "": ""}
 _STEP_MM = 0.5
 """How often the plane and the pour are looked at along a track."""
 _POUR_REACH_MM, _GROUND_REACH_MM = 3.0, 8.0
@@ -409,7 +409,7 @@ class _Measure:
         return Mount(
             ref, step.connection, step.joint, step.leg, line.track, stub.track, (near_pf * 1e-12, far_pf * 1e-12),
             series_nh * 1e-9, bridge_pf * 1e-12, ground_nh * 1e-9, ground_pf * 1e-12, via_nh * 1e-9,
-            _KINDS[part.fitted.unit], value, part.fitted.mpn, part.package,
+            part.kind or "", value, part.fitted.mpn, part.package,
         )  # fmt: skip
 
     def _to_ground(self, step: Step, width: float, under: Substrate) -> tuple[float, float, float]:

@@ -1,7 +1,6 @@
-"""Finds the RF networks of a board from its nets, and reads each as a ladder.
+"""Reads the parts between two pins of a board as a ladder.
 
-A *part* is an inductor, a capacitor or a resistor. Any other footprint is a *component*, and a network runs between the
-pins of two. A *cold* net is ground at RF: ground itself, a supply, or a net with a bypass capacitor.
+A *cold* net is ground at RF: ground itself, a supply, or a net with a bypass capacitor.
 """
 
 import re
@@ -10,76 +9,42 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise, permutations, takewhile
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 from tbatch.kicad.board import Board, Footprint, Pad
+from tbatch.kicad.footprints import (
+    ANTENNA,
+    BYSTANDER,
+    CHIP,
+    CONNECTOR,
+    FILTER,
+    SUPPLY,
+    SWITCH,
+    Part,
+    is_rf_pin,
+    part_of,
+    prefixes,
+    sort_of,
+)
 from tbatch.kicad.routes import Copper, Route
-from tbatch.kicad.values import GROUND, Fitted, fitted
+from tbatch.kicad.values import GROUND, Fitted, is_ground
 from tbatch.model.ladder import AS_FEED, FIRST, IN_SERIES, IN_SHUNT, PARALLEL, PLUS, Slot
 from tbatch.model.layout import Connection, Leg
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import listed
-from tbatch.parts.packages import PACKAGES, footprint_size
 
-ANTENNA, CONNECTOR, FILTER, SWITCH, CHIP = "antenna", "connector", "filter", "switch", "chip"
+MOST_PINS = 12
 _RANKS = {ANTENNA: 0, CONNECTOR: 1, FILTER: 2, SWITCH: 2, CHIP: 3}
-_BYSTANDER = "bystander"
-_LEAST_BYPASS_F, _LEAST_CHOKE_H, _LEAST_TAP_OHM = 1.5e-9, 10e-9, 470.0
-_LARGE = {"H": 1e-6, "F": 47e-9}
+_LEAST_BYPASS_F, _MOST_FILTER_F = 1.5e-9, 9e-9
+_LEAST_CHOKE_H, _LEAST_UNBYPASSED_CHOKE_H = 10e-9, 22e-9
 _SAME_PLACE_MM = 0.5
-_MOST_PARTS, _MOST_PINS = 60, 12
-
-_BY_PREFIX = {"L": "H", "C": "F", "R": "ohm", "FB": "H", "Z": ""}
-_BY_FOOTPRINT = {
-    "H": r"(?i)(?:^|:)L_?\d{4}|induct",
-    "F": r"(?i)(?:^|:)C_?\d{4}|capacit",
-    "ohm": r"(?i)(?:^|:)R_?\d{4}|resistor",
-}
-_SUPPLY = re.compile(r"(?i)(?:\+?\d+V\d*|\+\d\.\dV|[AD]?V(?:DD|CC|BAT|BUS|SYS|MID)|VR_?PA)(?!.*(?:ANT|OUT|_[PN]$)).*")
-_RF_PIN = re.compile(
-    r"(?i)(?<![a-z])(?:RF(?!U|_?(?:SW|EN|CTRL|CTL|SEL|RST|RESET|BUSY|V))|ANT(?!_?(?:SW|DET|OFF|SEL|EN|DIV|SHORT))|LNA(?!_?EN)|NFC\d|PA_?(?:BOOST|OUT))"
-)
-_CRYSTAL = re.compile(r"(?i)crystal|xtal|resonator|oscillator|tcxo|\d ?[km]hz.*(?:ppm|pf)")
-_COAX = re.compile(r"(?i)coax|(?<![a-z])(?:(?:RP)?SMA|U[._-]?FL|MMCX|MCX|BNC|I-?PEX|MHF|SMP)(?![a-z])|MM8[0-9]30|BWSMA")
-_ANTENNA = re.compile(r"(?i)antenna|(?<![a-z])(?:ant|pifa|mifa)(?![a-z])|nfc.*coil|inverted.f|swra\d")
-_FILTER = re.compile(
-    r"(?i)filter|balun|[dt]r?iplexer|band.?pass|low.?pass|(?<![a-z])(?:saw|[lbh]pf)(?![a-z])|^\d{4}[A-Z]{2}\d\d[A-Z]\d|^B39\d|^SAF[A-Z]{2}"
-)
-_SWITCH = re.compile(r"(?i)rf.?sw|sp[d3-8]t|^(?:PE42|SKY13[2-5]|BGS1|AS1[67]9|AS21|UPG2)")
-_PROTECTION = re.compile(r"(?i)esd|tvs|varistor|test.?point")
+_BIAS_PIN = re.compile(r"(?i)RX_TX|TX?RX_SW(?:ITCH)?")
+"""TI's radios bias their RF pins from these."""
 
 
 class NoLadder(TbatchError):
     """Parts are not wired as a ladder between two ends. The message says why."""
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    ref: str
-    pads: tuple[Pad, Pad]
-    fitted: Fitted
-    package: str
-    is_bead: bool
-
-    def pad_on(self, net: str) -> Pad:
-        return self.pads[self.pads[0].net != net]
-
-    def beyond(self, net: str) -> str:
-        return self.pads[self.pads[0].net == net].net
-
-    def size(self, unit: str) -> float:
-        """Return its value if that is known and in this unit, and else 0."""
-        return (self.fitted.size or 0.0) if self.fitted.unit == unit else 0.0
-
-    @property
-    def is_large(self) -> bool:
-        """Whether it is of a size that filters supplies and audio."""
-        return self.is_bead or any(self.size(unit) >= least for unit, least in _LARGE.items())
-
-    @property
-    def is_tap(self) -> bool:
-        return self.size("ohm") >= _LEAST_TAP_OHM
 
 
 class Step(NamedTuple):
@@ -98,8 +63,9 @@ class Step(NamedTuple):
 
     @property
     def slot(self) -> Slot:
-        """Its place in a ladder, with no kind and no value."""
-        return Slot({"s": IN_SERIES, "f": AS_FEED}.get(self.connection, IN_SHUNT), None, joint=self.joint)
+        """Its place in a ladder, with no value."""
+        connection = {"s": IN_SERIES, "f": AS_FEED}.get(self.connection, IN_SHUNT)
+        return Slot(connection, self.part.kind, joint=self.joint)
 
 
 End = tuple[Pad, ...]
@@ -129,14 +95,6 @@ class Network:
         return [step.part.ref for step in self.steps]
 
 
-class Unread(NamedTuple):
-    """RF parts that are no ladder."""
-
-    refs: list[str]
-    pins: list[Pad]
-    reason: str
-
-
 class Nets:
     """A board's parts and components. ``values`` replaces what the board says is fitted, by designator."""
 
@@ -150,33 +108,70 @@ class Nets:
         """Designators that several footprints have."""
         self.copper = cache(lambda net: Copper.of_net(board, net))
         wired = [each for each in board.footprints if each.pads]
-        shared = _shared_letters([each.ref for each in wired if each.ref])
-        for footprint in wired:
-            ref, prefix = footprint.ref, re.sub(r"^\d*|[^A-Z].*", "", footprint.ref[shared:])
+        for footprint, prefix in zip(wired, prefixes(wired), strict=True):
+            ref = footprint.ref
             if ref in self.parts or ref in self.components:
                 self.doubled.add(ref)
-            if part := _part(footprint, prefix, (values or {}).get(ref)):
+            if part := part_of(footprint, prefix, (values or {}).get(ref)):
                 self.parts[ref] = part
                 for pad in part.pads:
                     self.parts_on[pad.net].append(part)
             else:
-                self.components[ref], self.sorts[ref] = footprint, _sort(footprint, prefix)
-        self.grounds = {net for net in board.pads if GROUND.fullmatch(net.rpartition("/")[2])}
+                self.components[ref], self.sorts[ref] = footprint, sort_of(footprint, prefix)
+        self.grounds = set(filter(is_ground, board.pads))
         if not self.grounds and board.pads:
             self.grounds = {max(board.pads, key=lambda net: len(board.pads[net]))}
-        self.cold = self.grounds | {net for net in board.pads if self._is_supply(net)}
+        self.sorts |= dict.fromkeys(filter(self._is_clamp, self.components), BYSTANDER)
+        self.returns = set(filter(self._is_return, board.pads.keys() - self.grounds))
+        self.grounds |= self.returns
+        self.cold = self.grounds | set(filter(self._is_supply, board.pads))
+
+    def _is_clamp(self, ref: str) -> bool:
+        """Whether an unknown component only lies between ground and a connector or an antenna, as protection does."""
+        pads = [pad for pad in self.components[ref].pads if pad.net not in self.grounds]
+        if self.sorts[ref] != CHIP or len({pad.net for pad in pads}) != 1 or any(map(self.is_rf, pads)):
+            return False
+        return any(self.sort((pin,)) in (ANTENNA, CONNECTOR) for pin in self.pins(pads[0].net))
+
+    def _is_return(self, net: str) -> bool:
+        """Whether a net is grounded only within a chip, as a radio may ask for its first shunt capacitor."""
+        parts = self.parts_on[net]
+        if not parts or len(pins := self.pins(net)) != 1 or self.sort((pins[0],)) != CHIP:
+            return False
+        if pins[0].function:
+            return bool(GROUND.fullmatch(pins[0].function))
+        # With no pin names, it is a pin that has nothing but a capacitor to the pin at which a line starts.
+        line = parts[0].beyond(net)
+        is_lone = len(parts) == 1 and 0 < parts[0].size("F") < 10e-12 and line not in self.grounds
+        return is_lone and len(self.parts_on[line]) > 1 and any(pin.ref == pins[0].ref for pin in self.pins(line))
 
     def _is_supply(self, net: str) -> bool:
-        if any(part.size("F") > _LEAST_BYPASS_F for part in self.bypasses(net)):
+        if any(map(SUPPLY.fullmatch, (net.rpartition("/")[2], *(pin.function for pin in self.pins(net))))):
             return True
-        return any(_SUPPLY.fullmatch(name) for name in (net.rpartition("/")[2], *(p.function for p in self.pins(net))))
+        if self.bypasses(net) and any(_BIAS_PIN.fullmatch(pin.function) for pin in self.pins(net)):
+            return True
+        bypass_f = max((part.size("F") for part in self.bypasses(net)), default=0.0)
+        if not _LEAST_BYPASS_F < bypass_f <= _MOST_FILTER_F:
+            return bypass_f > _MOST_FILTER_F
+        # A short-wave filter's capacitors are as large. They lie at its connectors, or between two of its inductors.
+        if pins := self.pins(net):
+            return not all(self.sort((pin,)) == CONNECTOR and self.is_rf(pin) for pin in pins)
+        coils = [part for part in self.parts_on[net] if part.size("H")]
+        return len(coils) != 2 or not all(
+            any(0 < each.size("F") <= _MOST_FILTER_F for each in self.bypasses(coil.beyond(net))) for coil in coils
+        )
+
+    def is_tapping(self, part: Part) -> bool:
+        """Whether a part is a tap's resistor, or leads to nothing else."""
+        pairs = [self.parts_on[pad.net] for pad in part.pads if len(self.board.pads[pad.net]) == 2]
+        return part.is_tap or any(each.is_tap for pair in pairs for each in pair)
 
     def bypasses(self, net: str) -> list[Part]:
         return [part for part in self.parts_on[net] if part.fitted.unit == "F" and part.beyond(net) in self.grounds]
 
     def pins(self, net: str) -> list[Pad]:
         """Return one pad for each component on a net that may end a network."""
-        pads = [pad for pad in self.board.pads[net] if self.sorts.get(pad.ref, _BYSTANDER) != _BYSTANDER]
+        pads = [pad for pad in self.board.pads[net] if self.sorts.get(pad.ref, BYSTANDER) != BYSTANDER]
         return list({pad.ref: pad for pad in reversed(pads)}.values())[::-1]
 
     def sort(self, end: End) -> str:
@@ -187,16 +182,12 @@ class Nets:
         return _RANKS.get(self.sort(end), 0)
 
     def is_rf(self, pin: Pad) -> bool:
-        component = self.components.get(pin.ref)
-        text = _text(component) if component else ""
-        if self.sort((pin,)) == ANTENNA or (self.sort((pin,)) == CONNECTOR and _COAX.search(text)):
-            return True
-        return bool(_RF_PIN.search(pin.function) or "balun" in text.lower())
+        return is_rf_pin(pin, self.components.get(pin.ref), self.sort((pin,)))
 
     def end_named(self, name: str) -> End:
         """Return the end that a user names: ``U1.2``, ``U3.21+U3.22``, or the net of a bare antenna."""
         if self.parts_on.get(name):
-            return (self._bare(name),)
+            return (self.bare(name),)
         pads = []
         for word in name.upper().split("+"):
             ref, _, number = word.strip().rpartition(".")
@@ -210,7 +201,7 @@ class Nets:
             raise TbatchError(f"{name} names {len(pads)} pads. An end is one pad, or a pair.")
         return tuple(pads)
 
-    def _bare(self, net: str) -> Pad:
+    def bare(self, net: str) -> Pad:
         return self.parts_on[net][0].pad_on(net)._replace(ref="", number="", function="")
 
     def between(self, source: End, load: End, only: Sequence[Part] = ()) -> Network:
@@ -230,8 +221,8 @@ class Nets:
             raise NoLadder(f"{file_name} has more than one {doubled[0]}")
         parts = [self.parts[ref] for ref in refs]
         nets = [net for net in dict.fromkeys(pad.net for part in parts for pad in part.pads) if net not in self.cold]
-        pads = [pad for net in nets for pad in self.pins(net) or self._way_out(net, parts)][: 2 * _MOST_PINS]
-        sources, loads = ([self.end_named(name)] if name else _ends(pads) for name in ends)
+        pads = [pad for net in nets for pad in self.pins(net) or self._way_out(net, parts)][: 2 * MOST_PINS]
+        sources, loads = ([self.end_named(name)] if name else ends_among(pads) for name in ends)
 
         def doubt(network: Network) -> tuple[int, ...]:
             pins = (*network.source, *network.load)
@@ -240,7 +231,7 @@ class Nets:
             upstream = self.rank(network.load) - self.rank(network.source)
             return sum(not pad.number for pad in pins), left_out, misplaced, len(network.loose), upstream
 
-        found = [each for each in self._ladders(sources, loads, parts) if len(each.steps) == len(parts)]
+        found = [each for each in self.ladders(sources, loads, parts) if len(each.steps) == len(parts)]
         if not found:
             raise NoLadder(f"{listed(refs, 24)} are not wired as one ladder on {file_name}")
         best, *rest = sorted(found, key=doubt)
@@ -254,7 +245,7 @@ class Nets:
             is_inside = pad.net not in {end.net for end in (*best.source, *best.load)}
             if (
                 part
-                and not (part.fitted.is_empty or part.is_tap)
+                and not (part.fitted.is_empty or self.is_tapping(part))
                 and (is_inside or part.beyond(pad.net) in best.routes)
             ):
                 raise NoLadder(f"{part.ref} is fitted within the network on {file_name}, but is not in refs")
@@ -264,192 +255,17 @@ class Nets:
         """Return where a network may end on a net with no pin: on the next series part, or on bare copper."""
         onward = [part for part in self.parts_on[net] if part not in parts and part.beyond(net) not in self.cold]
         own = {pad.net for part in parts for pad in part.pads}
-        return [part.pad_on(net) for part in onward if part.beyond(net) not in own] or [self._bare(net)]
+        return [part.pad_on(net) for part in onward if part.beyond(net) not in own] or [self.bare(net)]
 
-    def _ladders(self, sources: list[End], loads: list[End], only: Sequence[Part] = ()) -> Iterator[Network]:
+    def ladders(self, sources: list[End], loads: list[End], only: Sequence[Part] = ()) -> Iterator[Network]:
         for source in sources:
             for load in loads:
                 if source[0].ref != load[0].ref:
                     with suppress(NoLadder):
                         yield self.between(source, load, only)
 
-    def find(self) -> list[Network | Unread]:
-        """Return every RF network, with the chip as its source."""
-        groups = [group for group in self._groups() if self._may_be_rf(group)]
-        kept = [group for group in groups if self._is_plainly_rf(group)]
-        while True:  # an amplifier or a switch with plain pin names is known by its neighbours
-            touched = {pin.ref for group in kept for pin in group.pins if self._passes_rf(pin.ref)}
-            more = [group for group in groups if group not in kept and self._continues(group, touched)]
-            if not more:
-                break
-            kept += more
-        hops = _hops(
-            [group.refs for group in kept], {ref for ref in self.components if self.sorts[ref] in (ANTENNA, CONNECTOR)}
-        )
-        return [self._read(group, hops) for group in self._paired(kept)]
 
-    def _groups(self) -> Iterator["_Group"]:
-        """Yield each set of nets that parts join, short of cold nets and of resistors too large to carry the signal."""
-        seen = set(self.cold)
-        for first in list(self.parts_on):
-            if first in seen:
-                continue
-            nets = [first]
-            seen.add(first)
-            for net in nets:
-                for part in self.parts_on[net]:
-                    if not part.is_tap and part.beyond(net) not in seen:
-                        seen.add(part.beyond(net))
-                        nets.append(part.beyond(net))
-            parts = list(dict.fromkeys(part for net in nets for part in self.parts_on[net]))
-            pins = [pin for net in nets for pin in self.pins(net)]
-            if len({pin.ref for pin in pins}) == 1:
-                pins += [self._bare(net) for net in nets if self._is_bare_antenna(net)][:1]
-            yield _Group(nets, parts, pins)
-
-    def _is_bare_antenna(self, net: str) -> bool:
-        is_dead_end = not self.pins(net) and sum(part.beyond(net) not in self.cold for part in self.parts_on[net]) == 1
-        length = sum(abs(each.end - each.start) for each in self.board.segments[net])
-        return is_dead_end and (length > 15 or bool(_ANTENNA.search(net)))
-
-    def _series_parts(self, group: "_Group") -> list[Part]:
-        return [part for part in group.parts if all(pad.net in group.nets for pad in part.pads)]
-
-    def _may_be_rf(self, group: "_Group") -> bool:
-        if len(group.refs) < 2 or len(group.parts) > _MOST_PARTS or len(group.pins) > _MOST_PINS:
-            return False
-        if any(self.sorts.get(ref) == "crystal" for ref in group.refs):
-            return False
-        series = self._series_parts(group)
-        at_antenna = any(self.sort((pin,)) == ANTENNA for pin in group.pins)
-        has_coil = any(part.fitted.unit == "H" and not part.is_large for part in group.parts)
-        if series and all(part.is_large or part.size("ohm") for part in series) and not (at_antenna or has_coil):
-            return False
-        return any(part.fitted.unit != "ohm" for part in group.parts)
-
-    def _is_plainly_rf(self, group: "_Group") -> bool:
-        if any(map(self.is_rf, group.pins)):
-            return True
-        # A converter's inductor may be as small, but it ends on a supply.
-        warm = [part for part in group.parts if all(pad.net not in self.cold - self.grounds for pad in part.pads)]
-        coils = [part for part in warm if part.fitted.unit == "H" and not part.is_large]
-        return any(part.size("H") or (part.fitted.size is None and part.package in PACKAGES) for part in coils)
-
-    def _passes_rf(self, ref: str) -> bool:
-        return self.sorts.get(ref) in (FILTER, SWITCH, CHIP)
-
-    def _continues(self, group: "_Group", touched: set[str]) -> bool:
-        """Whether a group has an L or a C in series, and is on a component that an RF network is on."""
-        series = self._series_parts(group)
-        if not series or any(part.fitted.unit == "ohm" and part.fitted.size for part in series):
-            return False
-        # A large chip has many other pins, so the other end must be small too, as RF parts are.
-        is_small = [len({pad.net for pad in self.components[ref].pads}) <= 12 for ref in group.refs if ref]
-        is_reactive = any(part.fitted.unit in ("H", "F") and not part.is_large for part in series)
-        ends_well = all(self.sorts.get(ref) != CONNECTOR for ref in group.refs)
-        return is_reactive and ends_well and any(is_small) and not touched.isdisjoint(group.refs)
-
-    def _paired(self, groups: list["_Group"]) -> Iterator["_Group"]:
-        """Join twin groups, which have the same parts and components, and are the legs of one pair."""
-        twins: dict[object, list[_Group]] = defaultdict(list)
-        for group in groups:
-            values = sorted((part.fitted.unit, part.fitted.size or 0.0) for part in group.parts)
-            twins[frozenset(group.refs), tuple(values)].append(group)
-        for alike in twins.values():
-            # The two paths between a pair of switches are alike too.
-            if len(alike) == 2 and all(self.sorts.get(ref) != SWITCH for ref in alike[0].refs):
-                one, other = alike
-                yield _Group(one.nets + other.nets, one.parts + other.parts, one.pins + other.pins)
-            else:
-                yield from alike
-
-    def _read(self, group: "_Group", hops: dict[str, int]) -> Network | Unread:
-        def height(end: End) -> tuple[int, ...]:
-            return self.rank(end), hops.get(end[0].ref, len(hops)), len(end)
-
-        pairs = [(one, other) for one, other in permutations(_ends(group.pins), 2) if height(one) >= height(other)]
-        whole = [
-            network
-            for source, load in pairs
-            for network in self._ladders([source], [load])
-            if all(self.sorts.get(pad.ref) == _BYSTANDER for pad in network.others)
-            # What lies behind a choke is no part of the network.
-            if {*network.refs} >= {part.ref for part in group.parts} or any(s.connection == "f" for s in network.loose)
-        ]
-        if whole:
-            return min(whole, key=lambda each: (-len(each.steps), len(each.loose)))
-        names = listed([end_name((pin,)) for pin in group.pins])
-        if len(group.pins) > 2:
-            reason = f"It branches, between {names}. Pick a path with --between"
-        else:
-            reason = f"Its parts are no ladder between {names}. To take one path, give --between"
-        return Unread(
-            [part.ref for part in group.parts], sorted(group.pins, key=lambda pin: height((pin,)))[::-1], reason
-        )
-
-
-@dataclass(eq=False)
-class _Group:
-    nets: list[str]
-    parts: list[Part]
-    pins: list[Pad]
-
-    @property
-    def refs(self) -> set[str]:
-        """Its components."""
-        return {pin.ref for pin in self.pins}
-
-
-def _shared_letters(refs: list[str]) -> int:
-    """Return how many letters a generated board has put before every designator, as in LC1, LL2 and LU3."""
-    heads = [re.sub(r"[A-Z]?(?:[^A-Z].*)?$", "", ref) for ref in refs]
-    return len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*heads, strict=False))))
-
-
-def _text(footprint: Footprint) -> str:
-    return f"{footprint.fields.get('Value', '')} {footprint.name} {footprint.description[:300]}"
-
-
-def _part(footprint: Footprint, prefix: str, value: Fitted | None) -> Part | None:
-    pads = tuple({pad.net: pad for pad in footprint.pads}.values())
-    if len(pads) != 2 or len({pad.number for pad in footprint.pads}) != 2:
-        return None
-    if _ANTENNA.search(footprint.name) or _ANTENNA.fullmatch(footprint.fields.get("Value", "")):
-        return None
-    unit = _BY_PREFIX.get(prefix)
-    if unit is None and not re.match(r"D|LED|TP|F$|RV|TVS|ESD|A[EN]|E$|Y|JP|SW", prefix):
-        unit = next((unit for unit, name in _BY_FOOTPRINT.items() if re.search(name, footprint.name)), None)
-    if unit is None:
-        return None
-    is_bead = prefix == "FB" or bool(re.search(r"(?i)bead|ferrite|BLM\d|@ ?100 ?M", _text(footprint)))
-    value = value or fitted(footprint.fields, unit, is_marked=footprint.is_marked)
-    is_bead &= not (value.unit == "H" and value.size)
-    return Part(footprint.ref, (pads[0], pads[1]), value, footprint_size(footprint.name), is_bead)
-
-
-def _sort(footprint: Footprint, prefix: str) -> str:
-    text, nets = _text(footprint), {pad.net for pad in footprint.pads}
-    functions = {pad.function.upper() for pad in footprint.pads}
-    is_small = len(nets) <= 12
-    if prefix in ("D", "LED", "TP", "TVS", "ESD", "RV") or (len(nets) <= 3 and _PROTECTION.search(text)):
-        return _BYSTANDER
-    if prefix in ("Y", "XTAL") or (len(nets) <= 4 and _CRYSTAL.search(text) and not _FILTER.search(text)):
-        return "crystal"
-    if len(nets) <= 3 and _COAX.search(text):
-        return CONNECTOR
-    if prefix in ("AE", "ANT", "E") or (len(nets) <= 4 and _ANTENNA.search(text) and not _FILTER.search(text)):
-        return ANTENNA
-    if prefix in ("J", "P", "CN", "CON", "X"):
-        return CONNECTOR
-    if is_small and (_SWITCH.search(text) or {"RF1", "RF2"} <= functions):
-        return SWITCH
-    is_active = any(_SUPPLY.fullmatch(name) for name in functions) or re.search(r"(?i)amp|lna|front.?end", text)
-    if is_small and (prefix in ("FL", "FLT") or (_FILTER.search(text) and not is_active)):
-        return FILTER
-    return CHIP
-
-
-def _ends(pads: list[Pad]) -> list[End]:
+def ends_among(pads: list[Pad]) -> list[End]:
     """Return each pad alone, and each two of one component as a pair."""
     pairs = [(p, n) for p, n in permutations(pads, 2) if p.ref and p.ref == n.ref and p.net != n.net]
     pairs = [pair for pair in pairs if {_direction(pad) for pad in pair} != {"in", "out"}]
@@ -474,17 +290,6 @@ def _is_p_first(one: Pad, other: Pad) -> bool:
     return (len(one.number), one.number) < (len(other.number), other.number)
 
 
-def _hops(groups: list[set[str]], outermost: set[str]) -> dict[str, int]:
-    """Return how many networks lie between each component and the nearest of some others."""
-    hops = dict.fromkeys(outermost, 0)
-    for count in range(1, len(groups) + 1):
-        reached = {ref for group in groups if not group.isdisjoint(hops) for ref in group} - hops.keys()
-        if not reached:
-            break
-        hops |= dict.fromkeys(reached, count)
-    return hops
-
-
 class _Tracer:
     """Reads the ladder between two ends: first the nets of the line, then what hangs on each."""
 
@@ -494,6 +299,8 @@ class _Tracer:
         ends = [pad.net for pad in (*source, *load)]
         if cold := [pad for pad in (*source, *load) if pad.net in nets.cold]:
             raise NoLadder(f"{cold[0].name} is on {cold[0].net}, which is a ground or a supply")
+        if not {*source}.isdisjoint(load):
+            raise NoLadder("both ends are one pad")
         if len(set(ends[: len(source)])) < len(source) or len(set(ends[len(source) :])) < len(load):
             raise NoLadder("both pins of a pair are on one net")
         paths = self._paths(source, load)
@@ -610,8 +417,9 @@ class _Tracer:
             arm += self._arm(onward, "p", far, PLUS)
         far = arm[-1].far
         if far in nets.grounds:
+            self.network.loose += arm[-1:] if far in nets.returns else []
             return arm
-        if far in nets.cold and (len(arm) == 1 or not is_inductor):
+        if far in nets.cold:
             # A feed's bypass capacitor belongs to the arm only if the user names it.
             named = [part for part in nets.bypasses(far) if part in self.order and is_inductor and len(arm) == 1]
             arm += self._arm(named, "p", far, PLUS)
@@ -631,6 +439,13 @@ class _Tracer:
             return False
         if any(each.beyond(far) in self.line for each in self.nets.parts_on[far] if each is not part):
             return False
+        others = [each for each in self.nets.parts_on[far] if each is not part]
+        if (
+            others
+            and all(each.size("ohm") or each.is_large for each in others)
+            and part.size("H") >= _LEAST_UNBYPASSED_CHOKE_H
+        ):
+            return True
         bypass_f = sum(each.size("F") for each in self.nets.bypasses(far))
         return part.is_large or (part.size("H") >= _LEAST_CHOKE_H and bypass_f >= 10e-12) or bypass_f >= 100e-12
 
@@ -665,8 +480,10 @@ class _Tracer:
         for at, (one, other) in enumerate(zip(p, n, strict=True)):
             here = [[Step(part, "x", FIRST, one, "P")] for part in self._across(one, other)]
             if (first or at > 0) and (last or at < len(p) - 1):
-                twins = self._shunts(other)
-                here += [_with_twin(arm, twins) for arm in self._shunts(one)]
+                own, twins = self._shunts(one), self._shunts(other)
+                if len(own) != len(twins):  # a receiver may tap one leg only, which a pair's ladder has no words for
+                    own, twins = ([arm for arm in leg if not self.nets.is_tapping(arm[0].part)] for leg in (own, twins))
+                here += [_with_twin(arm, twins) for arm in own]
                 if twins:
                     raise NoLadder(f"{twins[0][0].part.ref} has no twin in the other leg")
             arms += self._in_order(here)

@@ -73,6 +73,11 @@ class Value(NamedTuple):
         return math.isclose(self.size, part.value, rel_tol=1e-6)
 
 
+def is_ground(net: str) -> bool:
+    """Whether a board's net is named as a ground. The path of its sheet does not count."""
+    return bool(GROUND.fullmatch(net.rpartition("/")[2]))
+
+
 def farads(unit: str, size: float) -> float:
     """Put inductors and capacitors on one scale: L counts as the C with which it makes a 50 Ω line, L / 50²."""
     return size / _SYSTEM_OHMS**2 if unit == "H" else size

@@ -4,11 +4,8 @@ from collections.abc import Callable
 from itertools import groupby
 
 from tbatch.kicad.networks import Network, Step
-from tbatch.model.ladder import FIRST, PARALLEL, THROUGH
-from tbatch.model.units import quantity
+from tbatch.model.ladder import FIRST, MOST_FREE, PARALLEL, THROUGH, Slot, shape_text
 
-MOST_FREE_ON_IMPORT = 7
-_LETTERS = {"H": "L", "F": "C", "ohm": "R", "": "?"}
 _LEAST_BLOCK_F, _BLOCK_RATIO = 10e-12, 4
 
 
@@ -47,10 +44,9 @@ def fitted_values(network: Network) -> dict[Step, float | None]:
     return values
 
 
-def _written(network: Network, term: Callable[[Step], str]) -> str:
+def _written(network: Network, slot_of: Callable[[Step], Slot]) -> str:
     def word(arm: list[Step]) -> str:
-        text = term(arm[0]) + "".join(("//" if step.joint == PARALLEL else "+") + term(step) for step in arm[1:])
-        return arm[0].connection + (f"({text})" if len(arm) > 1 else text)
+        return arm[0].connection + shape_text(tuple(map(slot_of, arm)))[1:]
 
     words = []
     for is_legs, run in groupby(_arms(network.steps), lambda arm: arm[0].leg.startswith("[")):
@@ -63,56 +59,55 @@ def _written(network: Network, term: Callable[[Step], str]) -> str:
     return " ".join(words) or THROUGH
 
 
-def _letter(network: Network, step: Step) -> str:
-    """Return a part's letter. A link or an empty resistor beside a shunt L or C is a place to tune: L or C."""
-    value = step.part.fitted
-    if value.unit == "ohm" and (value.is_empty or not value.size) and step.connection == "s":
+def _known_values(network: Network) -> dict[Step, float]:
+    """Return the values that a ladder can fix. One whose unit is not known is left out."""
+    values = fitted_values(network).items()
+    return {step: value for step, value in values if value is not None and (step.part.kind or not value)}
+
+
+def _slot(network: Network, step: Step) -> Slot:
+    """Return a part's slot. A resistor's footprint with a link or nothing on it may be a place to tune, for L or C."""
+    if step.part.kind == "resistor" and (step.part.is_spare or step.part.fitted.size is None):
         beside = [each for each in network.steps if each.connection == "p" and each.near in (step.near, step.far)]
-        if any(each.part.fitted.unit != "ohm" for each in beside):
-            return "?"
-    return _LETTERS[value.unit]
-
-
-def _fixed(step: Step, value: float) -> str:
-    unit = step.part.fitted.unit
-    if unit == "ohm" and value:
-        return f"={value / 1000:.6g}k" if value >= 1000 else f"={value:.6g}"
-    return f"={quantity(value, unit).replace(' ', '')}" if value and unit else "=0"
+        is_by_reactance = step.connection == "s" and any(each.part.kind != "resistor" for each in beside)
+        if is_by_reactance or all(each.part.is_spare for each in network.steps):
+            return step.slot._replace(kind=None)
+    return step.slot
 
 
 def wiring_text(network: Network) -> str:
-    return _written(network, lambda step: _letter(network, step))
+    return _written(network, lambda step: _slot(network, step))
 
 
 def fitted_text(network: Network) -> str:
     """Return the ladder with what is fitted, or empty text if some value is not known."""
-    values = fitted_values(network)
-    if any(value is None or (value and not step.part.fitted.unit) for step, value in values.items()):
+    values = _known_values(network)
+    if len(values) < len(network.steps):
         return ""
-    return _written(network, lambda step: _letter(network, step) + _fixed(step, values[step] or 0.0))
+    return _written(network, lambda step: _slot(network, step)._replace(fixed=values[step]))
 
 
 def kept_as_fitted(network: Network) -> dict[Step, str]:
     """Return the parts that a design leaves alone, each with what it is taken for."""
-    values, arms = fitted_values(network), _arms(network.steps)
+    values, arms = _known_values(network), _arms(network.steps)
     # With no frequency to go by, a DC block is known by being far larger than the capacitors that tune.
-    tuning_f = [arm[0].part.size("F") for arm in arms if arm[0].connection in "px" and values[arm[0]]]
+    tuning_f = [arm[0].part.size("F") for arm in arms if arm[0].connection in "px" and values.get(arm[0])]
     least_block_f = max(_LEAST_BLOCK_F, _BLOCK_RATIO * max(tuning_f, default=0.0))
     kept = {}
     for arm in arms:
-        for step in (step for step in arm if values[step] is not None):
+        for step in (step for step in arm if step in values):
             if step.connection == "f":
                 kept[step] = "a feed" if values[step] else "an empty feed"
             elif any(each.part.is_tap for each in arm):
                 kept[step] = "a tap"
-            elif _letter(network, step) == "R":
+            elif _slot(network, step).kind == "resistor":
                 kept[step] = "a resistor"
             elif step.connection == "s" and len(arm) == 1 and values[step] and step.part.size("F") >= least_block_f:
                 kept[step] = "a DC block"
     free = [step for arm in arms for step in arm if step not in kept]
     # The parts nearest the source are the ones that match it. Empty footprints are given up first.
-    spare = sorted((step for step in reversed(free) if values[step] is not None), key=lambda step: values[step] != 0)
-    return kept | dict.fromkeys(spare[: max(len(free) - MOST_FREE_ON_IMPORT, 0)], "beyond the limit of free parts")
+    spare = sorted((step for step in reversed(free) if step in values), key=lambda step: values[step] != 0)
+    return kept | dict.fromkeys(spare[: max(len(free) - MOST_FREE, 0)], "beyond the limit of free parts")
 
 
 def topology_text(network: Network) -> str:
@@ -123,9 +118,9 @@ def topology_text(network: Network) -> str:
     blocks = [step for step in in_series if step.part.fitted.unit == "F" and values[step] != 0]
     has_dc = any(step.connection == "f" for step in network.steps) and not any(step in kept for step in blocks)
 
-    def term(step: Step) -> str:
+    def slot_of(step: Step) -> Slot:
         if step in kept:
-            return _letter(network, step) + _fixed(step, values[step] or 0.0)
-        return _letter(network, step) + ("!" if has_dc and step in blocks else "")
+            return _slot(network, step)._replace(fixed=values[step])
+        return _slot(network, step)._replace(is_kept=has_dc and step in blocks)
 
-    return _written(network, term)
+    return _written(network, slot_of)

@@ -46,11 +46,15 @@ def board(path, *items, stack=STACK):
 
 
 def unrouted(path, netlist):
-    """A board from text such as ``U1=chip in/RF GND; C1=1pF in GND``, with its footprints in a row in that order."""
+    """A board from text such as ``U1=chip in/RF GND; C1=1pF in GND``, with its footprints in a row in that order.
+
+    A footprint's name may follow its value, as in ``NT1=tie=NetTie-2``.
+    """
     items = [zone("In1.Cu", other=200 + 20j)]
     for at, line in enumerate(netlist.split(";")):
         label, *nets = line.split()
-        items.append(footprint(*label.split("="), [(net, 2 * at + 0.96j * n) for n, net in enumerate(nets)]))
+        ref, value, *name = label.split("=")
+        items.append(footprint(ref, value, [(net, 2 * at + 0.96j * n) for n, net in enumerate(nets)], *name))
     return board(path, *items)
 
 

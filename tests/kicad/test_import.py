@@ -29,7 +29,7 @@ def rows_of(folder, netlist, *between):
         (f"{CHIP}; R1=2.2nH a z; Z1=1pF z GND; {SMA}", "R1 Z1", "sL pC", "sL=2.2nH pC=1pF"),
         (f"{CHIP}; C1=DNP a z; L1=TBD z GND; {SMA}", "C1 L1", "sC pL", ""),
         (f"{CHIP}; R1=294 a GND; R2=17R4 a b; R3=294 b GND; C1=100p b z; {SMA}", "R1 R2 R3 C1",
-         "pR=294 sR=17.4 pR=294 sC=100pF", "pR=294 sR=17.4 pR=294 sC=100pF"),
+         "pR=294Ω sR=17.4Ω pR=294Ω sC=100pF", "pR=294Ω sR=17.4Ω pR=294Ω sC=100pF"),
         (f"{CHIP}; L1=47n a vr; {SUPPLY}; C1=3p a b; L2=3n b c; C2=1p b c; L3=2n c t; C3=1p t GND; L4=5n c z; {SMA}",
          "L1 C1 L2 C2 L3 C3 L4", "fL=47nH sC! s(L//C) p(L+C) sL",
          "fL=47nH sC=3pF s(L=3nH//C=1pF) p(L=2nH+C=1pF) sL=5nH"),
@@ -133,7 +133,10 @@ def test_a_bad_board_is_refused(tmp_path, change, words):
     assert not (tmp_path / "a.csv").exists()
 
 
-@pytest.mark.parametrize(("ends", "words"), [(("U1.9", "J1.1"), "no wired pad U1.9"), (("U1.2", "J1.1"), "a supply")])
+@pytest.mark.parametrize(
+    ("ends", "words"),
+    [(("U1.9", "J1.1"), "no wired pad U1.9"), (("U1.1", "U1.1"), "one pad"), (("U1.2", "J1.1"), "a supply")],
+)
 def test_bad_ends_are_refused(tmp_path, ends, words):
     with pytest.raises(TbatchError, match=words):
         import_board(SPECS / "radio.kicad_pcb", tmp_path / "a.csv", [ends])

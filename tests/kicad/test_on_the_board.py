@@ -101,3 +101,11 @@ def test_kicad_10(annotate, outside_data, tmp_path, name, status):
     assert done.exit_code == status and ("rule area" in done.output) == bool(status)
     written = folder / f"{name.replace('flat/b', 'flat/rf')}.kicad_sch"
     assert symbols(written)["L1"]["Value"].endswith("nH") and "(in_pos_files no)" not in written.read_text()
+
+
+def test_any_top_sheet_leads_to_the_board(annotate, outside_data, tmp_path):
+    folder = shutil.copytree(outside_data / "faults" / "schematic", tmp_path / "in", copy_function=shutil.copyfile)
+    (folder / "flat").chmod(0o755)
+    unrouted(folder / "flat" / "b.kicad_pcb", f"{PI}; C3=1p a z")
+    workbook = tbatch.design(folder / "refs.csv").write(tmp_path / "o", "xlsx")[0]
+    assert "C3 is fitted within" in annotate(workbook, folder / "flat" / "rf.kicad_sch", "--check").output

@@ -74,7 +74,7 @@ def compare(design: Placements, project: Project) -> Comparison:
     wiring = Wiring(project)
 
     result, board = Comparison(len(design.by_ref), problems=list(design.problems)), None
-    if path := board_beside(project.top.path):
+    if path := board_beside(project):
         try:
             board = Nets(Board(path))
         except TbatchError as error:

@@ -12,8 +12,9 @@ from itertools import groupby, permutations
 from pathlib import Path
 from typing import NamedTuple
 
-from tbatch.kicad import networks
 from tbatch.kicad.annotate.placements import Network
+from tbatch.kicad.footprints import CHIP
+from tbatch.kicad.networks import Nets, end_name
 from tbatch.kicad.project import Project, SheetFile, Symbol
 from tbatch.kicad.sexpr import Node, corners
 from tbatch.kicad.values import GROUND, is_open, values_in
@@ -72,7 +73,7 @@ def _taps(wires: list[list[Point]], points: Iterable[Point]) -> Iterator[tuple[P
                 yield point, start
 
 
-class Nets:
+class SheetNets:
     """The nets of one sheet."""
 
     def __init__(self, sheet: SheetFile, symbols: list[Symbol]) -> None:
@@ -136,12 +137,12 @@ class Wiring:
 
     def __init__(self, project: Project) -> None:
         self._project = project
-        self._by_sheet: dict[SheetFile, Nets] = {}
+        self._by_sheet: dict[SheetFile, SheetNets] = {}
 
-    def _nets(self, sheet: SheetFile) -> Nets:
+    def _nets(self, sheet: SheetFile) -> SheetNets:
         if sheet not in self._by_sheet:
             symbols = [symbol for symbol in self._project.symbols.values() if symbol.sheet is sheet]
-            self._by_sheet[sheet] = Nets(sheet, symbols)
+            self._by_sheet[sheet] = SheetNets(sheet, symbols)
         return self._by_sheet[sheet]
 
     def connection(self, symbol: Symbol) -> int | None:
@@ -207,7 +208,7 @@ def _far_ends(arm: SlotTree, ends: dict[int, tuple[Net, Net]], start: Net) -> se
     return found
 
 
-def _chain_differences(steps: list[Step], nets: Nets, own: set[Symbol]) -> list[str]:
+def _chain_differences(steps: list[Step], nets: SheetNets, own: set[Symbol]) -> list[str]:
     """Follow the signal from each net of the first position. Only a series arm leads to a new net."""
     starts = dict.fromkeys(net for symbol in steps[0].symbols.values() for net in nets.ends[symbol])
     paths = [[net] for net in starts if net not in nets.grounds]
@@ -239,26 +240,30 @@ def _is_fitted_passive(symbol: Symbol) -> bool:
     return symbol.drawn_letter in ("L", "C", "R") and not is_empty
 
 
-def board_beside(schematic: Path) -> Path | None:
-    """Return the board of a schematic's project: the one of the same name, or else the only one in its folder."""
-    if (own := schematic.with_suffix(".kicad_pcb")).is_file():
-        return own
+def board_beside(project: Project) -> Path | None:
+    """Return a project's board: the one that is named as a sheet is, or else the only one in its folder."""
+    schematic = project.top.path
+    for path in (schematic, *(sheet.path for sheet in project.sheets.values())):
+        if (own := path.with_suffix(".kicad_pcb")).is_file() and (
+            path == schematic or path.with_suffix(".kicad_pro").exists()
+        ):
+            return own
     boards = [each for each in schematic.parent.glob("*.kicad_pcb") if not each.name.startswith("_autosave")]
     return boards[0] if len(boards) == 1 and not boards[0].with_suffix(".kicad_sch").exists() else None
 
 
-def board_difference(network: Network, board: networks.Nets) -> str:
+def board_difference(network: Network, board: Nets) -> str:
     """Say how a board's wiring differs from a designed network, and what to do. Return empty text if it does not."""
     refs = list(dict.fromkeys([*network.slots, *network.unused]))
     try:
         wired = board.named(refs, network.ends, any_ends=True)
     except TbatchError as error:
         return f"{error}. `tbatch import` gives the board's own refs and topology."
-    source, load = networks.end_name(wired.source), networks.end_name(wired.load)
+    source, load = end_name(wired.source), end_name(wired.load)
     steps = [step for step in wired.steps if step.leg != "N"]  # a pair is compared by its P side
     own = [step.part.ref if step.part.ref in network.slots else "" for step in steps]
     drawn = _outline(tuple(step.slot for step in steps), own)
-    is_outward = board.rank(wired.source) >= board.rank(wired.load) or board.sort(wired.load) != networks.CHIP
+    is_outward = board.rank(wired.source) >= board.rank(wired.load) or board.sort(wired.load) != CHIP
     if drawn != _outline(network.shape, network.refs):
         wired = wired if is_outward else board.between(wired.load, wired.source, [step.part for step in wired.steps])
         return (
