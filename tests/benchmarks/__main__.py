@@ -20,6 +20,7 @@ from tbatch.solver.ideal import ideal_designs
 from tbatch.solver.rule import Threshold
 from tbatch.solver.solutions import choice_dtype
 from tbatch.solver.three_part.search import best_sets, chunk_size
+from tests.benchmarks.boards import importing
 from tests.benchmarks.ports import generated_ports, generated_transmitters
 from tests.reference import Port, series
 
@@ -37,10 +38,12 @@ class Bench:
     def __init__(self, folder, repeats):
         self.folder, self.repeats, self.missed = folder, repeats, 0
 
-    def command(self, title, *arguments):
+    def command(self, title, *arguments, new_file=None):
         """Median seconds and peak MB of the whole process, start-up included."""
         runs = []
         for _ in range(self.repeats):
+            if new_file:  # the command would refuse to replace it
+                new_file.unlink(missing_ok=True)
             line = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "tbatch", *map(str, arguments)]
             code, seconds, peak = subprocess.check_output(line, cwd=self.folder).split()
             if int(code) > 1:
@@ -187,7 +190,7 @@ def small_runs(bench):
 
 def main():
     every = (against_pandas, search_alone, finer_series, real_parts, traps_and_stubs, results, scaling, small_runs)
-    parts = {part.__name__: part for part in every}
+    parts = {part.__name__: part for part in (*every, importing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--repeats", type=int, default=3)
