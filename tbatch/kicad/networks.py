@@ -29,7 +29,7 @@ from tbatch.kicad.footprints import (
 )
 from tbatch.kicad.routes import Copper, Route
 from tbatch.kicad.values import GROUND, Fitted, is_ground
-from tbatch.model.ladder import AS_FEED, FIRST, IN_SERIES, IN_SHUNT, PARALLEL, PLUS, Slot
+from tbatch.model.ladder import FIRST, N_LEG, P_LEG, PAIR, PARALLEL, PLUS, PREFIXES, SINGLE, Slot
 from tbatch.model.layout import Connection, Leg
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import listed
@@ -39,6 +39,7 @@ _RANKS = {ANTENNA: 0, CONNECTOR: 1, FILTER: 2, SWITCH: 2, CHIP: 3}
 _LEAST_BYPASS_F, _MOST_FILTER_F = 1.5e-9, 9e-9
 _LEAST_CHOKE_H, _LEAST_UNBYPASSED_CHOKE_H = 10e-9, 22e-9
 _SAME_PLACE_MM = 0.5
+_SIDES = {"": SINGLE, "P": PAIR, "N": PAIR, "[P": P_LEG, "[N": N_LEG}
 _BIAS_PIN = re.compile(r"(?i)RX_TX|TX?RX_SW(?:ITCH)?")
 """TI's radios bias their RF pins from these."""
 
@@ -64,8 +65,7 @@ class Step(NamedTuple):
     @property
     def slot(self) -> Slot:
         """Its place in a ladder, with no value."""
-        connection = {"s": IN_SERIES, "f": AS_FEED}.get(self.connection, IN_SHUNT)
-        return Slot(connection, self.part.kind, joint=self.joint)
+        return Slot(PREFIXES.index(self.connection), self.part.kind, joint=self.joint, side=_SIDES[self.leg])
 
 
 End = tuple[Pad, ...]

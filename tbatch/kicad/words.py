@@ -1,10 +1,9 @@
 """Writes a board's network as a ladder: its footprints, what a design may change, and what is fitted."""
 
 from collections.abc import Callable
-from itertools import groupby
 
 from tbatch.kicad.networks import Network, Step
-from tbatch.model.ladder import FIRST, MOST_FREE, PARALLEL, THROUGH, Slot, shape_text
+from tbatch.model.ladder import FIRST, MOST_FREE, PARALLEL, Slot, ladder_text
 
 _LEAST_BLOCK_F, _BLOCK_RATIO = 10e-12, 4
 
@@ -45,18 +44,7 @@ def fitted_values(network: Network) -> dict[Step, float | None]:
 
 
 def _written(network: Network, slot_of: Callable[[Step], Slot]) -> str:
-    def word(arm: list[Step]) -> str:
-        return arm[0].connection + shape_text(tuple(map(slot_of, arm)))[1:]
-
-    words = []
-    for is_legs, run in groupby(_arms(network.steps), lambda arm: arm[0].leg.startswith("[")):
-        arms = list(run)
-        if is_legs:
-            legs = (" ".join(word(arm) for arm in arms if arm[0].leg == leg) for leg in ("[P", "[N"))
-            words.append("[{} | {}]".format(*legs))
-        else:
-            words += map(word, arms)
-    return " ".join(words) or THROUGH
+    return ladder_text(tuple(slot_of(step) for step in network.steps if step.leg != "N"))
 
 
 def _known_values(network: Network) -> dict[Step, float]:

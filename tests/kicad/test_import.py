@@ -8,7 +8,10 @@ from tbatch.kicad.board import Board
 from tbatch.kicad.importing import import_board
 from tbatch.kicad.networks import Nets
 from tbatch.kicad.values import fitted
+from tbatch.model.ladder import AT_BOTH, AT_LOAD, AT_SOURCE, bought_slots, letters_fit, on_pair
 from tbatch.model.problems import TbatchError
+from tbatch.validator.cells.ladders import ladder
+from tbatch.validator.cells.quantities import Context
 from tests.helpers import SPECS, csv_rows, sheet_rows, snapshot
 from tests.kicad.boards import unpacked, unrouted
 
@@ -18,6 +21,16 @@ SUPPLY = "C90=47nF vr GND"
 
 def rows_of(folder, netlist, *between):
     return import_board(unrouted(folder / "a.kicad_pcb", netlist), folder / "a.csv", between)[0]
+
+
+def assert_a_spec_can_read(row):
+    refs, ends = (
+        row["refs"].split(", "),
+        {"": 0, "source": AT_SOURCE, "load": AT_LOAD, "both": AT_BOTH}[row["balanced"]],
+    )
+    for text in filter(None, (row["topology"], row["fitted_values"])):
+        read = on_pair(ladder(text, Context()), ends)
+        assert len(bought_slots(read)) == len(refs) and letters_fit(refs, read)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +63,7 @@ def rows_of(folder, netlist, *between):
 def test_ladders(tmp_path, netlist, refs, topology, values):
     (row,) = rows_of(tmp_path, netlist)
     assert (row["refs"].replace(",", ""), row["topology"], row["fitted_values"]) == (refs, topology, values)
+    assert_a_spec_can_read(row)
     assert row["from"].startswith("U1.1") and row["z_source"] == "?"
     assert Nets(Board(tmp_path / "a.kicad_pcb")).named(refs.split()).refs == refs.split()
 
@@ -147,7 +161,9 @@ def test_public_boards(outside_data, tmp_path):
     for name in {label["board"] for label in labels}:
         rows = import_board(unpacked(outside_data / "boards" / name, tmp_path / name), tmp_path / f"{name}.csv")[0]
         found = [(sorted(row["refs"].split(", ")), sorted(f"{row['from']}+{row['to']}".split("+"))) for row in rows]
-        assert all(row["topology"] for row in rows)
+        for row in rows:
+            assert row["topology"]
+            assert_a_spec_can_read(row)
         assert sorted(found) == sorted(
             (sorted(each["refs"].split()), sorted(f"{each['source_end']}+{each['load_end']}".upper().split("+")))
             for each in labels

@@ -77,7 +77,7 @@ def test_a_tank_on_a_public_schematic(outside_data, tmp_path):
     for ladder, differs in (((*TANK, SHUNT, SERIES), False), ((SERIES, SERIES, SHUNT, SERIES), True)):
         steps = [
             Step(connection, arm, {at: by_ref[refs[at]] for at in slots}, [refs[at] for at in slots])
-            for connection, arm, slots in positions_of(ladder)
+            for connection, arm, slots, _ in positions_of(ladder)
         ]
         assert bool(Wiring(drawn).differences(steps, [])) == differs
 

@@ -296,7 +296,7 @@ def _outline(ladder: Ladder, refs: Sequence[str]) -> list[object]:
         if not is_series:
             outline.append({form(position.arm) for position in run})
             continue
-        for _, arm, _ in run:
+        for arm in (position.arm for position in run):
             outline += filter(
                 None, map(form, arm.members if isinstance(arm, Joined) and not arm.in_parallel else [arm])
             )
