@@ -45,10 +45,10 @@ def write_template(path: Path) -> None:
         Field("default", [column.default for column in columns], "What holds where it is blank.", "@"),
     ]
     examples = [spec_field(name, name, cells) for name, cells in _EXAMPLES.items()]
-    _write_tables(path, [OutputTable("Spec", examples, 1), OutputTable("Columns", guide)])
+    write_tables(path, [OutputTable("Spec", examples, 1), OutputTable("Columns", guide)])
 
 
-def _write_tables(path: Path, tables: list[OutputTable]) -> None:
+def write_tables(path: Path, tables: list[OutputTable]) -> None:
     """Write the tables as a new workbook, or the first of them as a new CSV file."""
     stream = io.BytesIO()
     if path.suffix.lower() == ".csv":
@@ -85,7 +85,7 @@ def write_library(path: Path) -> None:
         note = CATALOG_COLUMNS[name].help if name in CATALOG_COLUMNS else "Not read."
         number_format = "General" if name in ("unit_price", "stock") else "@"
         fields.append(Field(name, [row[name] for row in rows], note, number_format))
-    _write_tables(path, [OutputTable("Parts", fields, 1)])
+    write_tables(path, [OutputTable("Parts", fields, 1)])
 
 
 def _catalog_row(part: LibraryPart) -> dict[str, str]:

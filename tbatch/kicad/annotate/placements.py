@@ -42,6 +42,8 @@ class Network(NamedTuple):
     """The designator of each slot; empty for a line, and for a part that is left out and has no footprint."""
     typed: list[str]
     """The spec's ``refs``."""
+    ends: tuple[str, str]
+    """The spec's ``from`` and ``to``."""
 
     @property
     def slots(self) -> dict[str, Slot]:
@@ -114,11 +116,14 @@ def read_placements(path: Path) -> Placements:
 def _networks(returned: Returned, spec: Spec, placed: Container[str]) -> list[Network]:
     """Return the ok networks that have a designator. One that is on a chip has none of its parts ``placed``."""
     networks: dict[str, Network] = {}
-    for name, typed, port in zip(spec.network_names, spec.refs, returned.state.ports, strict=True):
+    table = returned.state.table
+    cells = {heading.text.lower(): column for heading, column in zip(table.headings, table.cells, strict=True)}
+    for row, (name, typed, port) in enumerate(zip(spec.network_names, spec.refs, returned.state.ports, strict=True)):
         if port.status == OK and (typed or name not in networks):
             refs = [ref.upper() for ref in returned.state.designators.of_network(port.shape, name)]
             if all(refs[at] in placed for at in bought_slots(port.shape) if port.parts[at]):
-                networks[name] = Network(name, port.shape, refs, [ref.upper() for ref in typed])
+                source, load = (as_text(cells[end][row]).strip() if end in cells else "" for end in ("from", "to"))
+                networks[name] = Network(name, port.shape, refs, [ref.upper() for ref in typed], (source, load))
     return [network for network in networks.values() if network.slots or network.typed]
 
 

@@ -12,22 +12,26 @@ from typing import NamedTuple
 
 from tbatch.bom.designators import natural_order
 from tbatch.bom.lines import describe
-from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Slot, positions_of
-from tbatch.model.units import LC_KINDS, LETTER, UNIT, listed
-from tbatch.schematic.placements import Network, Placement, Placements
-from tbatch.schematic.project import KICAD_9, Project, SheetFile, Symbol
-from tbatch.schematic.sexpr import Span
-from tbatch.schematic.symbols import (
+from tbatch.kicad.annotate.placements import Network, Placement, Placements
+from tbatch.kicad.annotate.symbols import (
     holds_part,
     leftovers,
+    listing_edits,
     misfits,
     symbol_edits,
     unchecked_numbers,
     unplaced_numbers,
     usual_names,
 )
-from tbatch.schematic.values import farads, is_placeholder, is_undecided, spells, values_in
-from tbatch.schematic.wiring import Step, Wiring
+from tbatch.kicad.annotate.wiring import Step, Wiring, board_beside, board_difference
+from tbatch.kicad.board import Board
+from tbatch.kicad.networks import Nets
+from tbatch.kicad.project import KICAD_10, Project, SheetFile, Symbol
+from tbatch.kicad.sexpr import Span
+from tbatch.kicad.values import farads, is_placeholder, is_undecided, spells, values_in
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Slot, positions_of
+from tbatch.model.problems import TbatchError
+from tbatch.model.units import LC_KINDS, LETTER, UNIT, listed
 
 _UNRELATED_RATIO = 100
 """A value that is this many times the new one belongs to another circuit."""
@@ -69,8 +73,20 @@ def compare(design: Placements, project: Project) -> Comparison:
     symbols = {ref: found[0] for ref, found in drawn.items() if not _obstacle(found)}
     wiring = Wiring(project)
 
-    plan = _whole_plan(design, drawn, symbols, wiring)
-    result = Comparison(len(design.by_ref), problems=design.problems + plan.problems, notes=list(plan.notes))
+    result, board = Comparison(len(design.by_ref), problems=list(design.problems)), None
+    if path := board_beside(project):
+        try:
+            board = Nets(Board(path))
+        except TbatchError as error:
+            result.problems.append(f"The wiring was not checked on the board. {error}")
+    else:
+        result.notes.append(
+            "No board is beside the schematic, so tbatch compared values only, and the wires within each sheet. "
+            "Which end is the source was not checked."
+        )
+    plan = _whole_plan(design, drawn, symbols, wiring, board)
+    result.problems += plan.problems
+    result.notes += plan.notes
     names, everything = usual_names(project.symbols.values()), design.by_ref | plan.placements
     edited: set[Symbol] = set()
     for ref in sorted(plan.placements, key=natural_order):
@@ -85,6 +101,10 @@ def compare(design: Placements, project: Project) -> Comparison:
                     result.conflicts.append(conflict)
                 else:
                     result.edits.setdefault(symbol.sheet, []).extend(edits)
+        if ref == next(iter(symbol.refs)) and not _conflict(symbol, ref, everything):
+            for sheet, edit in listing_edits(symbol, placement):
+                result.changes.setdefault(ref, ["the value in the top sheet's list of symbols"])
+                result.edits.setdefault(sheet, []).append(edit)
         if placement.part:
             result.problems += [f"{ref} {misfit}" for misfit in misfits(symbol, placement.part)]
         result.problems += [f"{ref} {leftover}" for leftover in leftovers(symbol, placement)]
@@ -98,17 +118,26 @@ def compare(design: Placements, project: Project) -> Comparison:
 
 
 def _whole_plan(
-    design: Placements, drawn: dict[str, list[Symbol]], symbols: dict[str, Symbol], wiring: Wiring
+    design: Placements, drawn: dict[str, list[Symbol]], symbols: dict[str, Symbol], wiring: Wiring, board: Nets | None
 ) -> _Plan:
     """Decide which designators may be written. ``symbols`` has those of ``drawn`` that are one two-pin part."""
-    whole = _Plan({}, [], [])
+    whole, on_board = _Plan({}, [], []), set[str]()
     if doubt := _doubt_of_numbering(design, symbols, wiring):
         made_up = listed(sorted(design.numbered, key=natural_order))
         whole.problems.append(f"Left out: {made_up}. tbatch made up those designators, and {doubt}. {_GIVE_REFS}")
     for network in design.networks:
         if doubt and not network.typed:
             continue
-        plan = _network_plan(network, design, symbols, wiring)
+        refs = {*network.slots, *network.typed}
+        if board and refs <= board.parts.keys():
+            if difference := board_difference(network, board):
+                whole.problems.append(f"{network.name} is left as it is: {difference}")
+                continue
+            on_board |= refs
+        elif board:
+            missing = listed(sorted(refs - board.parts.keys(), key=natural_order))
+            whole.notes.append(f"{board.board.path.name} has no {missing}, so {network.name} was not checked on it.")
+        plan = _network_plan(network, design, symbols, wiring, is_on_board=refs <= on_board)
         whole.problems.extend(plan.problems)
         whole.notes.extend(plan.notes)
         for ref in network.unused:
@@ -123,7 +152,7 @@ def _whole_plan(
                 whole.problems.append(f"{ref} ({_described(placement)}) {obstacle}")
             else:
                 whole.placements[ref] = placement
-    if unwired := [ref for ref in whole.placements if wiring.connection(symbols[ref]) is None]:
+    if unwired := [ref for ref in whole.placements if ref not in on_board and wiring.connection(symbols[ref]) is None]:
         whole.notes.append(f"No wiring was found for {listed(unwired)}, so their places are taken on trust.")
     return whole
 
@@ -131,9 +160,7 @@ def _whole_plan(
 def _dropped(design: Placements, drawn: dict[str, list[Symbol]], wiring: Wiring) -> Iterator[str]:
     """Name the symbols of an earlier round that are still in the circuit. An empty series footprint breaks it."""
     for ref, network in design.dropped.items():
-        if any(
-            each.node.setting("dnp") != "yes" or wiring.connection(each) == IN_SERIES for each in drawn.get(ref, ())
-        ):
+        if any(not each.is_marked or wiring.connection(each) == IN_SERIES for each in drawn.get(ref, ())):
             yield f"{ref} was a part of {network} in an earlier round, and is no more. Remove it."
 
 
@@ -145,8 +172,8 @@ def _general_notes(design: Placements, project: Project, changed: Iterable[str])
         )
     if unordered := [ref for ref, each in design.by_ref.items() if each.part and not (each.mpn or each.supplier_pn)]:
         yield f"The BOM has no part number to order for {listed(sorted(unordered, key=natural_order))}."
-    if any(sheet.version > KICAD_9 for sheet in project.sheets.values()):
-        yield "The schematic is newer than KiCad 9, and marks on its rule areas are not read. Check it in KiCad."
+    if any(sheet.version > KICAD_10 for sheet in project.sheets.values()):
+        yield "The schematic is newer than KiCad 10, and may have marks that tbatch does not read. Check it in KiCad."
 
 
 def _ladder(network: Network, symbols: dict[str, Symbol]) -> list[Step]:
@@ -161,14 +188,18 @@ def _ladder(network: Network, symbols: dict[str, Symbol]) -> list[Step]:
     return steps
 
 
-def _network_plan(network: Network, design: Placements, symbols: dict[str, Symbol], wiring: Wiring) -> _Plan:
+def _network_plan(
+    network: Network, design: Placements, symbols: dict[str, Symbol], wiring: Wiring, *, is_on_board: bool
+) -> _Plan:
     """Hold a network to the wiring, and settle its typed designators that the design does not use."""
     ladder = _ladder(network, symbols)
     unused = {ref: symbols[ref] for ref in network.unused if ref in symbols}
     own = [ref for step in ladder for ref in step.refs]
     members = [*(symbols[ref] for ref in own), *unused.values()]
     plan = _Plan({ref: design.by_ref[ref] for ref in network.slots}, [], [])
-    if differences := wiring.differences(ladder, list(unused.values())):
+    # The board knows a ground that the sheet does not show, but a sheet that differs otherwise is the newer.
+    differences = wiring.differences(ladder, list(unused.values()))
+    if differences := [each for each in differences if not (is_on_board and each.endswith("designed in shunt"))]:
         said = f"{network.name} is not wired as it was designed: {'; '.join(differences)}."
         # Other differences may come of wiring that tbatch cannot follow, such as a ground from another sheet.
         if any(map(wiring.is_shorting, ladder)):
