@@ -11,6 +11,7 @@ import numpy as np
 
 from tbatch.circuit.blocks import seen_from_source
 from tbatch.circuit.board import COMMON_MODE, Circuit, CommonMode, feed, split_feeds
+from tbatch.circuit.drawn import Mounts, mounts_table
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Array, Complexes, Floats, Indices, Mask, Rows, distinct, groups, taken
 from tbatch.model.board import has_layout
@@ -27,8 +28,10 @@ from tbatch.model.ladder import (
     has_legs,
     named_ladder,
 )
+from tbatch.model.layout import Layout
 from tbatch.model.part import (
     Networks,
+    PartRecords,
     Parts,
     is_kind,
     networks_from,
@@ -39,11 +42,12 @@ from tbatch.model.part import (
     wiring_traits,
     wirings,
 )
-from tbatch.model.port import ALONE, ENDS, TYPED, Ports, part_specs
+from tbatch.model.port import ALONE, ENDS, TYPED, PartSpecs, Ports, part_specs
 from tbatch.model.progress import result_of
 from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand, asked_by, is_asked
 from tbatch.model.termination import Termination, extended
-from tbatch.model.units import KINDS, LC_KINDS
+from tbatch.model.units import KINDS, LC_KINDS, Kind
+from tbatch.parts.packages import NO_PACKAGE, OTHER_PACKAGE
 from tbatch.parts.sources import CELLS, complete, is_on_chip
 from tbatch.parts.stock import Stock
 
@@ -60,6 +64,13 @@ _NAMED_LENGTHS = np.array(
 """The slots of a T or a Pi with its DC blocks, by topology and by ``dc_block``."""
 
 
+def sized(own: PartRecords, part_spec: PartSpecs) -> PartRecords:
+    """Give the parts that have no size of their own the one that is asked."""
+    own = own.copy()
+    own["package"] = np.where(own["package"] == NO_PACKAGE, part_spec["package"][0], own["package"])
+    return own
+
+
 @dataclass(frozen=True)
 class Batch:
     """A *chunk* is a batch whose ports are so alike that their arrays have one shape: see ``chunks``."""
@@ -73,6 +84,8 @@ class Batch:
     """The slots in an array of these ports' networks: enough for the longest."""
     stop_bands: tuple[tuple[StopBand, ...], ...] = ((),)
     """The lists of stop bands that rows gave, after the empty one."""
+    layouts: tuple[Layout | None, ...] = (None,)
+    """The layouts that rows name, after None."""
 
     def __len__(self) -> int:
         return len(self.ports)
@@ -143,7 +156,7 @@ class Batch:
         return np.asarray(~np.isin(first_rows, first_rows[~holds]))
 
     def without_layout(self) -> "Batch":
-        return self.changed(via_h=0, pad_f=0, trace_s=0)
+        return self.changed(via_h=0, pad_f=0, trace_s=0, layout=0)
 
     def stated_ladders(self, port: int) -> dict[int, Ladder]:
         """Return the ladders that a port may have, by topology. ``L`` and ``any`` state none."""
@@ -222,7 +235,8 @@ class Batch:
 
     def given(self, ladder: Ladder) -> Networks:
         """Return one port's network for a ladder whose values are all fixed; no network if a part cannot be had."""
-        own = [self.stock.fixed_part(slot, part_specs(self.ports, slot.usual_kind)) for slot in ladder]
+        specs = [self.slot_specs(slot.usual_kind, at) for at, slot in enumerate(ladder)]
+        own = [sized(self.stock.fixed_part(slot, spec), spec) for slot, spec in zip(ladder, specs, strict=True)]
         if not all(map(len, own)):
             return no_networks(0, self.width)
         return self.completed(widened(networks_from(ladder, np.concatenate(own))[None], max(self.width, len(ladder))))
@@ -243,7 +257,30 @@ class Batch:
         assert not wirings(networks).any(), "chunks(size, networks) sorts networks by their wiring"
         ladder = shape_of(networks[0])
         common = self.common_mode() if has_legs(ladder) else None
-        return Circuit(ladder, networks[:, : len(ladder)], self.ports["board"], self.stock.curves, common)
+        return Circuit(
+            ladder,
+            networks[:, : len(ladder)],
+            self.ports["board"],
+            self.stock.curves,
+            common,
+            self.mounts(range(len(ladder))),
+        )
+
+    def mounts(self, slots: range) -> Mounts | None:
+        """Return the copper around these slots, ports by slots; None unless the ports have layouts."""
+        numbers = self.ports["board"]["layout"]
+        if not (numbers.any() and slots):
+            return None
+        used, inverse = np.unique(numbers, return_inverse=True)
+        return mounts_table([self.layouts[number] for number in used])[inverse, slots.start : slots.stop]
+
+    def slot_specs(self, kind: Kind, slot: int) -> PartSpecs:
+        """Return what each port asks of one kind of part in this slot. On a layout, it has its footprint's size."""
+        specs, mounts = part_specs(self.ports, kind), self.mounts(range(slot, slot + 1))
+        if mounts is not None and NO_PACKAGE < (code := mounts["package"][0, 0]) < OTHER_PACKAGE:
+            specs = specs.copy()
+            specs["package"], specs["more_packages"] = code, 0
+        return specs
 
     def common_mode(self) -> CommonMode:
         """Return the common mode of each port's balanced end. Unless the row gives it, it is a quarter of the
@@ -270,6 +307,7 @@ class Batch:
             np.minimum(ports["topology"], len(TOPOLOGIES)),
             ports["dc_block"],
             self.pair_ends,
+            ports["board"]["layout"] > 0,
             self.source_of_parts,
             self.has_band,
             self.has_band[:, None] & is_measured,

@@ -167,9 +167,9 @@ class Branch(Arm):
         return np.asarray(self.is_fitted * amps / np.where(volts == 0, _TINY, volts))
 
     def currents(self, amps: Complexes, j_omega: Complexes) -> Iterator[tuple[int, Complexes]]:
-        if self.is_grounded:
-            to_ground = amps / through(self.blocks, j_omega, 0, 1)[1]
-            yield from part_currents(self.blocks, j_omega, 0 * to_ground, to_ground).items()
+        for_unit = through(self.blocks, j_omega, *self._far_end)[1]
+        scale = amps / np.where(for_unit == 0, _TINY, for_unit)
+        yield from part_currents(self.blocks, j_omega, *(each * scale for each in self._far_end)).items()
 
 
 def through(blocks: Sequence[Block], j_omega: Complexes, volts: Any, amps: Any) -> tuple[Complexes, Complexes]:

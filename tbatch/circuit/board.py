@@ -1,4 +1,4 @@
-"""Puts a ladder's parts on their board, in any build. This is the only code that knows pads, vias and links.
+"""Puts a ladder's parts on their board, in any build. Only this and ``drawn.py`` know pads, vias and links.
 
 ::
 
@@ -34,6 +34,7 @@ from tbatch.circuit.blocks import (
     Track,
     seen_from_source,
 )
+from tbatch.circuit.drawn import PAD, VIA, Drawn, Mounts, as_drawn
 from tbatch.circuit.pairs import Across, Balun, each_conductor, paired, turned
 from tbatch.model.arms import Arm, C, L, Y, in_parallel, in_series, j_omega_of
 from tbatch.model.arrays import Array, Complexes, Floats, Indices, Mask, Rows, taken
@@ -59,7 +60,6 @@ from tbatch.model.port import TYPED
 from tbatch.model.termination import Termination, extended
 from tbatch.parts.model import Curve, immittance, shunt_arms
 
-PAD, VIA = "pad", "via"
 LINK_LINE, TRACE, SLOT_LINE = "link", "trace", "line"
 MOST_LISTED_AXES = 11
 """With more tolerances than this, there are too many corners to list."""
@@ -99,6 +99,10 @@ class Copper(NamedTuple):
     trace_s: Floats | None
     z_trace_ohm: Floats
     loss_np: Floats | None
+    stretch: Floats
+    """The share by which it exceeds its nominal size."""
+    mounts: Mounts | None = None
+    """If it was read from a layout: the copper around each slot, which then stands for all the rest."""
 
     def trace(self, name: str, share: Mask | bool = True) -> list[Block]:
         if self.trace_s is None or not np.any(share):
@@ -111,6 +115,8 @@ class Traces(NamedTuple):
 
     before: bool = False
     after: bool = False
+    slot: int = 0
+    """On a layout, which has its own track to each position: the number of the position's first slot."""
 
 
 def on_board(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
@@ -118,6 +124,9 @@ def on_board(position: Position, contents: Sequence[Part | Track], copper: Coppe
 
     ``contents`` has an entry for each of the ladder's slots.
     """
+    if copper.mounts is not None:
+        parts = {at: part for at in position.slots if isinstance(part := contents[at], Part)}
+        return as_drawn(position, parts, Drawn(copper.mounts, copper.stretch, copper.loss_np))
     if position.connection == ACROSS:
         return _across(position, contents, copper)
     blocks = _on_one_conductor(position, contents, copper)
@@ -288,10 +297,13 @@ class Circuit:
     curves: Mapping[int, Curve]
     common: CommonMode | None = None
     """Only a balun has one."""
+    mounts: Mounts | None = None
+    """Those of a layout, shaped as ``networks``."""
 
     def take(self, ports: Rows) -> "Circuit":
         common = self.common and self.common._replace(ports=taken(self.common.ports, ports))
-        return replace(self, networks=taken(self.networks, ports), board=taken(self.board, ports), common=common)
+        mounts = None if self.mounts is None else taken(self.mounts, ports)
+        return Circuit(self.ladder, taken(self.networks, ports), taken(self.board, ports), self.curves, common, mounts)
 
     @property
     def axes(self) -> Indices:
@@ -340,13 +352,16 @@ class Circuit:
         def field(name: str) -> Floats:
             return np.asarray(self.board[name], freq_hz.dtype)
 
+        is_moving = builds and has_layout(self.board).any()
+        stretch = builds.copper * field("tolerance") if builds and is_moving else np.zeros((), freq_hz.dtype)
+
         def moved(name: str) -> Floats | None:
-            if not self.board[name].any():
-                return None
-            return field(name) * (1 + builds.copper * field("tolerance")) if builds else field(name)
+            return field(name) * (1 + stretch) if self.board[name].any() else None
 
         loss_np = field("loss_np") if self.board["loss_np"].any() else None
-        return Copper(moved("via_h"), moved("pad_f"), moved("trace_s"), field("z_trace_ohm"), loss_np)
+        return Copper(
+            moved("via_h"), moved("pad_f"), moved("trace_s"), field("z_trace_ohm"), loss_np, stretch, self.mounts
+        )
 
     def positions(
         self, freq_hz: Floats, builds: Builds | None = None, traces: Sequence[Traces] | None = None

@@ -30,7 +30,8 @@ from tbatch.model.ladder import (
 from tbatch.model.part import Networks, PartRecords, blocks_dc, has_shape, is_kind, is_line, shape_of
 from tbatch.model.requirements import INSERTION_LOSS, PASS, Points
 from tbatch.parts.library import LINK_RATED_A
-from tbatch.parts.packages import MOST_LOSS_W, PACKAGE_NAMES
+from tbatch.parts.packages import MOST_LOSS_W, NO_PACKAGE, PACKAGE_NAMES
+from tbatch.parts.sources import CATALOG, LIBRARY
 from tbatch.parts.stock import Stock
 
 MOST_UNASKED_LOSS_DB = 10.0
@@ -187,6 +188,15 @@ def overloads(stress: Stresses, most: Stresses) -> Floats:
     return np.array([current**2, voltage**2, loss])
 
 
+def is_misfit(batch: Batch, networks: Networks) -> Mask:
+    """Return which parts have another size than their footprint on the row's layout, ports by slots."""
+    if (mounts := batch.mounts(range(networks.shape[1]))) is None:
+        return np.zeros(networks.shape, bool)
+    is_known = (networks["value"] > 0) & (networks["package"] != NO_PACKAGE) & (mounts["package"] != NO_PACKAGE)
+    is_bought = np.isin(batch.source_of_parts, (CATALOG, LIBRARY))[:, None]  # other parts take their footprint's size
+    return np.asarray(is_bought & is_known & (networks["package"] != mounts["package"]))
+
+
 def keeps_limits(batch: Batch, networks: Networks, points: Points | None = None) -> Mask:
     """Return which networks keep to every limit of their row: at these points, or else throughout the band."""
     points = points or judged_points(batch, networks)
@@ -197,6 +207,7 @@ def keeps_limits(batch: Batch, networks: Networks, points: Points | None = None)
     keeps = (held_q >= least_q) & (held_q <= most_q)
     keeps &= (loss * PASS <= from_db(MOST_UNASKED_LOSS_DB)) | ~np.isnan(ports[INSERTION_LOSS.column])
     keeps &= (usable_up_to_hz(batch.stock, networks) > ports["freq_hz"][:, None]).all(axis=1)
+    keeps &= ~is_misfit(batch, networks).any(axis=1)
     keeps &= ~((networks["connection"] == AS_FEED) & (networks["value"] == 0)).any(axis=1)
     keeps &= blocks_dc(positions_of(shape_of(networks[0])), list(networks.T), ports[0])
     if not np.isnan(ports["power_w"]).all():

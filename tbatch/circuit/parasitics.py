@@ -195,16 +195,6 @@ def shunt_part(lands: Lands, width: float, vias: Vias, under: Substrate) -> tupl
     return body - 0.27 * depth, tail + (0.61 if vias.style == "beside" else 1) * barrel, farad
 
 
-def leakage_db(freq_hz: float, plane_depth_m: float, shared_h: float = 0.0) -> float:
-    """Return the most rejection that a board allows, since the field goes round the parts.
-
-    Shunt parts that share ``shared_h`` of their way to ground are also coupled through it, as by one shunt inductor.
-    """
-    around = 60 - 40 * math.log10(min(freq_hz / 1e9, 8)) - 30 * math.log10(plane_depth_m * 1e3)
-    through = 20 * math.log10(abs(1 + SYSTEM_OHM / (4j * math.pi * freq_hz * shared_h))) if shared_h else math.inf
-    return min(around, through, 75.0)
-
-
 class Planned(NamedTuple):
     """The board's columns of a row that has no layout yet."""
 

@@ -110,6 +110,11 @@ class Par(Arm):
     def y(self, j_omega: Complexes) -> Complexes:
         return _total([arm.y(j_omega) for arm in self.arms])
 
+    def currents(self, amps: Complexes, j_omega: Complexes) -> Iterator[tuple[int, Complexes]]:
+        """Only the first arm holds parts."""
+        others = _total([arm.y(j_omega) for arm in self.arms[1:]])
+        return self.arms[0].currents(amps * (1 - self.z(j_omega) * others), j_omega)
+
 
 def in_series(*arms: Arm | None) -> Arm:
     """Join these arms in series, passing over each None. At least one must be given."""

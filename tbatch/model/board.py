@@ -22,6 +22,8 @@ BOARD = np.dtype(
         ("loss_np", "f8"),  # of every line, in nepers for each second of delay at 1 GHz
         ("plane_depth_m", "f8"),  # from the parts down to the ground plane; 0 is not known
         ("leakage_db", "f8"),  # the most rejection; infinite for no limit, and NaN for that of the plane's depth
+        ("shared_h", "f8"),  # the way to ground that two shunt parts have in common
+        ("layout", "i4"),  # index among the spec's layouts, which then gives all the copper; 0 is none
         ("pair_ends", "i1"),  # AT_SOURCE, AT_LOAD or both: the ends that are reached by a balanced pair
         ("from_preset", "?", 3),  # whether the via, the pad and the trace are a preset's, and so follow the package
     ]
@@ -46,7 +48,7 @@ _FOOTPRINT_MM = {
 
 
 def has_layout(board: Boards) -> Mask:
-    return np.asarray((board["via_h"] > 0) | (board["pad_f"] > 0) | (board["trace_s"] > 0))
+    return np.asarray((board["via_h"] > 0) | (board["pad_f"] > 0) | (board["trace_s"] > 0) | (board["layout"] > 0))
 
 
 def needs_balun(board: Boards | Entry) -> Mask:
@@ -62,11 +64,15 @@ def leakage_limit_db(board: Boards, freq_hz: Floats) -> Floats:
     """Return the most rejection that a board allows at these frequencies, since the field goes round the parts.
 
     Unless the row gives it, it is 60 - 40·log10(f) - 30·log10(h) with f in GHz, up to 8, and the plane h mm down.
-    That was read from field solvers' results for 70 layouts, and is never taken above 75 dB.
+    That was read from field solvers' results for 70 layouts, and is never taken above 75 dB. Shunt parts that
+    share a way to ground are also coupled through it, as by one shunt inductor in a line of 50 Ω.
     """
     depth_mm = board["plane_depth_m"] * 1e3
     by_depth = 60 - 40 * np.log10(np.minimum(freq_hz / 1e9, 8)) - 30 * np.log10(np.where(depth_mm > 0, depth_mm, 1))
     by_depth = np.where(depth_mm > 0, np.minimum(by_depth, 75), np.inf)
+    if board["shared_h"].any():
+        by_via = 10 * np.log10(1 + (25 / (2 * np.pi * freq_hz * np.maximum(board["shared_h"], 1e-30))) ** 2)
+        by_depth = np.where(board["shared_h"] > 0, np.minimum(by_depth, by_via), by_depth)
     return np.where(np.isnan(board["leakage_db"]), by_depth, board["leakage_db"])
 
 

@@ -113,3 +113,8 @@ class Layout:
     """The same, with every value. It is empty if one is not known."""
     findings: tuple[Finding, ...] = ()
     shapes: tuple[Shape, ...] = ()
+
+    @property
+    def beyond_legs(self) -> Track | None:
+        """The track from a balun's join to the load, if no position follows its legs."""
+        return self.last[0] if self.mounts[-1].leg.startswith("[") and not self.last[1:] else None

@@ -25,6 +25,8 @@ REASONS = {
     "coupled_loop": "Rows join multiport files in a ring.",
     "coupling_unknown": "Rows name several ports of one file, and the coupling between them cannot be worked out.",
     "bad_touchstone": "A Touchstone or sweep file is missing or unreadable, or lacks that port.",
+    "bad_board": "A KiCad board is missing or unreadable.",
+    "wiring_differs": "The layout does not have the network that the row describes.",
     "outside_sweep": "The frequency is outside the file's sweep.",
     "no_catalog": "The row asks for catalog parts or cells, and no catalog is given.",
     "grid_too_large": "An on-chip grid has too many steps.",

@@ -204,7 +204,7 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
         batch.changed(q0_max=q0_max),
         lambda port, _: f"raise q0_max to {q0_max[port]:g}",
     )
-    has_package = (part_spec["package"] != NO_PACKAGE) & ~batch.ports["is_retune"]
+    has_package = (part_spec["package"] != NO_PACKAGE) & ~ports["is_retune"] & (ports["board"]["layout"] == 0)
     for name in reversed(PACKAGES):
         other = has_package & (part_spec["package"] != package_code(name)) & ~has_family
         yield Remedy("package", other, _in_package(batch, name), _saying(f"use package {name}"))
@@ -295,7 +295,7 @@ def widest_band_hz(batch: Batch) -> Floats:
 def longer_ladders(batch: Batch, rows: Rows) -> dict[int, str]:
     """Return the advice to use a longer or another ladder, by row, for the first of these rows that one meets."""
     most = _MOST_TRIED if len(batch) < _LARGE_RUN else _MOST_TRIED_IN_A_LARGE_RUN
-    rows = np.flatnonzero(np.isin(batch.first_rows, batch.first_rows[rows]))
+    rows = np.flatnonzero(np.isin(batch.first_rows, batch.first_rows[rows]) & (batch.ports["board"]["layout"] == 0))
     rows = rows[_within_budget(batch.take(rows), np.ones(len(rows)), most)]
     if not rows.size:
         return {}

@@ -10,6 +10,7 @@ from tbatch.circuit.figures import built_levels_db
 from tbatch.circuit.goal import Q0_LEEWAY
 from tbatch.circuit.limits import (
     MOST_UNASKED_LOSS_DB,
+    is_misfit,
     load_q,
     network_ratings,
     overloads,
@@ -66,6 +67,10 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
         found.append(Shortfall("dc_block", "no DC block", ""))
     if ((network["connection"] == AS_FEED) & (network["value"] == 0)).any():
         found.append(Shortfall("topology", "a feed with a part missing", ""))
+    for at in np.flatnonzero(is_misfit(batch.row(index), network[None])[0]).tolist():
+        found.append(
+            Shortfall("package", f"a part at {slot_names(shape_of(network))[at]} that does not fit its footprint", "")
+        )
     if not math.isnan(port["power_w"]):
         found += _overload(batch.row(index), network)
     return found

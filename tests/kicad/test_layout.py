@@ -13,6 +13,7 @@ from tbatch.kicad.board import Board
 from tbatch.kicad.layout import NoStackUp, Overrides, layout_of
 from tbatch.kicad.networks import Nets, NoLadder
 from tbatch.kicad.routes import Route, length_of
+from tbatch.model.board import BOARD, leakage_limit_db
 from tbatch.model.ladder import FIRST, PARALLEL, PLUS
 from tests.helpers import SPECS, csv_rows
 from tests.kicad.boards import STACK, board, footprint, track, unpacked, unrouted, via, zone
@@ -145,8 +146,9 @@ def test_a_shared_via_limits_the_rejection(pi):
     layout = pi(via2=track("GND", 5 + 0.96j, 2 + 0.96j))
     (finding,) = (each for each in layout.findings if each.code == "shared_via")
     assert finding.mended.shared_h == pi().shared_h == 0
-    assert 3 < parasitics.leakage_db(7.3e9, layout.plane_depth_m, layout.shared_h) < 31
-    assert parasitics.leakage_db(1e9, 1e-3) == 60
+    board = np.zeros(1, BOARD)
+    board[["plane_depth_m", "shared_h", "leakage_db"]] = layout.plane_depth_m, layout.shared_h, np.nan
+    assert 3 < leakage_limit_db(board, np.array(7.3e9)) < 31
 
 
 @pytest.mark.parametrize(

@@ -162,7 +162,12 @@ def scout_baluns(
             for slot in ladder
         ]
         order = mirror_order(ladder) if faces_load else list(range(len(ladder)))
-        tables = [_with_absent(tabulate(ladder[at], Traces(*traces[at][:: -1 if faces_load else 1]))) for at in order]
+        tables = [
+            _with_absent(
+                tabulate(ladder[at], Traces(traces[at].after, traces[at].before) if faces_load else traces[at])
+            )
+            for at in order
+        ]
         plan = BalunPlan(conditions, tables, int(port["topology"]), tuple(ladder[at] for at in order))
         is_full = all(joined_legs(plan.places))
         if is_full or _may_balance_with_one_leg(plan):

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.circuit.batch import Batch
+from tbatch.circuit.batch import Batch, sized
 from tbatch.circuit.blocks import ChainMatrix, Part, chain_matrix, part_currents
 from tbatch.circuit.board import Builds, Circuit, Copper, Traces, nominal_build, on_board, with_traces
+from tbatch.circuit.drawn import Mounts
 from tbatch.circuit.goal import Goal, added_carriers_hz, sampled_points
 from tbatch.circuit.limits import overloads, ratings, stress_at
 from tbatch.circuit.pairs import each_conductor
@@ -24,7 +25,7 @@ from tbatch.model.arrays import Complexes, Floats, Indices, Mask, from_db, joine
 from tbatch.model.board import half_wave_m
 from tbatch.model.ladder import FIRST, Slot, positions_of
 from tbatch.model.part import PartRecords, is_kind, networks_from, shape_of, spread, unspecified
-from tbatch.model.port import part_specs
+from tbatch.model.port import PartSpecs, part_specs
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
 from tbatch.parts.model import immittance
 from tbatch.parts.sources import CATALOG, complete, is_tuned, snapped, value_range
@@ -85,6 +86,11 @@ class Conditions:
 
     def __len__(self) -> int:
         return len(self.row)
+
+    def mounts(self, slots: range) -> Mounts | None:
+        """Return a layout's copper around these slots: conditions, by one for the parts, by slots."""
+        mounts = self.batch.mounts(slots)
+        return None if mounts is None else mounts[self.row, None]
 
     @cached_property
     def z_common(self) -> Complexes:
@@ -197,13 +203,17 @@ class Options:
         return self._thinned[per_decade]
 
 
-def runs_for(conditions: Conditions, slot: Slot, may_be_empty: bool) -> list[Run]:
-    """Return what a slot may hold. If it may be left out, that is its first run."""
+def runs_for(conditions: Conditions, slot: Slot, may_be_empty: bool, number: int = 0) -> list[Run]:
+    """Return what a slot may hold.
+
+    If it may be left out, that is its first run. ``number`` is its place on a layout.
+    """
     batch, usual = conditions.batch, slot._replace(kind=slot.usual_kind)
     if slot.fixed is not None:
-        return [Run(usual, batch.stock.fixed_part(slot, part_specs(batch.ports[:1], slot.usual_kind)), is_fixed=True)]
+        part_spec = batch.slot_specs(slot.usual_kind, number)[:1]
+        return [Run(usual, sized(batch.stock.fixed_part(slot, part_spec), part_spec), is_fixed=True)]
     empty = [Run(usual, unspecified(np.zeros(1)))] if may_be_empty and slot.may_be_left_out else []
-    offered = {kind: _offered(conditions, kind) for kind in slot.kinds}
+    offered = {kind: _offered(conditions, kind, batch.slot_specs(kind, number)) for kind in slot.kinds}
     if not slot.may_be_left_out and batch.source_of_parts[0] < CATALOG:
         offered = {kind: _without_giants(conditions, kind, own) for kind, own in offered.items()}
     return empty + [Run(slot._replace(kind=kind), own) for kind, own in offered.items()]
@@ -228,10 +238,10 @@ def _has_any_value(batch: Batch, kind: Kind) -> bool:
     return kind != "resistor" and bool(is_tuned(part_specs(batch.ports[:1], kind))[0])
 
 
-def _offered(conditions: Conditions, kind: Kind) -> PartRecords:
-    part_spec = part_specs(conditions.batch.ports, kind)
+def _offered(conditions: Conditions, kind: Kind, part_spec: PartSpecs) -> PartRecords:
     if not _has_any_value(conditions.batch, kind):
-        return np.asarray(conditions.batch.stock.offered(kind, part_spec[:1])[1:])
+        own = conditions.batch.stock.offered(kind, part_spec[:1])[1:]
+        return sized(own, part_spec) if conditions.batch.ports["board"]["layout"][0] else np.asarray(own)
     if kind in LINE_KINDS:
         return tuned_parts(conditions, kind, np.linspace(0, conditions.half_wave_m, _LINE_POINTS + 1))
     ends = np.concatenate([conditions.source, conditions.load])[np.tile(conditions.is_centre, 2)]
@@ -247,7 +257,7 @@ def tuned_parts(conditions: Conditions, kind: Kind, values: Floats) -> PartRecor
     return unspecified(on_grid[(on_grid > 0) & (on_grid <= (conditions.half_wave_m if kind in LINE_KINDS else np.inf))])
 
 
-def _sorted_run(conditions: Conditions, run: Run) -> tuple[Options, Circuit]:
+def _sorted_run(conditions: Conditions, run: Run, number: int) -> tuple[Options, Circuit]:
     """Return those of a run's parts that every row allows, and the same as circuits: conditions by parts."""
     batch, kind = conditions.batch, run.slot.usual_kind
     part_spec = part_specs(batch.ports, kind)[:, None]
@@ -269,7 +279,13 @@ def _sorted_run(conditions: Conditions, run: Run) -> tuple[Options, Circuit]:
         parts if len(batch) == 1 else parts[conditions.row],
         batch.ports["board"][conditions.row, None],
     )
-    circuit = Circuit((run.slot._replace(joint=FIRST),), by_condition[..., None], board, batch.stock.curves)
+    circuit = Circuit(
+        (run.slot._replace(joint=FIRST),),
+        by_condition[..., None],
+        board,
+        batch.stock.curves,
+        mounts=conditions.mounts(range(number, number + 1)),
+    )
     return Options(run.own[order], parts[0], starts, size[order], flaws[order], factor, is_any), circuit
 
 
@@ -285,7 +301,13 @@ def common_chain(conditions: Conditions, table: "Table") -> ChainMatrix:
     """
     network = np.array([options.parts[-1] for options in table.slots])
     board = conditions.batch.ports["board"][conditions.row, None]
-    circuit = Circuit(shape_of(network), network[None, None], board, conditions.batch.stock.curves)
+    circuit = Circuit(
+        shape_of(network),
+        network[None, None],
+        board,
+        conditions.batch.stock.curves,
+        mounts=conditions.mounts(range(table.traces.slot, table.traces.slot + len(network))),
+    )
     variants = _variants(replace(circuit, ladder=circuit.ladder[:1]))
     variants = variants._replace(slots=variants.slots.repeat(len(network), axis=0))
     (blocks,) = circuit.positions(conditions.freq_hz[:, None], variants, [table.traces])
@@ -323,7 +345,7 @@ class ChainTable(NamedTuple):
 
     @classmethod
     def of_run(cls, conditions: Conditions, run: Run, *, traces: Traces) -> "ChainTable":
-        (options, circuit), freq_hz = _sorted_run(conditions, run), conditions.freq_hz[:, None]
+        (options, circuit), freq_hz = _sorted_run(conditions, run, traces.slot), conditions.freq_hz[:, None]
         variants, j_omega = _variants(circuit), conditions.j_omega[:, None]
         chain = np.empty((4, len(variants.copper), len(conditions), len(options)), complex)
         (blocks,) = circuit.positions(freq_hz, variants, [traces])
@@ -351,7 +373,7 @@ class ArmTable:
         """For each slot: its W and its admittance to ground at each end, by variants, by conditions, by parts."""
         freq_hz = conditions.freq_hz[:, None]
         for own in runs:
-            sorted_runs = [_sorted_run(conditions, run) for run in own]
+            sorted_runs = [_sorted_run(conditions, run, traces.slot) for run in own]
             self.slots.append(Options.joined([options for options, _ in sorted_runs]))
             self.immittances.append(
                 np.concatenate([_immittances(circuit, freq_hz) for _, circuit in sorted_runs], axis=-1)
@@ -364,8 +386,9 @@ class ArmTable:
         shape = self.variant_count, len(conditions), 1
         self._copper = [
             None if each is None else np.broadcast_to(each, shape)[..., 0]
-            for each in sorted_runs[0][1].copper(freq_hz, variants)
+            for each in sorted_runs[0][1].copper(freq_hz, variants)[:-1]
         ]
+        self._mounts = conditions.mounts(range(traces.slot, traces.slot + len(runs)))
 
     def matrix(
         self, immittances: Sequence[Complexes], picks: Sequence[Indices], variant: Indices, condition: Indices
@@ -379,7 +402,8 @@ class ArmTable:
             traits = options.dc_traits[pick]
             to_ground = (own[1], own[2]) if self.has_cells else None
             parts.append(Part(at, own[0], is_kind(traits, "capacitor"), traits["value"] > 0, to_ground))
-        copper = Copper._make(None if each is None else each[variant, condition] for each in self._copper)
+        mounts = None if self._mounts is None else self._mounts[condition, 0]
+        copper = Copper._make([*(None if each is None else each[variant, condition] for each in self._copper), mounts])
         blocks = with_traces(self.position, on_board(self.position, parts, copper), copper, self.traces)
         entries = chain_matrix(blocks, self.conditions.j_omega[condition])
         return np.broadcast_arrays(*entries, parts[0].w)[:4]

@@ -148,8 +148,13 @@ class LadderSearch:
         return [plan for plan in plans if all(map(len, plan.slots))]
 
     def plan(self, ladder: Ladder, topology: int, *, may_be_empty: bool) -> Plan:
+        is_drawn = self.batch.ports["board"]["layout"][0]
         tables = [
-            self._tabulated(tuple((ladder[at],) for at in position.slots), traces, may_be_empty)
+            self._tabulated(
+                tuple((ladder[at],) for at in position.slots),
+                Traces(slot=position.slots[0]) if is_drawn else traces,
+                may_be_empty,
+            )
             for position, traces in zip(positions_of(ladder), traces_of(ladder), strict=True)
         ]
         conditions = self.ranking.conditions
@@ -166,7 +171,10 @@ class LadderSearch:
     def _tabulated(self, choices: _Choices, traces: Traces, may_be_empty: bool) -> Table:
         def tabulate() -> Table:
             conditions = self.ranking.conditions
-            runs = [[run for each in own for run in runs_for(conditions, each, may_be_empty)] for own in choices]
+            runs = [
+                [run for each in own for run in runs_for(conditions, each, may_be_empty, at)]
+                for at, own in enumerate(choices, traces.slot)
+            ]
             return table_of(conditions, runs, traces=traces)
 
         return self._table((choices, may_be_empty, traces), tabulate)

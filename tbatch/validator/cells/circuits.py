@@ -74,6 +74,8 @@ def or_differential(read: Callable[[str, Context], Any]) -> Callable[[str, Conte
     """Return a parser that also takes a word for "differential" before or after the impedance."""
 
     def parse(text: str, context: Context) -> Any:
+        if text == "?":  # tbatch import leaves that for the user, or --set, to fill in
+            return None
         bare = _DIFFERENTIAL.sub("", text)
         return read(text, context) if bare in (text, "") else Differential(read(bare, context))
 

@@ -9,6 +9,7 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.model.arrays import Mask, taken
 from tbatch.model.ladder import ANY, Ladder
+from tbatch.model.layout import Layout
 from tbatch.model.port import ALONE, Ports
 from tbatch.model.problems import Fault, Problem, Severity
 from tbatch.model.termination import Multiport, Sweep, Termination
@@ -16,6 +17,7 @@ from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import is_blank
 from tbatch.validator.cells.circuits import FilePort
 from tbatch.validator.spec.columns import forms
+from tbatch.validator.spec.layouts import LayoutName
 from tbatch.validator.spec.records import Numbering
 from tbatch.validator.tables.table import Table
 
@@ -33,6 +35,7 @@ class Spec:
     faults: list[Fault]
     sweeps: dict[FilePort, Sweep]
     multiports: dict[str, Multiport] = field(default_factory=dict)
+    layouts: dict[LayoutName, Layout] = field(default_factory=dict)
     de_embedded: dict[str, Multiport] = field(default_factory=dict)
     """The files that were measured through fitted ladders, with those taken off."""
     numbering: Numbering = field(default_factory=Numbering)
@@ -85,6 +88,14 @@ class Spec:
 def batch_of(spec: Spec) -> Batch:
     """Return the ports as they were asked for, with ``auto`` still open."""
     ports, ladders = spec.ports, tuple(spec.numbering.ladders)
-    batch = Batch(ports, tuple(spec.numbering.terminations), spec.stock, ladders, 3, tuple(spec.numbering.stop_bands))
+    batch = Batch(
+        ports,
+        tuple(spec.numbering.terminations),
+        spec.stock,
+        ladders,
+        3,
+        tuple(spec.numbering.stop_bands),
+        tuple(spec.numbering.layouts),
+    )
     longest = batch.free_counts[ports["topology"] <= ANY].max(initial=3)
     return replace(batch, width=max([int(longest), *map(len, ladders)]))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from tbatch.model.board import GROUND_DEPTH_MM
 from tbatch.model.ladder import TOPOLOGIES
@@ -29,6 +29,12 @@ _FLOOR = "|min|minimum|required|req|spec|target"
 _CEILING = "|max|maximum|spec|limit"
 _OHM = ("Ω",)
 _LINE = ("m", "s", "deg")
+
+
+class BoardFile(NamedTuple):
+    """The value of a ``board`` cell that names a layout."""
+
+    path: str
 
 
 AS_FITTED = object()
@@ -201,8 +207,17 @@ _COLUMNS = [
         "none: ideal parts; 0402 with the library", tuple(PACKAGES),
     ),
     Column("board", quantities.stack_up, (), "stackup", "",
-           "2-layer or 4-layer: a typical via, pad and trace for the package, where the row gives none.", "none",
-           tuple(GROUND_DEPTH_MM)),
+           "2-layer or 4-layer: a typical via, pad and trace for the package, where the row gives none. Or a "
+           ".kicad_pcb file, relative to the spec, on which refs finds the network.", "none", tuple(GROUND_DEPTH_MM)),
+    Column("from", None, (), "", "", "On a layout, the source's pad: U1.2, or for a pair U3.21+U3.22.",
+           "found from refs"),
+    Column("to", None, (), "", "", "On a layout, the load's pad.", "found from refs"),
+    Column("plane_depth", quantities.length, ("m",), "", "",
+           "From the parts down to the ground plane. With no layout it gives via, pad, trace, z_trace and er_eff.",
+           "the preset's, or the layout's"),
+    Column("er_board", quantities.number, (), "", "", "The permittivity down to that plane.", "4.3, or the layout's"),
+    Column("trace_width", quantities.length, ("m",), "", "", "The width of the tracks.",
+           "that of 50 Ω, or the layout's"),
     Column("via", quantities.si_value("H"), ("H",), "viainductance", "",
            "Inductance to ground, in series with each shunt part.", "0"),
     Column("pad", quantities.si_value("F"), ("F",), "padcapacitance", "",

@@ -97,6 +97,8 @@ def check_pairs(row: Row, port: Port, *, has_common: bool) -> Port:
     if port.measured_through and port.balanced == AT_LOAD and not has_common:
         message = "is a balun, which cannot be taken off without the load's common mode. Give z_common."
         row.fault("measured_through", message, "missing_value")
+    if not (port.plane_depth or port.board or port.drawn):
+        _ignored(row, ("er_board", "trace_width"), "without plane_depth or a board")
     if not port.is_balun:
         if has_common:
             row.fault("z_common", "has no effect unless one end alone is balanced.", "ignored_value", "warning")

@@ -16,6 +16,7 @@ from tbatch.reader.tables.grid import Sheet
 from tbatch.validator.spec.ambiguities import SpecVocabulary, settle_spec
 from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
+from tbatch.validator.spec.layouts import Layouts
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.validator.tables.finder import Finder, Header, check_cell_lengths
@@ -55,9 +56,9 @@ def load_spec(source: Any, settings: Settings, stock: Stock, *, is_first: bool =
     if is_first:
         _check_overrides(settings.columns, table, settings.spec_name)
     progress.report("Checking the rows")
-    measurements = Measurements(folder)
-    spec = validate(table, defaults, measurements, stock)
-    return spec, paths + measurements.paths
+    measurements, layouts = Measurements(folder), Layouts(folder)
+    spec = validate(table, defaults, measurements, stock, layouts)
+    return spec, [*paths, *measurements.paths, *layouts.boards]
 
 
 def spec_finder(overrides: Mapping[str, str], defaulted: set[str]) -> Finder:

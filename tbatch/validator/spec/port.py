@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, ConfigDict, InstanceOf, create_model
 
+from tbatch.circuit.parasitics import planned
 from tbatch.model.board import (
     DEFAULT_BOARD_TOLERANCE,
     DEFAULT_ER_EFF,
@@ -14,6 +15,7 @@ from tbatch.model.board import (
     typical_layout,
 )
 from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, MOST_FREE, USUAL_MOST_PARTS, Slot, on_pair, tunable
+from tbatch.model.layout import Layout
 from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand
 from tbatch.model.units import Amount
 from tbatch.parts.packages import USUAL_PACKAGE
@@ -22,6 +24,7 @@ from tbatch.validator.cells.quantities import LONGEST_LINE, Length, LineLoss
 
 DEFAULT_RETURN_LOSS_DB = 15.0
 DEFAULT_BALANCE_DB = 18.0
+DEFAULT_ER_BOARD = 4.3
 DEFAULT_Q0_MAX = 50.0
 DEFAULT_SOURCE_OHM = 50.0
 DEFAULT_PART_PENALTY_DB = 0.1
@@ -53,6 +56,15 @@ def _plausible(line: Length) -> Length:
     if abs(line.size) > LONGEST_LINE[line.measure]:
         raise ValueError("is longer than any line on a board. Check its unit.")
     return line
+
+
+def _size(low_m: float, high_m: float, words: str) -> AfterValidator:
+    def check(size: Length) -> Length:
+        if size.measure != Length(0).measure or not low_m <= size.size <= high_m:
+            raise ValueError(f"must be {words}.")
+        return size
+
+    return AfterValidator(check)
 
 
 def _plausible_loss(loss: LineLoss) -> LineLoss:
@@ -113,6 +125,11 @@ class Port(_Limits):  # type: ignore[misc]
     family: tuple[str, ...] = ()
     package: tuple[str, ...] = ()
     board: str = ""
+    drawn: InstanceOf[Layout] | None = None
+    """What was read from the file that ``board`` names."""
+    plane_depth: Annotated[InstanceOf[Length], _size(1e-5, 1e-2, "from 0.01 to 10 mm")] | None = None
+    er_board: Annotated[float, _within(1, 100, "from 1 to 100")] | None = None
+    trace_width: Annotated[InstanceOf[Length], _size(1e-5, 2e-2, "from 0.01 to 20 mm")] | None = None
     via: Annotated[float, _within(0, 1e-7, "from 0 to 100 nH")] | None = None
     pad: Annotated[float, _within(0, 1e-10, "from 0 to 100 pF")] | None = None
     trace: Annotated[Line, AfterValidator(_not_negative)] | None = None
@@ -208,26 +225,56 @@ class Port(_Limits):  # type: ignore[misc]
             ladders["max_parts"] = MOST_FREE
         return self.model_copy(update=ladders) if ladders else self
 
+    def with_planned_board(self) -> "Port":
+        """Return the row with the via, the pad and the track that follow from its stack-up, where it gives none."""
+        if (
+            self.drawn
+            or self.is_on_chip
+            or not (self.plane_depth or (self.board and (self.er_board or self.trace_width)))
+        ):
+            return self
+        depth_m, package = self._plane_depth_m, self._largest_package
+        own = planned(depth_m, self.er_board or DEFAULT_ER_BOARD, self.trace_width and self.trace_width.size, package)
+        cells = {"via": own.via_h, "pad": own.pad_f, "z_trace": own.z_trace_ohm, "er_eff": own.er_eff}
+        cells = {name: float(f"{value:.4g}") for name, value in cells.items() if name not in self.model_fields_set}
+        planned_port: Port = self.model_copy(update=cells)
+        return planned_port
+
+    @property
+    def _plane_depth_m(self) -> float:
+        if self.is_on_chip:
+            return 0.0
+        if self.drawn:
+            return self.drawn.plane_depth_m
+        return self.plane_depth.size if self.plane_depth else GROUND_DEPTH_MM.get(self.board, 0.0) * 1e-3
+
+    @property
+    def _largest_package(self) -> str:
+        return max(self.packages, key=lambda name: name.ljust(5, "0"), default=USUAL_PACKAGE)
+
     @property
     def layout(self) -> tuple[Any, ...]:
-        """The fields of a BOARD record."""
+        """The fields of a BOARD record, with no number for its layout yet."""
         via_h, pad_f, trace_m = 0.0, 0.0, 0.0
-        depth_mm = GROUND_DEPTH_MM[self.board] if self.board and not self.is_on_chip else 0.0
-        if depth_mm:
-            largest = max(self.packages, key=lambda name: name.ljust(5, "0"), default=USUAL_PACKAGE)
-            via_h, pad_f, trace_m = typical_layout(depth_mm, largest)
+        if is_assumed := self._plane_depth_m > 0 and not self.drawn:
+            via_h, pad_f, trace_m = typical_layout(round(self._plane_depth_m * 1e3, 9), self._largest_package)
         lines = (self.trace or Length(trace_m), self.feed_source or Length(0), self.feed_load or Length(0))
+        delays_s, z_ohm = [line.delay_s(self.freq, self.er_eff) for line in lines], self.z_trace
+        if self.drawn and (track := self.drawn.beyond_legs):  # no position takes it in, so it is a feed
+            delays_s[-1], z_ohm = delays_s[-1] + track.delay_s, track.z_ohm
         return (
             via_h if self.via is None else self.via,
             pad_f if self.pad is None else self.pad,
-            *(line.delay_s(self.freq, self.er_eff) for line in lines),
-            self.z_trace,
+            *delays_s,
+            z_ohm,
             self.er_eff,
             self.board_tol,
             (self.spread_c or 0.0) if self.is_on_chip else 0.0,
             self._loss_np,
-            depth_mm * 1e-3,
+            self._plane_depth_m,
             math.nan if self.leakage_db is None else self.leakage_db,
+            self.drawn.shared_h if self.drawn else 0.0,
+            0,
             self.balanced,
-            [bool(depth_mm) and each is None for each in (self.via, self.pad, self.trace)],
+            [is_assumed and each is None for each in (self.via, self.pad, self.trace)],
         )

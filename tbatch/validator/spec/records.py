@@ -18,6 +18,7 @@ from tbatch.model.ladder import (
     freed,
     symmetric_form,
 )
+from tbatch.model.layout import Layout
 from tbatch.model.port import ALONE, ENDS, TYPED, Ports
 from tbatch.model.requirements import BALANCE, REQUIREMENTS, StopBand
 from tbatch.model.termination import Termination
@@ -37,7 +38,7 @@ _BLANK_PORT = Port.model_construct(freq=np.nan, parts="E24")
 
 BOARD_COLUMNS = (
     *("board", "via", "pad", "trace", "z_trace", "er_eff", "feed_source", "feed_load", "board_tol", "spread_c"),
-    *("leakage_db", "line_loss", "balanced"),
+    *("leakage_db", "line_loss", "balanced", "plane_depth", "er_board", "trace_width"),
 )
 _BARE_BOARD = Port.model_construct(freq=1.0, parts="E24").layout
 
@@ -50,6 +51,7 @@ class Numbering:
     ladders: dict[Ladder, int] = field(default_factory=dict)
     networks: dict[str, int] = field(default_factory=dict)
     stop_bands: dict[tuple[StopBand, ...], int] = field(default_factory=lambda: {(): 0})
+    layouts: dict[Layout | None, int] = field(default_factory=lambda: {None: 0})
 
     def termination(self, termination: Termination | None) -> int:
         return self.terminations.setdefault(termination, len(self.terminations)) if termination else TYPED
@@ -98,6 +100,10 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
     records["is_source_as_fitted"] = [row.is_source_as_fitted for row in rows]
     records["power_w"], records["part_penalty_db"] = each("power"), each("penalty_db")
     records["board"] = _BARE_BOARD if given.isdisjoint(BOARD_COLUMNS) else [port.layout for port in ports]
+    if any(port.drawn for port in ports):
+        records["board"]["layout"] = [
+            numbering.layouts.setdefault(port.drawn, len(numbering.layouts)) for port in ports
+        ]
     if "measured_through" in given:
         records["is_retune"] = [bool(port.measured_through) for port in ports]
     if "refs" in given:

@@ -11,8 +11,9 @@ from tbatch.model.port import ENDS
 from tbatch.model.units import Amount, quantity
 from tbatch.reader.numbers import CellError
 from tbatch.validator.cells.circuits import Differential, Group, files_in
-from tbatch.validator.spec.columns import AS_FITTED, forms
+from tbatch.validator.spec.columns import AS_FITTED, BoardFile, forms
 from tbatch.validator.spec.cross_checks import Row, check_pairs, cross_check
+from tbatch.validator.spec.layouts import Layouts, on_layout
 from tbatch.validator.spec.port import DEFAULT_SOURCE_OHM, Port
 from tbatch.validator.spec.terminations import Measurements, resolve
 from tbatch.validator.tables.headers import NOT_GIVEN
@@ -45,6 +46,7 @@ class RowChecker:
     defaults: dict[str, Any]
     measurements: Measurements
     has_catalog: bool
+    layouts: Layouts
 
     def check(self, values: dict[str, Any]) -> Row:
         row = Row(values)
@@ -62,8 +64,12 @@ class RowChecker:
         self._split_band(row)
         row.network = values.get("network", "")
         values.setdefault("parts", "catalog" if self.has_catalog else "library" if "family" in values else "E24")
+        board = values.pop("board") if isinstance(values.get("board"), BoardFile) else None
+        pads = values.pop("from", ""), values.pop("to", "")
         port = self._port(row, unread)
-        row.port = port and port.with_ladders_settled()
+        if port and board:
+            port = on_layout(row, port, board.path, pads, self.layouts)
+        row.port = port and port.with_planned_board().with_ladders_settled()
         for end, given in ends.items():
             if given:
                 self._resolve(row, end, *given)

@@ -17,8 +17,9 @@ from tbatch.validator.cells.circuits import with_files
 from tbatch.validator.cells.quantities import Context, LineLoss
 from tbatch.validator.spec.alike import alike_rows, typed_impedances
 from tbatch.validator.spec.checked import Spec, batch_of
-from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
+from tbatch.validator.spec.columns import SPEC_COLUMNS, BoardFile, forms
 from tbatch.validator.spec.cross_checks import Row
+from tbatch.validator.spec.layouts import Layouts
 from tbatch.validator.spec.networks import check_fixed_parts, with_shared_cells
 from tbatch.validator.spec.port import Port
 from tbatch.validator.spec.records import fill_records
@@ -31,8 +32,9 @@ from tbatch.validator.tables.table import Table
 _FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt", "z_common")
 _SOLVER_NEEDS = {
     *("q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max", "dc_block", "family"),
-    *("measured_through", "fitted_values", "balanced", "z_common", "max_parts"),
+    *("measured_through", "fitted_values", "balanced", "z_common", "max_parts", "board"),
 }
+_BOARD_FILE = re.compile(r'(?i)\.kicad_pcb"?\s*$')
 _BLOCK_ROWS = 4096
 
 
@@ -45,9 +47,7 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
             cause = "is set twice" if column in defaults else "must differ from row to row"
             raise TbatchError(f"--set: {column} {cause}.")
         try:
-            value = (column in _FILE_COLUMNS and with_files(text, Context(unit))) or SPEC_COLUMNS[column].read(
-                text, Context(unit)
-            )
+            value = _naming_files(column, text, Context(unit)) or SPEC_COLUMNS[column].read(text, Context(unit))
         except CellError as error:
             raise TbatchError(f"--set {name}: '{text}' {error.message}") from None
         if value is not None and value is not NOT_GIVEN:
@@ -55,10 +55,13 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
     return defaults
 
 
-def validate(table: Table, defaults: dict[str, Any], measurements: Measurements, stock: Stock) -> Spec:
+def validate(
+    table: Table, defaults: dict[str, Any], measurements: Measurements, stock: Stock, layouts: Layouts | None = None
+) -> Spec:
+    layouts = layouts or Layouts(measurements.folder, reads_files=measurements.reads_files)
     _carry_lookalikes(table, defaults)
     columns = [heading.column for heading in table.headings if heading.column not in ("", "port")]
-    checker = RowChecker(frozenset(columns), defaults, measurements, stock.has_catalog)
+    checker = RowChecker(frozenset(columns), defaults, measurements, stock.has_catalog, layouts)
     _check_defaults(checker)
     names, faults = _names(table)
     spec = Spec(table, names, [], np.zeros(0, PORT), stock, np.zeros(0, bool), faults, {})
@@ -75,6 +78,7 @@ def validate(table: Table, defaults: dict[str, Any], measurements: Measurements,
         _share_boards(spec)
     _check_across_rows(spec)
     spec.sweeps, spec.multiports = measurements.used, measurements.multiports()
+    spec.layouts = layouts.used
     return spec
 
 
@@ -87,7 +91,9 @@ def _share_boards(spec: Spec) -> None:
         words = f"differs from row {spec.table.row_numbers[first]}, which shares its parts. Fill in balanced."
         spec.add(index, "balanced", "conflicting_values", words)
         spec.solvable[index] = False
-    boards[sound[is_alike]] = boards[firsts[is_alike]]
+    sound, firsts = sound[is_alike], firsts[is_alike]
+    is_drawn = boards["layout"][sound] > 0  # each channel has its own copper
+    boards[sound[~is_drawn]] = boards[firsts[~is_drawn]]
 
 
 def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]], first: Array, sort: Array) -> None:
@@ -123,13 +129,22 @@ def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]]
             _check_ladders(spec, index, row.port)
 
 
+def _naming_files(column: str, text: str, context: Context) -> Any:
+    """Read a cell that names a file from its text as it was typed; None if it names none."""
+    if column == "board":
+        return BoardFile(text.strip().strip('"')) if _BOARD_FILE.search(text) else None
+    return with_files(text, context) if column in _FILE_COLUMNS else None
+
+
 def _values(table: Table, column: str) -> list[Any]:
     values = table.values(SPEC_COLUMNS[column])
-    if column in _FILE_COLUMNS:
+    if column in (*_FILE_COLUMNS, "board"):
         for index, value in enumerate(values):
             if isinstance(value, CellError):
                 try:
-                    values[index] = with_files(as_text(table.cell(index, column)), Context("", table.marks)) or value
+                    values[index] = (
+                        _naming_files(column, as_text(table.cell(index, column)), Context("", table.marks)) or value
+                    )
                 except CellError as error:
                     values[index] = error
     return values
@@ -147,8 +162,16 @@ def _check_ladders(spec: Spec, index: int, port: Port) -> None:
 def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
     """A sheet may use ``board`` for a board's name, or ``family`` for a radio's. Such a column is only carried."""
     uses_library = defaults.get("parts") == "library" or "library" in table.values(SPEC_COLUMNS["parts"])
+    boards = [*_values(table, "board"), defaults.get("board")]
+    if not any(isinstance(board, BoardFile) for board in boards):  # with no layout, these are the sheet's own
+        for place in (table.place(column) for column in ("from", "to")):
+            if place is not None:
+                table.headings[place] = table.headings[place]._replace(column="")
     for column, is_meant in (
-        ("board", r"(?i)lay|^\d ?l?$"),
+        ("board", r"(?i)lay|^\d ?l?$|\.kicad_pcb"),
+        ("plane_depth", r"\d"),
+        ("er_board", r"\d"),
+        ("trace_width", r"\d"),
         ("family", "." if uses_library else "$^"),
         ("leakage_db", r"\d"),
         ("balanced", r"(?i)source|load|both|diff"),
