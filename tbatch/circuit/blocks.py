@@ -232,19 +232,41 @@ def scattering(blocks: Sequence[Block], j_omega: Complexes, z0_ohm: float = 50.0
 
 
 def respond(
-    blocks: Sequence[Block], j_omega: Complexes, source: Complexes, load: Complexes, carriers: int | None = None
+    blocks: Sequence[Block],
+    j_omega: Complexes,
+    source: Complexes,
+    load: Complexes,
+    carriers: int | None = None,
+    wanted: Complexes | None = None,
 ) -> Response:
     """Return the response between two terminations, with power waves: Γ = (Zin - Zs*)/(Zin + Zs).
 
     Frequencies run along the first axis. With ``carriers``, the reflection is worked out for only that many.
+    ``wanted`` is as for ``off_target``.
     """
     volts, amps = through(blocks, j_omega, load, 1)
     drive = volts + amps * source
-    if np.ndim(amps):
-        amps = amps[:carriers]
-    reflected = drive[:carriers] - amps * (2 * source.real[:carriers])
-    scale = 0.25 / (source.real * load.real)
+    reflected = drive[:carriers] - (amps[:carriers] if np.ndim(amps) else amps) * (2 * source.real[:carriers])
+    scale = 0.25 / np.abs(source.real * load.real)
     response = Response(squared(drive) * scale, squared(reflected) * scale[:carriers])
+    if wanted is not None:
+        response = response._replace(off_target=off_target(volts, amps, source[0].real, wanted))
     for block in blocks:
         response = block.completed(response, source, load)
     return response
+
+
+def off_target(volts: Complexes, amps: Complexes, reference_ohm: Floats, wanted_ohm: Complexes) -> Floats:
+    """Return |Γ - Γ wanted|², for the volts and amperes at the source and the impedance that it wants to see."""
+    gamma = (volts - amps * reference_ohm) / (volts + amps * reference_ohm)
+    return squared(gamma - (wanted_ohm - reference_ohm) / (wanted_ohm + reference_ohm))
+
+
+@dataclass(frozen=True)
+class TwoPort(Block):
+    """A block that is known only by its chain matrix, at each frequency. A device's need not be reciprocal."""
+
+    matrix: ChainMatrix
+
+    def back(self, volts: Complexes, amps: Complexes, j_omega: Complexes) -> tuple[Complexes, Complexes]:
+        return times(self.matrix, volts, amps)

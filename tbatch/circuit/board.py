@@ -240,13 +240,15 @@ def split_feeds(board: Boards) -> tuple[Boards, Boards]:
     """Return the boards with only the feeds that may count as part of their terminations, and with only the others.
 
     A lossless feed changes neither the gain nor the return loss, and a negative one corrects a measurement. A lossy one
-    is part of the network, and so is the pair that leads to a balun.
+    is part of the network, and so is the pair that leads to a balun, and the feed of a source that wants a harmonic
+    load.
     """
-    if not (board["loss_np"].any() or board["pair_ends"].any()):
+    if not (board["loss_np"].any() or board["pair_ends"].any() or board["is_source_plane_fixed"].any()):
         return board, board[:0]
     outer, inner = board.copy(), board.copy()
     for name, end in (("feed_source_s", AT_SOURCE), ("feed_load_s", AT_LOAD)):
-        is_inner = (board[name] > 0) & ((board["loss_np"] > 0) | (board["pair_ends"] == end))
+        matters = (board["pair_ends"] == end) | (board["is_source_plane_fixed"] & (end == AT_SOURCE))
+        is_inner = (board[name] > 0) & ((board["loss_np"] > 0) | matters)
         outer[name], inner[name] = np.where(is_inner, 0, board[name]), np.where(is_inner, board[name], 0)
     return outer, inner
 

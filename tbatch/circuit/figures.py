@@ -23,6 +23,7 @@ from tbatch.model.ladder import MOST_SLOTS, can_have_notches
 from tbatch.model.part import Networks, is_line, spread
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import (
+    HARMONIC_LOADS,
     INSERTION_LOSS,
     PASS,
     REQUIREMENTS,
@@ -50,6 +51,7 @@ FIGURES = np.dtype(
         ("centre_return_loss_db", "f8"),
         ("stop_margin_db", "f8"),  # the least of any stop band; NaN if there is none
         ("z_in", "c16"),  # what the source sees at freq
+        ("z_in_harmonics", "c16", len(HARMONIC_LOADS)),
         ("q0", "f8"),
         ("held_q", "f8"),  # what q0_max limits
         ("margin_db", "f8"),
@@ -119,23 +121,25 @@ def rate_chunk(
         rated["headroom"][tried[ports]], rated["gain"][tried[ports]] = headroom.min(axis=1), 1 / loss.max(axis=1)
     if len(circuit.axes) > MOST_LISTED_AXES:
         for port in tried.tolist():
-            own = goal.take(np.array([port])), circuit.take(np.array([port]))
-            rated["headroom"][port], rated["gain"][port] = _worst_corners(*own)
+            merits = partial(_merits, goal.take(np.array([port])), circuit.take(np.array([port])))
+            rated["headroom"][port], rated["gain"][port] = least_at_corners(merits, len(circuit.axes))
     return rated
 
 
-def _worst_corners(goal: Goal, circuit: Circuit) -> tuple[float, float]:
-    """Search one network's corners for its least headroom and its least gain, where there are too many to list.
+def _merits(goal: Goal, circuit: Circuit, places: Floats) -> Floats:
+    ((_, headroom, loss),) = goal.over_builds(circuit, circuit.builds(places))
+    return np.array([headroom[0], 1 / loss[0]])
 
-    From each of the worst corners of a sample, it moves one tolerance at a time to its other end, for as long as
-    that does more harm.
+
+def least_at_corners(merits: Callable[[Floats], Floats], axes: int) -> list[float]:
+    """Return the least of each merit at any corner. ``merits`` takes axes by corners, and gives merits by corners.
+
+    Where there are too many corners to list, it starts from the worst of a sample, and moves one tolerance at a time
+    to its other end, for as long as that does more harm.
     """
-
-    def merits(places: Floats) -> Floats:
-        ((_, headroom, loss),) = goal.over_builds(circuit, circuit.builds(places))
-        return np.array([headroom[0], 1 / loss[0]])
-
-    sample = 2.0 * corner_ends(len(circuit.axes)) - 1
+    sample = 2.0 * corner_ends(axes) - 1
+    if axes <= MOST_LISTED_AXES:
+        return list(merits(sample).min(axis=1).tolist())
     flips, least = 1 - 2 * np.eye(len(sample)), []
     for which, sampled in enumerate(merits(sample)):
         starts = np.argsort(sampled)[:_CORNER_STARTS]
@@ -148,7 +152,7 @@ def _worst_corners(goal: Goal, circuit: Circuit) -> tuple[float, float]:
             moved = neighbours[:, np.arange(len(starts)), tried.argmin(axis=1)]
             places, reached = np.where(is_worse, moved, places), np.where(is_worse, tried.min(axis=1), reached)
         least.append(float(reached.min()))
-    return least[0], least[1]
+    return least
 
 
 def rate(batch: Batch, networks: Networks, *, only_passing: bool = False) -> Ratings:
@@ -178,14 +182,16 @@ def _chunk_figures(batch: Batch, networks: Networks, shown: Sequence[Requirement
         else:
             # A level that is not asked is left blank where it would rest on a guess at a measured termination.
             is_guess = np.isnan(check.limit) & _lacks_data(batch, goal.freq_hz[check.points]) & (check.points.start > 0)
+            is_guess &= not requirement.looks_from_load
             figures[requirement.column] = np.where(is_guess, np.nan, level_db)
     figures["centre_return_loss_db"] = return_loss_db(response.at(slice(1)))[0]
-    figures["z_in"] = seen_from_source(
-        circuit.with_feeds(centre_hz), j_omega_of(centre_hz), batch.impedance("load", centre_hz)
-    )
+    seen_hz = np.outer([1, *(each.order for each in HARMONIC_LOADS)], centre_hz)
+    z_in = seen_from_source(circuit.with_feeds(seen_hz), j_omega_of(seen_hz), batch.impedance("load", seen_hz))
+    is_guess = np.array([_lacks_data(batch, hz[None], ENDS[1:]) for hz in seen_hz[1:]])
+    figures["z_in"], figures["z_in_harmonics"] = z_in[0], np.where(is_guess, np.nan, z_in[1:]).T
     figures["q0"], figures["held_q"] = network_qs(batch, networks)
     # A network that passes by rounding noise alone has a margin of 0, not a negative one.
-    figures["margin_db"] = np.maximum(np.nanmin(margins_db, axis=0), np.where(rated["meets"], 0, -np.inf))
+    figures["margin_db"] = np.maximum(np.fmin.reduce(margins_db, axis=0), np.where(rated["meets"], 0, -np.inf))
     best_margin_db = RETURN_LOSS.best_db - batch.ports[RETURN_LOSS.column]
     figures["corner_margin_db"] = np.fmin(to_db(rated["headroom"]), best_margin_db)
     figures["corner_loss_db"] = np.maximum(-to_db(rated["gain"]), 0)
@@ -211,10 +217,10 @@ def built_levels_db(row: Batch, network: Networks, figures: Entry) -> dict[Requi
     return levels
 
 
-def _lacks_data(batch: Batch, freq_hz: Floats) -> Mask:
+def _lacks_data(batch: Batch, freq_hz: Floats, ends: Sequence[str] = ENDS) -> Mask:
     """Return which ports have a file that ends short of some of these frequencies, points by ports."""
     lacks = np.zeros(len(batch), bool)
-    for termination, members in (each for end in ENDS for each in batch.sharing(end)):
+    for termination, members in (each for end in ends for each in batch.sharing(end)):
         for sweep in termination.sweeps:
             lacks[members] |= np.isnan(sweep.impedance_at(freq_hz[:, members])).any(axis=0)
     return lacks
@@ -242,6 +248,15 @@ def _lattice(points: int, slot_strides: tuple[int, ...], copper_stride: int, pro
 
 _BUILDS = _lattice(1021, (1, 94, 668, 247, 361, 271, 194, 222, 98), 137, 426)
 _FEW_BUILDS = _lattice(61, (1, 13, 47, 10, 29, 6, 25, 20, 2), 8, 17)
+
+
+def yield_builds(slots: int) -> Builds:
+    """Return the builds that a yield is sampled at, for any number of slots."""
+    random, own = np.random.default_rng(1), _BUILDS.slots
+    further = [random.permutation(own[0]) for _ in range(slots - len(own))]
+    return Builds(
+        *(each.astype(float) for each in (np.vstack([own, *further])[:slots], _BUILDS.copper, _BUILDS.process))
+    )
 
 
 def yield_pct(batch: Batch, networks: Networks) -> Floats:

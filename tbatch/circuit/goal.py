@@ -4,7 +4,7 @@ A *carrier* is a frequency of the band at which the row is checked. The first is
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -55,6 +55,8 @@ class Goal:
     load: Complexes
     carriers: int
     checks: tuple[Check, ...]
+    wanted: Complexes | None = None
+    """The impedance that the source wants to see, where a requirement says so."""
 
     @classmethod
     def of(
@@ -72,7 +74,20 @@ class Goal:
                     most = from_db(leakage_limit_db(board, own_hz))
             checks.append(Check(requirement, from_db(requirement.limit_db(batch.ports)), own, most))
         freq_hz = np.vstack(rows_hz)
-        return cls(freq_hz, *batch.ends(freq_hz, past_lossy_feeds=True), len(points.carriers_hz), tuple(checks))
+        (source, load), wanted = batch.ends(freq_hz, past_lossy_feeds=True), None
+        for check in checks:
+            if (ohm := check.requirement.wanted_ohm(batch.ports)) is not None:
+                wanted = np.zeros_like(load) if wanted is None else wanted
+                wanted[check.points] = ohm
+        goal = cls(freq_hz, source, load, len(points.carriers_hz), tuple(checks), wanted)
+        return goal.between(source, load)
+
+    def between(self, source: Complexes, load: Complexes) -> "Goal":
+        """Return the same goal between these terminations."""
+        for check in (each for each in self.checks if each.requirement.looks_from_load):
+            load = load.copy()
+            load[check.points] = -load[check.points].conj()
+        return replace(self, source=source, load=load)
 
     @property
     def port_count(self) -> int:
@@ -89,11 +104,12 @@ class Goal:
             Check(requirement, change(limit), points, None if most is None else change(most))
             for requirement, limit, points, most in self.checks
         )
-        return Goal(change(self.freq_hz), change(self.source), change(self.load), self.carriers, checks)
+        wanted = None if self.wanted is None else change(self.wanted)
+        return Goal(change(self.freq_hz), change(self.source), change(self.load), self.carriers, checks, wanted)
 
     def respond(self, blocks: Sequence[Block]) -> Response:
         with np.errstate(over="ignore", invalid="ignore"):
-            return respond(blocks, j_omega_of(self.freq_hz), self.source, self.load, self.carriers)
+            return respond(blocks, j_omega_of(self.freq_hz), self.source, self.load, self.carriers, self.wanted)
 
     def headroom(self, response: Response) -> Floats:
         """Return the least headroom of any requirement at any of its frequencies."""
@@ -116,7 +132,7 @@ class Goal:
     @property
     def most_reflection(self) -> Floats:
         """The most |Γ|² that a passing network has at a carrier, for each port."""
-        return self._tightest([screen.most_reflection for _, screen in self._screens()])
+        return np.asarray(np.minimum(self._tightest([screen.most_reflection for _, screen in self._screens()]), 1))
 
     @property
     def most_loss(self) -> Floats:

@@ -139,7 +139,7 @@ def balun_waves(skew: Complexes, z_pins: Complexes, z_common: Complexes) -> tupl
     """Return (Vp + Vn)/(Vp - Vn) at the pins, and a wave whose square is the common mode's loss over the
     differential one's. Both follow from the skew, the first by reciprocity.
     """
-    return skew * (2 * z_common / z_pins), np.sqrt(z_pins.real / z_common.real) / skew
+    return skew * (2 * z_common / z_pins), np.sqrt(np.abs(z_pins.real) / z_common.real) / skew
 
 
 @dataclass(frozen=True)

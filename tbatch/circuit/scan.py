@@ -22,7 +22,7 @@ from tbatch.model.arrays import Complexes, Floats, Rows, distinct, from_db, grou
 from tbatch.model.ladder import can_have_notches
 from tbatch.model.part import Networks, shape_of
 from tbatch.model.port import ENDS, TYPED
-from tbatch.model.requirements import INSERTION_LOSS, PASS, Points, Rejection, Requirement, StopBand
+from tbatch.model.requirements import INSERTION_LOSS, PASS, HarmonicLoad, Points, Rejection, Requirement, StopBand
 from tbatch.model.termination import Combined, Measured, Termination
 
 _GRID = np.union1d(np.linspace(0, 1, 65), [1e-5, 1 - 1e-5])[:, None]
@@ -81,7 +81,7 @@ def _worst(batch: Batch, networks: Networks, requirements: Sequence[Requirement]
         in_band = list(
             dict.fromkeys([*(each for each in requirements if not isinstance(each, StopBand)), INSERTION_LOSS])
         )
-        orders = [1, *(each.order for each in in_band if isinstance(each, Rejection))]
+        orders = [1, *(each.order for each in in_band if isinstance(each, Rejection | HarmonicLoad))]
         found = dict(zip(in_band, _scan(batch, networks, in_band, batch.band_edges_hz, orders), strict=True))
     for band in (each for each in requirements if isinstance(each, StopBand)):
         if batch.has_band[0] or band.high_hz > band.low_hz:

@@ -24,6 +24,7 @@ BOARD = np.dtype(
         ("leakage_db", "f8"),  # the most rejection; infinite for no limit, and NaN for that of the plane's depth
         ("shared_h", "f8"),  # the way to ground that two shunt parts have in common
         ("layout", "i4"),  # index among the spec's layouts, which then gives all the copper; 0 is none
+        ("is_source_plane_fixed", "?"),  # whether a requirement looks from the source itself, ahead of its feed
         ("pair_ends", "i1"),  # AT_SOURCE, AT_LOAD or both: the ends that are reached by a balanced pair
         ("from_preset", "?", 3),  # whether the via, the pad and the trace are a preset's, and so follow the package
     ]

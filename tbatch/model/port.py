@@ -4,7 +4,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array
 from tbatch.model.board import BOARD
-from tbatch.model.requirements import REQUIREMENTS
+from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, HARMONIC_LOADS, REQUIREMENTS
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
 
 ENDS = ("source", "load")
@@ -44,6 +44,8 @@ PORT = np.dtype(
         ("z_common", "c16"),  # of a balun's pair; NaN is a quarter of its differential impedance
         ("termination_common", "i4"),
         *((each.column, "f8") for each in REQUIREMENTS),  # here and below, NaN is not asked
+        *((each.column, "f8") for each in AMPLIFIER_REQUIREMENTS),
+        *((f"{each.column}_ohm", "c16") for each in HARMONIC_LOADS),
         ("bandwidth_hz", "f8"),
         ("q0", "f8"),
         ("q0_max", "f8"),
@@ -58,6 +60,7 @@ PORT = np.dtype(
         ("fitted", "i4"),  # the ladder that is on the board now, numbered as a typed topology is; 0 is none
         ("is_source_as_fitted", "?"),
         ("holds_q0", "i2"),  # whether q0_max limits Chung's Q0, rather than every node's Q
+        ("has_own_match", "?"),  # whether the row gave its return loss
         ("has_own_q0_max", "?"),  # whether the row gave it
         ("is_retune", "?"),  # whether the load was measured on this very board, through a fitted ladder
         ("footprints", "u4"),  # a bit for each slot that has a designator, and so takes a link if it is left out

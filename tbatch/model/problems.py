@@ -39,6 +39,7 @@ REASONS = {
     "no_parts_fit": "No allowed set of parts was found that meets the spec.",
     "network_conflict": "No one set of parts was found that meets all the rows of a network, or of a coupled file.",
     "beyond_leakage": "The row asks for more rejection than its board's own leakage allows.",
+    "beyond_device": "An amplifier's spec is beyond what its devices can give, or they lack the data to check it.",
     "unstable": "With the other rows' networks in place, a device reflects more than it receives.",
     # Warnings on a design
     "low_yield": "Fewer than 90 % of builds meet the spec.",

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array, Entry, Floats, Mask
+from tbatch.model.arrays import Array, Complexes, Entry, Floats, Indices, Mask
 from tbatch.model.board import needs_balun
-from tbatch.model.units import at_least, at_most, quantity
+from tbatch.model.units import at_least, at_most, ohms, quantity
 
 PASS = 1 - 1e-10
 """The least headroom that meets a requirement: 1, less rounding noise."""
+OPEN_OHM = 1e12
 HARMONICS = tuple(range(2, 10))
 _STOP_BAND_POINTS = 5
 """The scan adds the worst between them."""
@@ -35,8 +36,13 @@ class Response(NamedTuple):
     """|(Vp + Vn)/(Vp - Vn)|² at a balun's pins, when it is driven from the single-ended side."""
     common_loss: Floats | None = None
     """The loss of a balun at a balanced source, for power that is available in common mode."""
+    off_target: Floats | None = None
+    """|Γ - Γ wanted|², of what the source sees."""
+    noise: Floats | None = None
+    mu: Floats | None = None
+    """An amplifier's noise factor, and its stability factor μ."""
 
-    def at(self, points: slice) -> "Response":
+    def at(self, points: slice | Indices) -> "Response":
         return Response(*(None if each is None else each[points] for each in self))  # type: ignore[arg-type]
 
 
@@ -84,6 +90,9 @@ class Requirement:
     """Whether the level is given even if no row asks for it."""
     is_limited_by_leakage: bool = False
     """Whether the level cannot exceed what the board leaks at the requirement's own frequencies."""
+    looks_from_load: bool = False
+    """Whether its own points have the load Z replaced by -Z*. Their ``loss`` is then the power that would go back to
+    the load, if that were driven, for each watt that reached the source."""
     names_band: bool = False
     """Whether its words say so when the level is the worst of a band."""
     best_db: float = np.inf
@@ -101,6 +110,10 @@ class Requirement:
 
     def frequencies(self, points: Points) -> Floats | None:
         """Return where it looks besides the carriers, points by ports; None if it looks at the carriers alone."""
+        return None
+
+    def wanted_ohm(self, ports: Array) -> Complexes | None:
+        """Return the impedance that each source must see at its own frequencies, if it asks for one."""
         return None
 
     def level(self, carriers: Response, own: Response) -> Floats:
@@ -133,6 +146,10 @@ class Requirement:
         where = " in the band" if in_band and self.names_band else ""
         return f"{self.met_limit(level_db)} dB {self.words}{where} where {limit_db:.4g} is {verb}"
 
+    def looser(self, level_db: float, port: Entry) -> str:
+        """Return the cell with which a port would accept this level."""
+        return f"{self.column} {self.met_limit(level_db)}"
+
     def heading(self, bandwidth_hz: float) -> str:
         """Return its title for a row with this bandwidth, which is NaN if the row has no band."""
         if self.names_band and not np.isnan(bandwidth_hz):
@@ -150,6 +167,14 @@ class ReturnLoss(Requirement):
 
     def screen(self, limit: Floats) -> Screen:
         return Screen(most_reflection=1 / limit)
+
+
+class LoadReturnLoss(Requirement):
+    def frequencies(self, points: Points) -> Floats:
+        return points.carriers_hz
+
+    def level(self, carriers: Response, own: Response) -> Floats:
+        return carriers.loss / own.loss
 
 
 class InsertionLoss(Requirement):
@@ -187,6 +212,69 @@ class Rejection(Requirement):
 
     def screen(self, limit: Floats) -> Screen:
         return Screen(least_loss=limit)
+
+
+@dataclass(frozen=True)
+class HarmonicLoad(Requirement):
+    """How near the source's load at a harmonic is to the one that it wants.
+
+    The two reflections are taken against the source's resistance at ``freq``. The level is one over the square of
+    their difference, so a difference of 0.35 is 9.1 dB.
+    """
+
+    order: int = 2
+
+    def frequencies(self, points: Points) -> Floats:
+        return self.order * points.carriers_hz
+
+    def applies(self, ports: Array | Entry) -> bool:
+        return not np.isnan(ports[self.column]).all()
+
+    def wanted_ohm(self, ports: Array) -> Complexes:
+        return np.asarray(ports[f"{self.column}_ohm"])
+
+    def level(self, carriers: Response, own: Response) -> Floats:
+        assert own.off_target is not None
+        return 1 / own.off_target
+
+    def shortfall(self, level_db: float, limit_db: float, *, in_band: bool) -> str:
+        away, allowed = at_least(10 ** (-level_db / 20)), 10 ** (-limit_db / 20)
+        return (
+            f"a reflection at {self.order}f that is {away} from that of {self.column}, where {allowed:.3g} is allowed"
+        )
+
+    def looser(self, level_db: float, port: Entry) -> str:
+        z = complex(port[f"{self.column}_ohm"])
+        name = "open" if z == OPEN_OHM else ohms(z) if z else "short"
+        return f"{self.column} {name} within {at_least(10 ** (-level_db / 20))}"
+
+
+class Gain(Requirement):
+    def level(self, carriers: Response, own: Response) -> Floats:
+        return 1 / carriers.loss
+
+
+class NoiseFigure(Requirement):
+    def level(self, carriers: Response, own: Response) -> Floats:
+        assert carriers.noise is not None
+        return carriers.noise
+
+
+class Stability(Requirement):
+    """Its own frequencies are those of the devices' files. Its level is μ², so that it counts as a wave does."""
+
+    def limit_db(self, ports: Array | Entry) -> Floats:
+        return np.asarray(20 * np.log10(ports[self.column]))
+
+    def level(self, carriers: Response, own: Response) -> Floats:
+        assert own.mu is not None
+        return np.asarray(np.maximum(own.mu, 1e-6) ** 2)
+
+    def met_limit(self, level_db: float) -> str:
+        return at_most(10 ** (level_db / 20))
+
+    def shortfall(self, level_db: float, limit_db: float, *, in_band: bool) -> str:
+        return f"a μ of {self.met_limit(level_db)} where {10 ** (limit_db / 20):.4g} is asked"
 
 
 @dataclass(frozen=True)
@@ -268,8 +356,68 @@ BALANCE = Balance(
     is_always_shown=True,
     best_db=100.0,
 )
-REQUIREMENTS: tuple[Requirement, ...] = (RETURN_LOSS, *REJECTIONS, INSERTION_LOSS, BALANCE)
-"""Those that have a column each. A row's stop bands come on top of them."""
+LOAD_RETURN_LOSS = LoadReturnLoss(
+    "return_loss_load_db",
+    "Return loss from the load",
+    "of return loss from the load",
+    "Least return loss, seen from the load. With it, return_loss_db has no default.",
+    "Return loss seen from the load: the least in the band.",
+    range_db=(0.1, 80.0),
+    is_always_shown=True,
+    looks_from_load=True,
+    best_db=100.0,
+    least_useful_db=3.0,
+)
+HARMONIC_LOADS = tuple(
+    HarmonicLoad(
+        f"z_h{order}",
+        f"Nearness to z_h{order}",
+        f"at {order}f",
+        f"What the source must see at {order} × freq: short, open or an impedance. The two reflections may differ by "
+        "0.35, or as in short within 0.2.",
+        f"-20·log10 of how far the reflection at {order}f is from that of z_h{order}: the least in the band.",
+        best_db=100.0,
+        order=order,
+    )
+    for order in (2, 3)
+)
+REQUIREMENTS: tuple[Requirement, ...] = (
+    RETURN_LOSS,
+    *REJECTIONS,
+    INSERTION_LOSS,
+    BALANCE,
+    LOAD_RETURN_LOSS,
+    *HARMONIC_LOADS,
+)
+"""Those of one row's network that have a column each. A row's stop bands come on top of them."""
+
+GAIN = Gain(
+    "gain_db",
+    "Gain",
+    "of gain",
+    "An amplifier's least transducer gain in the band, on any of its rows.",
+    "The transducer gain: the least in the band.",
+    range_db=(-100.0, 200.0),
+)
+NOISE_FIGURE = NoiseFigure(
+    "nf_db",
+    "Noise figure",
+    "of noise figure",
+    "Its most noise figure in the band, from the files' noise data and the networks' loss at 290 K.",
+    "The noise figure: the most in the band. It is blank if a file has no noise data there.",
+    range_db=(1e-6, 100.0),
+    is_ceiling=True,
+)
+STABILITY = Stability(
+    "mu_min",
+    "Stability, 20·log μ",
+    "",
+    "Its least stability factor μ against 50 Ω, at every frequency of its files. 1 is unconditional stability.",
+    "The stability factor μ against 50 Ω: the least at any frequency of the files.",
+    least_useful_db=-np.inf,
+)
+AMPLIFIER_REQUIREMENTS = (GAIN, NOISE_FIGURE, STABILITY)
+"""Those of a whole amplifier."""
 
 
 def levels_db(records: Array | Entry, requirements: Sequence[Requirement]) -> Floats:

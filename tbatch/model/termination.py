@@ -1,6 +1,7 @@
 """A source or a load: an impedance at any frequency, whether it was typed or measured."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -146,20 +147,48 @@ def with_sweep(termination: Termination, old: Measured, sweep: Sweep) -> Termina
     return Measured(sweep, old.origin) if termination == old else termination
 
 
+def around(inner: Measured, termination: Termination) -> Iterator[Combined]:
+    """Yield the rest of a cell's circuit, from the outside in to a file's port. Each is in series or in parallel."""
+    while isinstance(termination, Combined):
+        at = next(at for at, term in enumerate(termination.terms) if inner in measured_in(term))
+        yield Combined(termination.in_parallel, termination.terms[:at] + termination.terms[at + 1 :])
+        termination = termination.terms[at]
+
+
 def seen_from(
     inner: Measured, termination: Termination, outside: Complexes, freq_hz: Floats, centre_hz: Floats
 ) -> Complexes:
     """Return what a file's port sees, through the rest of its cell's circuit, when this impedance is outside."""
-    while isinstance(termination, Combined):
-        at = next(at for at, term in enumerate(termination.terms) if inner in measured_in(term))
-        rest = Combined(termination.in_parallel, termination.terms[:at] + termination.terms[at + 1 :])
+    for rest in around(inner, termination):
         z = rest.at(freq_hz, centre_hz)
-        outside = _inverse(_inverse(outside) + _inverse(z)) if termination.in_parallel else outside + z
-        termination = termination.terms[at]
+        outside = _inverse(_inverse(outside) + _inverse(z)) if rest.in_parallel else outside + z
     return outside
 
 
 MOST_COUPLED_PORTS = 64
+_MOST_PASSIVE_GAIN = 1.05
+"""As a wave. A passive part's measurement may be a little above 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A two-port's noise parameters, for a source at its port 1."""
+
+    freq_hz: Floats
+    least_factor: Floats
+    """Fmin, as a power ratio."""
+    gamma_opt: Complexes
+    """Against 50 Ω."""
+    rn_ohm: Floats
+
+    def factor(self, freq_hz: Floats, source: Complexes) -> Floats:
+        """Return the noise factor with this source impedance; NaN beyond the data."""
+        least, gamma, rn_ohm = (
+            np.interp(freq_hz, self.freq_hz, each) for each in (self.least_factor, self.gamma_opt, self.rn_ohm)
+        )
+        best = 50 * (1 + gamma) / (1 - gamma)
+        excess = rn_ohm * np.abs(1 - source / best) ** 2 / source.real
+        return np.where(covers(self.freq_hz, freq_hz), least + excess, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +200,26 @@ class Multiport:
     freq_hz: Floats
     s: Complexes
     """Against 50 Ω: frequencies by ports by ports."""
+    noise: Noise | None = None
+
+    @cached_property
+    def has_gain(self) -> bool:
+        """Whether it is a two-port that gives out clearly more than it takes in, at some frequency."""
+        return len(self.ports) == 2 and bool((np.linalg.svd(self.s, compute_uv=False)[:, 0] > _MOST_PASSIVE_GAIN).any())
+
+    def turned(self) -> "Multiport":
+        """Return a two-port with its ports exchanged. Its noise data does not hold that way round."""
+        return Multiport(self.ports[::-1], self.freq_hz, self.s[:, ::-1, ::-1])
+
+    def chain_matrix(self, freq_hz: Floats) -> Complexes:
+        """Return a two-port's A, B, C and D, by frequencies; NaN beyond its data."""
+        (s11, s12), (s21, s22) = self.s_at(freq_hz).transpose(1, 2, 0)
+        both = s12 * s21
+        entries = [
+            (1 + s11) * (1 - s22) + both, 50 * ((1 + s11) * (1 + s22) - both),
+            ((1 - s11) * (1 - s22) - both) / 50, (1 - s11) * (1 + s22) + both,
+        ]  # fmt: skip
+        return np.where(covers(self.freq_hz, freq_hz), np.array(entries) / (2 * np.where(s21 == 0, 1e-12, s21)), np.nan)
 
     def s_at(self, freq_hz: Floats) -> Complexes:
         """Interpolate the S matrices linearly, as a sweep is."""
@@ -191,5 +240,5 @@ class Multiport:
         (s11, s12), (s21, s22) = self.s.transpose(1, 2, 0)
         determinant = np.abs(s11 * s22 - s12 * s21)
         k = (1 - np.abs(s11) ** 2 - np.abs(s22) ** 2 + determinant**2) / np.maximum(2 * np.abs(s12 * s21), 1e-30)
-        has_gain = np.linalg.svd(self.s, compute_uv=False)[:, 0] > 1.05
+        has_gain = np.linalg.svd(self.s, compute_uv=False)[:, 0] > _MOST_PASSIVE_GAIN
         return np.where(has_gain, np.where(determinant < 1, k, -np.abs(k)), np.inf)

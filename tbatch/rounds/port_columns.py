@@ -9,7 +9,15 @@ from tbatch.model.board import LIGHT_M_PER_S, has_layout
 from tbatch.model.ladder import AT_BOTH, CHUNG_LADDERS, named_ladder, slot_names
 from tbatch.model.part import has_shape
 from tbatch.model.port import ENDS
-from tbatch.model.requirements import REJECTIONS, REQUIREMENTS, RETURN_LOSS, Rejection, shown_for
+from tbatch.model.requirements import (
+    HARMONIC_LOADS,
+    REJECTIONS,
+    REQUIREMENTS,
+    RETURN_LOSS,
+    HarmonicLoad,
+    Rejection,
+    shown_for,
+)
 from tbatch.model.units import LC_KINDS, LETTER
 from tbatch.reader.tables.grid import Cell
 from tbatch.validator.spec.columns import Q0_MEANING
@@ -27,7 +35,8 @@ def _requirement_help() -> Iterator[tuple[str, str]]:
     """Yield the columns of every requirement: its limit, and the built network's level."""
     others = [each for each in REQUIREMENTS if each not in REJECTIONS]
     for requirement in (*REJECTIONS, *others):
-        yield requirement.column, f"{requirement.title}: the limit that the row asks."
+        if not isinstance(requirement, HarmonicLoad):
+            yield requirement.column, f"{requirement.title}: the limit that the row asks."
         yield requirement.built_column, requirement.built_help
         if isinstance(requirement, Rejection):
             yield f"h{requirement.order}_margin_db", f"{requirement.built_column} minus {requirement.column}."
@@ -58,6 +67,11 @@ PORT_HELP = {
     "stop_margin_db": "With stop_bands: achieved minus asked, the least of them.",
     "r_in": "The resistance that the source sees at freq, in ohms.",
     "x_in": "The reactance that it sees.",
+    **{
+        f"{letter}_in_h{each.order}": f"The {noun} that it sees at {each.order}f."
+        for each in HARMONIC_LOADS
+        for letter, noun in (("r", "resistance"), ("x", "reactance"))
+    },
     "warnings": "What deserves a look, each after its code.",
     **{
         f"{letter}_{end}": f"The {end}'s own series {noun} at freq, in ohms."

@@ -44,7 +44,7 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
         asked_db = float(requirement.limit_db(port))
         if requirement.margin_db(np.array(built_db), np.array(asked_db)) < 0:
             text = requirement.shortfall(built_db, asked_db, in_band=not math.isnan(port["bandwidth_hz"]))
-            looser = f"{requirement.column} {requirement.met_limit(built_db)}"
+            looser = requirement.looser(built_db, port)
             found.append(Shortfall(requirement.column, text, looser if built_db > requirement.least_useful_db else ""))
     if math.isnan(port[INSERTION_LOSS.column]) and (loss_db := figures[INSERTION_LOSS.column]) > MOST_UNASKED_LOSS_DB:
         text = (

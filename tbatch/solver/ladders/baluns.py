@@ -52,6 +52,7 @@ _SPANS = {SINGLE: 1.3, PAIR: 1.5, P_LEG: 0.6, N_LEG: 0.6}
 
 class BalunPlan(Plan):
     is_plain = False
+    further_waves = ("imbalance", "common_loss")
     most_searched_completely = 2
 
     def __init__(self, conditions: Conditions, positions: Sequence[Table], topology: int, ladder: Ladder) -> None:

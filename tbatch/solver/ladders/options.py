@@ -17,11 +17,11 @@ from tbatch.circuit.batch import Batch, sized
 from tbatch.circuit.blocks import ChainMatrix, Part, chain_matrix, part_currents
 from tbatch.circuit.board import Builds, Circuit, Copper, Traces, nominal_build, on_board, with_traces
 from tbatch.circuit.drawn import Mounts
-from tbatch.circuit.goal import Goal, added_carriers_hz, sampled_points
+from tbatch.circuit.goal import Check, Goal, added_carriers_hz, sampled_points
 from tbatch.circuit.limits import overloads, ratings, stress_at
 from tbatch.circuit.pairs import each_conductor
 from tbatch.model.arms import j_omega_of
-from tbatch.model.arrays import Complexes, Floats, Indices, Mask, from_db, joined
+from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, from_db, joined
 from tbatch.model.board import half_wave_m
 from tbatch.model.ladder import FIRST, Slot, positions_of
 from tbatch.model.part import PartRecords, is_kind, networks_from, shape_of, spread, unspecified
@@ -79,13 +79,22 @@ class Conditions:
         self.most_reflection = np.concatenate([each.goal.most_reflection for each in self.trials])
         self.most_loss = np.concatenate([each.goal.most_loss for each in self.trials])
         """This and ``most_reflection`` have one entry for each trial."""
-        self.has_stops = len(self.carriers) < count
+        self.has_stops = bool(self.stops_hz.size)
         self.j_omega = j_omega_of(self.freq_hz)
         self.half_wave_m = half_wave_m(batch.ports["freq_hz"].min(), batch.ports["board"]["er_eff"][0])
         self.has_power = not np.isnan(batch.ports["power_w"]).all()
 
     def __len__(self) -> int:
         return len(self.row)
+
+    def at(self, freq_hz: Floats, row: Rows) -> "Conditions":
+        """Return other conditions for the same network, whose trials are someone else's to judge."""
+        other, rows = Conditions(self.batch), self.batch.take(row)
+        other.row, other.freq_hz, other.j_omega = row, freq_hz, j_omega_of(freq_hz)
+        other.source, other.load = rows.ends(rows.ports["freq_hz"], past_lossy_feeds=True)
+        other.is_centre, other.carriers = np.ones(len(row), bool), np.arange(len(row))
+        other.trials, other.has_power, other.has_stops = other.trials[:1], False, True
+        return other
 
     def mounts(self, slots: range) -> Mounts | None:
         """Return a layout's copper around these slots: conditions, by one for the parts, by slots."""
@@ -103,7 +112,7 @@ class Conditions:
         """The middle of each range of frequencies that must be stopped."""
         goals = [each.goal for each in self.trials if each.is_centre]
         return np.unique(
-            [goal.freq_hz[each.points].mean() for goal in goals for each in goal.checks if each.points.start]
+            [goal.freq_hz[each.points].mean() for goal in goals for each in goal.checks if _is_out_of_band(each)]
         )
 
     @cached_property
@@ -125,10 +134,14 @@ class Conditions:
         return float(np.exp(np.log(np.abs([self.source[centres], self.load[centres]])).mean()))
 
 
+def _is_out_of_band(check: Check) -> bool:
+    return check.points.start > 0 and not check.requirement.looks_from_load
+
+
 def _goals(row: Batch) -> Iterator[Goal]:
     """Yield a goal for each carrier of one row that the search tries."""
     points, added = sampled_points(row), added_carriers_hz(row)
-    in_band = [each for each in row.asked if each.frequencies(points) is None]
+    in_band = [each for each in row.asked if each.frequencies(points) is None or each.looks_from_load]
     sampled = points.carriers_hz[: len(points.carriers_hz) - len(added)]
     count = _MEASURED_CARRIERS if len(sampled) > _MEASURED_CARRIERS else _TYPED_CARRIERS
     for at, carrier_hz in enumerate(sampled[:count]):
@@ -245,6 +258,7 @@ def _offered(conditions: Conditions, kind: Kind, part_spec: PartSpecs) -> PartRe
     if kind in LINE_KINDS:
         return tuned_parts(conditions, kind, np.linspace(0, conditions.half_wave_m, _LINE_POINTS + 1))
     ends = np.concatenate([conditions.source, conditions.load])[np.tile(conditions.is_centre, 2)]
+    ends = ends[ends.real > 0]
     ohms = np.array([ends.real.min() / _GRID_SPAN, (np.abs(ends) ** 2 / ends.real).max() * _GRID_SPAN])
     omega = 2 * np.pi * np.array([part_spec["freq_hz"].max(), part_spec["freq_hz"].min()])
     low, high = np.clip((ohms if kind == "inductor" else 1 / ohms[::-1]) / omega, *value_range(kind, part_spec[0]))

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbatch.circuit.blocks import ChainMatrix, cascaded, chain_matrix, through, times
+from tbatch.circuit.blocks import ChainMatrix, cascaded, chain_matrix, off_target, through, times
 from tbatch.circuit.board import corner_ends, feed, split_feeds
+from tbatch.circuit.goal import Goal
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, squared
 from tbatch.model.board import Boards
 from tbatch.model.ladder import (
@@ -57,6 +58,8 @@ class Plan:
     is_plain = True
     """Whether it is a plain cascade, so that the discs can screen it and its slopes follow from the chain rule."""
     most_searched_completely = MOST_SEARCHED_COMPLETELY
+    further_waves: tuple[str, ...] = ()
+    """The fields of a Response that its waves give, after the first two."""
 
     def __init__(self, conditions: Conditions, positions: Sequence[Table], topology: int) -> None:
         self.conditions, self.positions, self.topology = conditions, positions, topology
@@ -68,7 +71,7 @@ class Plan:
         self.work_of_a_set = 1 + _WORK_OF_AN_ARM * sum(isinstance(table, ArmTable) for table in positions)
 
         source, load, j_omega, feeds = conditions.source, conditions.load, conditions.j_omega, self._feeds()
-        scale = 0.5 / np.sqrt(source.real * load.real)
+        scale = 0.5 / np.sqrt(np.abs(source.real * load.real))
         self._front = np.array(
             cascaded(
                 (scale, scale * source, scale, -scale * source.conj()), chain_matrix(feed(feeds, "source"), j_omega)
@@ -150,17 +153,25 @@ class Plan:
         matrices = [self.matrix(at, sets[own], variants[own], by_corner) for at, own in enumerate(self.slots_of)]
         return self.combined(matrices, variants[..., None], by_corner[..., None])
 
-    def response(self, waves: Waves) -> Response:
-        return Response(*map(squared, waves))
+    def response(self, waves: Waves, goal: Goal) -> Response:
+        """Return a trial's response, from the waves at its conditions."""
+        drive, back, *others = waves
+        fields = {name: squared(wave) for name, wave in zip(self.further_waves, others, strict=False)}
+        if goal.wanted is not None:
+            source, wanted = (each.reshape(-1, *[1] * (drive.ndim - 1)) for each in (goal.source, goal.wanted))
+            fields["off_target"] = off_target(
+                drive * source.conj() + back * source, drive - back, source[0].real, wanted
+            )
+        return Response(squared(drive), squared(back[:1]), **fields)
 
     def headroom(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[Floats, Floats]:
         """Return each set's least headroom in these trials, and its least gain at a row's ``freq``, if one is tried."""
         conditions = np.concatenate([trial.conditions for trial in trials])
-        (drive, back, *others), start = self.waves(sets, variants, conditions), 0
-        headroom, most_loss = np.full(drive.shape[1:], np.inf), np.full(drive.shape[1:], 1e-300)
+        waves, start = self.waves(sets, variants, conditions), 0
+        headroom, most_loss = np.full(waves[0].shape[1:], np.inf), np.full(waves[0].shape[1:], 1e-300)
         for trial in trials:
             own = slice(start, start + len(trial.conditions))
-            response = self.response([drive[own], back[own][:1], *(wave[own] for wave in others)])
+            response = self.response([wave[own] for wave in waves], trial.goal)
             headroom = np.minimum(headroom, trial.goal.headroom(response))
             most_loss = np.maximum(most_loss, response.loss[0]) if trial.is_centre else most_loss
             start += len(trial.conditions)

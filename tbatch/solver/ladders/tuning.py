@@ -302,8 +302,8 @@ def _residuals(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Floats, Flo
     by terms.
     """
     conditions, carriers = tables.plan.conditions, tables.plan.conditions.carriers
-    (drive, back, *others), slopes = _waves(tables, starts, x)
-    back, back_slope = back[carriers], slopes[:, 1, carriers]
+    waves, slopes = _waves(tables, starts, x)
+    drive, back, back_slope = waves[0], waves[1, carriers], slopes[:, 1, carriers]
     loss, loss_slope_db = squared(drive), _DB * (slopes[:, 0] / drive).real
 
     # The rule wants little loss, whether or not the row limits it. A tight limit gives it more weight.
@@ -322,16 +322,13 @@ def _residuals(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Floats, Flo
         terms.append((np.maximum(over_db, 0), slope * (over_db > 0)))
 
     # Any other requirement counts by its shortfall. Its slope comes from a response that is nudged along each slot.
-    nudged_drive = (drive + _NUDGE * slopes[:, 0]).swapaxes(0, 1)
-    nudged_back = (back + _NUDGE * back_slope).swapaxes(0, 1)
-    nudged_others = [(wave + _NUDGE * slopes[:, at]).swapaxes(0, 1) for at, wave in enumerate(others, 2)]
-    for at, trial in enumerate(conditions.trials):
-        own, carrier = slice(trial.conditions[0], trial.conditions[-1] + 1), slice(at, at + 1)
-        response = tables.plan.response([drive[own], back[carrier], *(wave[own] for wave in others)])
-        nudged = tables.plan.response([nudged_drive[own], nudged_back[carrier], *(wave[own] for wave in nudged_others)])
+    nudged_waves = np.moveaxis(waves + _NUDGE * slopes, 0, 2)
+    for trial in conditions.trials:
+        own = slice(trial.conditions[0], trial.conditions[-1] + 1)
+        response, nudged = (tables.plan.response(list(each[:, own]), trial.goal) for each in (waves, nudged_waves))
         for check in trial.goal.checks:
             if check.requirement is BALANCE and tables.builds == 1:  # as with the mismatch, the wave shows the way
-                skew, slope = others[0][own][:1] * check.limit**0.5, slopes[:, 2, own][:, :1] * check.limit**0.5
+                skew, slope = waves[2, own][:1] * check.limit**0.5, slopes[:, 2, own][:, :1] * check.limit**0.5
                 terms += [(skew.real, slope.real), (skew.imag, slope.imag)]
             elif check.requirement not in (RETURN_LOSS, INSERTION_LOSS):
                 headroom = check.headroom(response, 1)

@@ -19,7 +19,7 @@ from tbatch.model.arms import Y, Z
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, from_db, groups, taken
 from tbatch.model.ladder import AUTO, CHUNG_LADDERS
 from tbatch.model.part import PART, Networks, PartRecords, spread, widened
-from tbatch.model.requirements import PASS, RETURN_LOSS
+from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, PASS, RETURN_LOSS, is_asked
 from tbatch.model.units import Kind
 from tbatch.parts.sources import CATALOG, EXACT
 from tbatch.solver.ideal import as_t, ideal_designs, rounded, three_parts
@@ -40,6 +40,7 @@ def is_three_part(batch: Batch) -> Mask:
     """Return which ports this search can serve: a bare low-pass T or Pi of listed, two-terminal parts with no cost."""
     source = batch.source_of_parts
     is_listed = (source < EXACT) | ((source == CATALOG) & (not batch.stock.has_two_ports))
+    is_listed &= ~is_asked(batch.ports, (LOAD_RETURN_LOSS, *HARMONIC_LOADS)).any(axis=-1)
     return np.asarray((batch.ports["topology"] <= AUTO) & batch.is_bare & is_listed & ~has_costs(batch))
 
 

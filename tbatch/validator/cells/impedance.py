@@ -1,7 +1,9 @@
 """Parses a cell that holds one impedance: in ohms, as a reactance alone, or as a reflection coefficient."""
 
 import re
+from typing import NamedTuple
 
+from tbatch.model.requirements import OPEN_OHM
 from tbatch.reader.numbers import (
     IMAGINARY,
     NUMBER,
@@ -13,8 +15,9 @@ from tbatch.reader.numbers import (
     scaled,
     to_float,
 )
-from tbatch.validator.cells.quantities import Context, power_of_ten, si_value
+from tbatch.validator.cells.quantities import Context, number, power_of_ten, si_value
 
+_USUAL_NEARNESS = 0.35
 _UNREADABLE = "is not one impedance. Write 35+j12, 100∠-30°, 1300Ω // 1.6pF or the name of a Touchstone or sweep file."
 
 
@@ -85,3 +88,24 @@ def _in_ohms(terms: list[Term], context: Context) -> complex:
         size = scaled(to_float(term.number, context.marks), power)
         z += complex(0, size) if term.is_imaginary else size
     return z
+
+
+class HarmonicLoadCell(NamedTuple):
+    ohm: complex
+    within: float
+    """The most by which the two reflections may differ."""
+
+
+def harmonic_load(text: str, context: Context) -> HarmonicLoadCell:
+    """Read ``short``, ``open`` or an impedance, perhaps followed by ``within 0.2``."""
+    body, _, within = (each.strip(" ,") for each in text.lower().partition("within"))
+    most = number(within, context) if "within" in text.lower() else _USUAL_NEARNESS
+    if not 1e-3 <= most < 2:
+        raise CellError("must allow a difference of reflection from 0.001 to below 2.", "out_of_range")
+    if named := re.fullmatch(r"(short|open)(?:ed)?(?:[ -]circuit)?", body):
+        return HarmonicLoadCell(OPEN_OHM if named[1] == "open" else 0, most)
+    if not re.search(r"\d", body):
+        raise CellError("is not short, open or an impedance such as 2+j15.")
+    if (z := complex_ohms(text[: len(body)], context)).real < 0:
+        raise CellError("has a negative resistance, which no passive network presents.", "not_passive")
+    return HarmonicLoadCell(z, most)

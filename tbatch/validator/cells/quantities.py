@@ -414,3 +414,12 @@ dc_block = choice(
     | dict.fromkeys(("no", "n", "false", "0"), "no")
     | {"load": "load", "both": "both"}
 )
+
+
+def gain(text: str, context: Context) -> float:
+    """Read a least gain in dB, which unlike a rejection keeps its sign."""
+    return _decibels(_without_limit(text, _AT_LEAST), context, "15 dB")
+
+
+def floor(text: str, context: Context) -> float:
+    return number(_without_limit(text, _AT_LEAST), context)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tbatch.circuit.batch import Batch
 from tbatch.model.arrays import Mask, taken
+from tbatch.model.chains import Chain
 from tbatch.model.ladder import ANY, Ladder
 from tbatch.model.layout import Layout
 from tbatch.model.port import ALONE, Ports
@@ -36,6 +37,7 @@ class Spec:
     sweeps: dict[FilePort, Sweep]
     multiports: dict[str, Multiport] = field(default_factory=dict)
     layouts: dict[LayoutName, Layout] = field(default_factory=dict)
+    chains: list[Chain] = field(default_factory=list)
     de_embedded: dict[str, Multiport] = field(default_factory=dict)
     """The files that were measured through fitted ladders, with those taken off."""
     numbering: Numbering = field(default_factory=Numbering)

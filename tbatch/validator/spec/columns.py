@@ -9,11 +9,16 @@ from tbatch.model.ladder import TOPOLOGIES
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import (
     BALANCE,
+    GAIN,
+    HARMONIC_LOADS,
     HARMONICS,
     INSERTION_LOSS,
+    LOAD_RETURN_LOSS,
+    NOISE_FIGURE,
     REJECTIONS,
     REQUIREMENTS,
     RETURN_LOSS,
+    STABILITY,
     Requirement,
 )
 from tbatch.parts.packages import PACKAGES
@@ -165,6 +170,11 @@ _COLUMNS = [
         "bandwidth", quantities.bandwidth, ("Hz", "%"), "bw fbw matchbandwidth", "",
         "The whole spec holds for every carrier within freq ± half of this: 80 MHz, or 5%.",
     ),
+    _limit(LOAD_RETURN_LOSS),
+    *(Column(each.column, impedance.harmonic_load, _OHM, "", "", each.help) for each in HARMONIC_LOADS),
+    Column(GAIN.column, quantities.gain, ("dB",), "", "", GAIN.help),
+    _limit(NOISE_FIGURE),
+    Column(STABILITY.column, quantities.floor, (), "", "", STABILITY.help),
     _limit(INSERTION_LOSS, f"|max+insertionloss|il+{_CEILING} maxloss"),
     Column(
         "topology", ladders.topology, (), "networktype", "",

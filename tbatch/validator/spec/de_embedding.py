@@ -14,6 +14,7 @@ from tbatch.model.part import shape_of
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.termination import Measured, Multiport, Sweep, measured_in, reflection
 from tbatch.model.units import ohms
+from tbatch.validator.spec.chains import with_chains
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.networks import check_networks
 from tbatch.validator.spec.port import OHM_RANGE
@@ -51,7 +52,7 @@ def with_bare_loads(spec: Spec) -> Spec:
     _check_shortened_ends(spec)
     _yield_to_own_q(spec)
     check_networks(spec)
-    return spec
+    return with_chains(spec)
 
 
 def _set_source_as_fitted(spec: Spec, index: int) -> None:

@@ -16,9 +16,10 @@ from tbatch.model.board import (
 )
 from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, MOST_FREE, USUAL_MOST_PARTS, Slot, on_pair, tunable
 from tbatch.model.layout import Layout
-from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand
+from tbatch.model.requirements import GAIN, NOISE_FIGURE, REQUIREMENTS, Requirement, StopBand
 from tbatch.model.units import Amount
 from tbatch.parts.packages import USUAL_PACKAGE
+from tbatch.validator.cells.impedance import HarmonicLoadCell
 from tbatch.validator.cells.ladders import with_lengths
 from tbatch.validator.cells.quantities import LONGEST_LINE, Length, LineLoss
 
@@ -89,12 +90,14 @@ Farads = Annotated[float, _within(1e-18, 1, "above zero, and at most 1 F")]
 
 def _limit(requirement: Requirement) -> Any:
     low, high = requirement.range_db
-    words = f"from {low:g} to {high:g} dB" if low >= 0.01 else f"above 0, and at most {high:g} dB"
+    words = f"from {low:g} to {high:g} dB" if abs(low) >= 0.01 else f"above 0, and at most {high:g} dB"
     return Annotated[float, _within(low, high, words if low else f"at most {high:g} dB")] | None, None
 
 
 _Limits: Any = create_model(
-    "_Limits", __config__=ConfigDict(defer_build=True), **{each.column: _limit(each) for each in REQUIREMENTS}
+    "_Limits",
+    __config__=ConfigDict(defer_build=True),
+    **{each.column: _limit(each) for each in (*REQUIREMENTS, GAIN, NOISE_FIGURE)},
 )
 
 
@@ -108,6 +111,9 @@ class Port(_Limits):  # type: ignore[misc]
 
     freq: Annotated[float, _within(1, 1e12, "from 1 Hz to 1000 GHz. Check its unit, and the header's")]
     balanced: int = 0
+    z_h2: InstanceOf[HarmonicLoadCell] | None = None
+    z_h3: InstanceOf[HarmonicLoadCell] | None = None
+    mu_min: Annotated[float, _within(0.01, 100, "from 0.01 to 100")] | None = None
     q0: LoadedQ | None = None
     q0_max: LoadedQ = DEFAULT_Q0_MAX
     vswr: Annotated[float, _within(1.0002, 170, "above 1, and at most 170")] | None = None
@@ -157,7 +163,7 @@ class Port(_Limits):  # type: ignore[misc]
     @property
     def least_return_loss_db(self) -> float:
         if self.vswr is None:
-            return float(self.return_loss_db or DEFAULT_RETURN_LOSS_DB)
+            return float(self.return_loss_db or (math.nan if self.return_loss_load_db else DEFAULT_RETURN_LOSS_DB))
         return max(20 * math.log10((self.vswr + 1) / (self.vswr - 1)), float(self.return_loss_db or 0))
 
     @property
@@ -275,6 +281,7 @@ class Port(_Limits):  # type: ignore[misc]
             math.nan if self.leakage_db is None else self.leakage_db,
             self.drawn.shared_h if self.drawn else 0.0,
             0,
+            bool(self.z_h2 or self.z_h3),
             self.balanced,
             [is_assumed and each is None for each in (self.via, self.pad, self.trace)],
         )

@@ -20,16 +20,18 @@ from tbatch.model.ladder import (
 )
 from tbatch.model.layout import Layout
 from tbatch.model.port import ALONE, ENDS, TYPED, Ports
-from tbatch.model.requirements import BALANCE, REQUIREMENTS, StopBand
+from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, BALANCE, HARMONIC_LOADS, REQUIREMENTS, StopBand
 from tbatch.model.termination import Termination
 from tbatch.model.units import LC_KINDS, LETTER, Kind
 from tbatch.parts.library import FAMILIES, family_kinds
 from tbatch.parts.packages import NO_PACKAGE, package_code
 from tbatch.parts.sources import CELLS, MMIC, MMIC_STEP, SOURCES
 from tbatch.parts.stock import Stock
+from tbatch.validator.cells.impedance import HarmonicLoadCell
 from tbatch.validator.spec.cross_checks import Row
 from tbatch.validator.spec.port import Port
 
+_NO_HARMONIC_LOAD = HarmonicLoadCell(0, np.nan)
 _NO_END = (complex("nan+nanj"), None)
 
 
@@ -78,8 +80,20 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
     for end in (*ENDS, "common"):
         records[f"z_{end}"], resolved = zip(*(row.ends.get(end, _NO_END) for row in rows), strict=True)
         records[f"termination_{end}"] = list(map(numbering.termination, resolved))
-    for name in (*(requirement.column for requirement in REQUIREMENTS), "bandwidth_hz", "q0", "q0_max"):
+    limits = [
+        requirement.column
+        for requirement in (*REQUIREMENTS, *AMPLIFIER_REQUIREMENTS)
+        if requirement not in HARMONIC_LOADS
+    ]
+    for name in (*limits, "bandwidth_hz", "q0", "q0_max"):
         records[name] = each(name)
+    for name in (requirement.column for requirement in HARMONIC_LOADS):
+        cells = [getattr(port, name) or _NO_HARMONIC_LOAD for port in (ports if name in given else ports[:1])]
+        records[f"{name}_ohm"], records[name] = (
+            [cell.ohm for cell in cells],
+            [-20 * np.log10(cell.within) for cell in cells],
+        )
+    records["has_own_match"] = [port.return_loss_db is not None or port.vswr is not None for port in ports]
     records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
     records[BALANCE.column] = each("least_balance_db") if "balanced" in given else np.nan
     records["has_own_q0_max"] = ["q0_max" in row.values for row in rows] if "q0_max" in given else False
@@ -99,7 +113,9 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
         records["stop_bands"] = [lists.setdefault(port.stop_bands, len(lists)) for port in ports]
     records["is_source_as_fitted"] = [row.is_source_as_fitted for row in rows]
     records["power_w"], records["part_penalty_db"] = each("power"), each("penalty_db")
-    records["board"] = _BARE_BOARD if given.isdisjoint(BOARD_COLUMNS) else [port.layout for port in ports]
+    records["board"] = (
+        _BARE_BOARD if given.isdisjoint((*BOARD_COLUMNS, "z_h2", "z_h3")) else [port.layout for port in ports]
+    )
     if any(port.drawn for port in ports):
         records["board"]["layout"] = [
             numbering.layouts.setdefault(port.drawn, len(numbering.layouts)) for port in ports

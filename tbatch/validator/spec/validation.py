@@ -10,10 +10,11 @@ import numpy as np
 from tbatch.model.arrays import Array, taken
 from tbatch.model.port import ALONE, ENDS, PORT
 from tbatch.model.problems import Problem, TbatchError
+from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, HARMONIC_LOADS
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
-from tbatch.reader.tables.grid import as_text
-from tbatch.validator.cells.circuits import with_files
+from tbatch.reader.tables.grid import as_text, is_blank
+from tbatch.validator.cells.circuits import files_in, with_files
 from tbatch.validator.cells.quantities import Context, LineLoss
 from tbatch.validator.spec.alike import alike_rows, typed_impedances
 from tbatch.validator.spec.checked import Spec, batch_of
@@ -93,7 +94,9 @@ def _share_boards(spec: Spec) -> None:
         spec.solvable[index] = False
     sound, firsts = sound[is_alike], firsts[is_alike]
     is_drawn = boards["layout"][sound] > 0  # each channel has its own copper
+    is_fixed = boards["is_source_plane_fixed"].copy()
     boards[sound[~is_drawn]] = boards[firsts[~is_drawn]]
+    boards["is_source_plane_fixed"] = is_fixed
 
 
 def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]], first: Array, sort: Array) -> None:
@@ -167,6 +170,7 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
         for place in (table.place(column) for column in ("from", "to")):
             if place is not None:
                 table.headings[place] = table.headings[place]._replace(column="")
+    _carry_gains(table, defaults)
     for column, is_meant in (
         ("board", r"(?i)lay|^\d ?l?$|\.kicad_pcb"),
         ("plane_depth", r"\d"),
@@ -176,6 +180,8 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
         ("leakage_db", r"\d"),
         ("balanced", r"(?i)source|load|both|diff"),
         ("balance_db", r"\d"),
+        ("return_loss_load_db", r"\d"),
+        *((each.column, r"(?i)\d|open|short") for each in HARMONIC_LOADS),
         ("z_common", r"(?i)\d|open|short|float"),
         ("allow", r"(?i)trap|line|stub"),
         ("stop_bands", r"(?i)\d ?(db|[kmg]?hz)|^[-\d.,]+$"),
@@ -191,6 +197,21 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
             typed, error = asking[0]
             heading = table.headings[place] = table.headings[place]._replace(column="")
             message = f"Column '{heading.text}' is not used: '{typed[:30]}' {error.message}"
+            table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
+
+
+def _carry_gains(table: Table, defaults: dict[str, Any]) -> None:
+    """An antenna has a gain too. With no two-port's file in the sheet, an amplifier's columns are only carried."""
+    places = [place for each in AMPLIFIER_REQUIREMENTS if (place := table.place(each.column)) is not None]
+    ends: list[Any] = [
+        each for end in ENDS if places for each in (*_values(table, f"z_{end}"), defaults.get(f"z_{end}"))
+    ]
+    if any(named.names_multiport for each in ends for named in files_in(each)):
+        return
+    for place in places:
+        heading = table.headings[place] = table.headings[place]._replace(column="")
+        if not all(map(is_blank, table.cells[place])):
+            message = f"Column '{heading.text}' is not used: it is for amplifiers, and no row names a two-port."
             table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
 
 

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from tbatch.model.arrays import Floats, Indices, Rows, distinct
-from tbatch.model.requirements import Rejection, shown_for
+from tbatch.model.requirements import HARMONIC_LOADS, Rejection, shown_for
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, Amount
 from tbatch.parts.packages import packages_of
 from tbatch.parts.sources import SOURCES
@@ -21,6 +21,7 @@ from tbatch.writer.tables.fields import INPUT_DIGITS, Field, OutputTable
 _LEFT_OUT_IF_BLANK = {
     "bandwidth_hz", "band_return_loss_built_db", "insertion_loss_db", "package", "q_l", "q_c", "tol_l", "tol_c", "q0",
     "network", "via_nh", "pad_pf", "trace_mm", "power_w", "fitted_margin_db", "stop_margin_db",
+    "return_loss_load_db",
 }  # fmt: skip
 
 
@@ -42,6 +43,11 @@ def _results(outcome: Outcome, echoed: dict[str, Floats]) -> dict[str, Floats]:
         "q0_built": figures["q0"],
         **dict(by_slot(outcome, ideal["values"], "ideal")),
     }
+    for harmonic, z in zip(HARMONIC_LOADS, figures["z_in_harmonics"].T, strict=True):
+        columns[f"r_in_h{harmonic.order}"], columns[f"x_in_h{harmonic.order}"] = (
+            z.real,
+            np.where(np.isnan(z), np.nan, z.imag),
+        )
     for requirement in shown_for(outcome.batch.ports):
         built_db = figures[requirement.column]
         columns.setdefault(requirement.built_column, built_db)

@@ -1,0 +1,85 @@
+"""Rows that are joined end to end through two-ports. With gain in one of those, they are an amplifier.
+
+::
+
+    source --[ row ]--( device )--[ row ]--( device )--[ row ]-- load
+
+A *chain* is one such path, at one band or device corner. Chains that share a network are designed together.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tbatch.model.arrays import Rows
+from tbatch.model.termination import Measured, Multiport, Termination
+
+NO_ROW = -1
+"""Stands at an end of a chain where no row names the device's port, which then sees its reference impedance."""
+
+
+class Cell(NamedTuple):
+    """A row's termination, and the port of a device that it holds, perhaps behind a bond wire or a pad."""
+
+    termination: Termination
+    port: Measured
+
+
+class Device(NamedTuple):
+    two_port: Multiport
+    """Its port 1 faces the source."""
+    cells: tuple[Cell | None, Cell | None]
+    """How the row before it names it, and the row after it."""
+
+    @property
+    def named_port(self) -> Measured:
+        return next(cell.port for cell in self.cells if cell)
+
+
+class Chain(NamedTuple):
+    rows: tuple[int, ...]
+    """From source to load, with a device between each two."""
+    devices: tuple[Device, ...]
+
+    @property
+    def named_rows(self) -> list[int]:
+        return [row for row in self.rows if row != NO_ROW]
+
+    @property
+    def is_amplifier(self) -> bool:
+        return any(device.two_port.has_gain for device in self.devices)
+
+
+class Assembly(NamedTuple):
+    """Chains that share networks, and so are built together. Any other row of those networks is a chain by itself."""
+
+    chains: tuple[Chain, ...]
+    networks: tuple[tuple[int, ...], ...]
+    """The rows of each network."""
+
+    @property
+    def rows(self) -> list[int]:
+        return sorted(row for rows in self.networks for row in rows)
+
+    @property
+    def is_amplifier(self) -> bool:
+        return any(chain.is_amplifier for chain in self.chains)
+
+    def network_of(self, row: int) -> int:
+        return next(number for number, rows in enumerate(self.networks) if row in rows)
+
+
+def assemblies(chains: Sequence[Chain], first_rows: Rows) -> list[Assembly]:
+    """Group these chains. ``first_rows`` has, for each row of the spec, the first that shares its network."""
+    groups: list[tuple[set[int], list[Chain]]] = []
+    for chain in chains:
+        firsts, members = {int(first_rows[row]) for row in chain.named_rows}, [chain]
+        for other in [each for each in groups if each[0] & firsts]:
+            groups.remove(other)
+            firsts, members = firsts | other[0], other[1] + members
+        groups.append((firsts, members))
+    found = []
+    for firsts, members in groups:
+        networks = tuple(tuple((first_rows == first).nonzero()[0].tolist()) for first in sorted(firsts))
+        alone = {row for rows in networks for row in rows} - {row for chain in members for row in chain.rows}
+        found.append(Assembly((*members, *(Chain((row,), ()) for row in sorted(alone))), networks))
+    return found
