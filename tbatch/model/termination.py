@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -83,6 +83,21 @@ def reflection(z: Complexes) -> Complexes:
     return np.asarray((z - 50) / (z + 50))
 
 
+DIFFERENTIAL_OHM, COMMON_OHM = 100.0, 25.0
+"""The references of a pair's two modes, where each pin's is 50 Ω."""
+PINS_TO_MODES = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
+"""Takes the waves at P and N to those of the differential and the common mode."""
+
+
+class MeasuredPair(NamedTuple):
+    """What a file says of two of its ports as a pair, besides their differential reflection."""
+
+    pins: frozenset[int]
+    common: Sweep
+    conversion: tuple[Sweep, Sweep]
+    """Sdc and Scd."""
+
+
 @dataclass(frozen=True)
 class Measured:
     """Where the sweep has no passive data, its impedance at the row's frequency is extended."""
@@ -90,6 +105,8 @@ class Measured:
     sweep: Sweep
     origin: tuple[str, int] = ("", 1)
     """The file, and which of its ports. Other rows may name its others."""
+    pair: MeasuredPair | None = None
+    """For two ports as a pair. The sweep is then the differential one, and ``origin`` has the lower port."""
 
     @property
     def sweeps(self) -> tuple[Sweep, ...]:
