@@ -62,6 +62,9 @@ class SavedMeasurement(_Saved):
     sweep: SavedSweep
     same_as: tuple[str, int] | None = None
     """The name of the file and the number of the port, where they are not what ``path`` and ``port`` spell."""
+    minus: int | None = None
+    mode: Literal["dd", "dc", "cd", "cc"] = "dd"
+    """For a pair: N's port, and which entry of the pair's mixed-mode S matrix the sweep is."""
 
 
 class SavedMultiport(_Saved):

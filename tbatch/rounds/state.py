@@ -165,7 +165,10 @@ def _state(saved: schema.SavedDesign, version: int) -> State:
         Settings(**dict(saved.settings)),
         saved.round,
         table,
-        {FilePort(each.path, each.port, each.same_as): _load_sweep(each.sweep) for each in saved.measurements},
+        {
+            FilePort(each.path, each.port, each.same_as, each.minus, each.mode): _load_sweep(each.sweep)
+            for each in saved.measurements
+        },
         {name: _load_multiport(each) for name, each in saved.multiports.items()},
         listings,
         [
