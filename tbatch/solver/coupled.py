@@ -7,7 +7,7 @@ would be built: the networks that are ``ok`` are in place, and every other port 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache, partial
-from itertools import compress, islice, pairwise, product
+from itertools import combinations, compress, islice, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,9 @@ from tbatch.model.problems import Severity
 from tbatch.model.requirements import HARMONICS, highest_harmonic
 from tbatch.model.termination import (
     MOST_COUPLED_PORTS,
+    PINS_TO_MODES,
     Measured,
+    Multiport,
     Sweep,
     Termination,
     covers,
@@ -34,6 +36,7 @@ from tbatch.model.termination import (
     with_sweep,
 )
 from tbatch.model.units import listed, quantity
+from tbatch.solver.conversion import moved_levels
 from tbatch.solver.rule import score
 from tbatch.solver.solutions import Solutions, as_choices, as_solutions
 from tbatch.solver.solve import solve
@@ -50,6 +53,8 @@ _MOST_TURNS = 8
 _LEAST_GAIN = 0.005
 """What a new set must add to the rule's score."""
 _MOST_STATES = 64
+_QUIET_DB = 0.1
+"""What mode conversion may take off a row's margin without a word."""
 
 
 class Link(NamedTuple):
@@ -64,6 +69,11 @@ class Link(NamedTuple):
     def place(self) -> tuple[str, int]:
         """The file's name and the port's number."""
         return self.port.origin
+
+    @property
+    def pins(self) -> frozenset[int]:
+        """The file's ports that it takes up: one, or the two of a pair."""
+        return self.port.pair.pins if self.port.pair else frozenset(self.place[1:])
 
 
 State = tuple[Link, ...]
@@ -95,6 +105,15 @@ class Coupling:
         }
         """The shared files whose coupling can be worked out."""
         self.rows = np.array(sorted({link.row for links in self.files.values() for link in links}), int)
+
+    @property
+    def pairs(self) -> list[Link]:
+        return [link for links in self.named.values() for link in links if link.port.pair]
+
+    @property
+    def delicate_rows(self) -> list[int]:
+        """The rows whose networks are checked only by ``settled``, and so must not change after it."""
+        return [*self.rows.tolist(), *(link.row for link in self.pairs)]
 
     def _joined_files(self) -> tuple[dict[str, set[str]], set[str]]:
         """Return the files that rows join each file to, and the files that are joined in a ring.
@@ -229,6 +248,12 @@ def settled(spec: Spec, solutions: Solutions, kept: Collection[int] = ()) -> tup
     coupling = Coupling(spec)
     if not coupling.named:
         return spec, solutions
+    if refusals := list(_misnamed_pairs(coupling)):
+        spec = spec.copy()
+        for link, reason, words in refusals:
+            _add(spec, link, reason, words, "error")
+        check_networks(spec)
+        coupling = Coupling(spec)
     first_rows = coupling.batch.first_rows
     is_joined = np.isin(first_rows, first_rows[coupling.rows])
     is_kept = np.isin(np.arange(len(spec)), list(kept))
@@ -260,6 +285,7 @@ def settled(spec: Spec, solutions: Solutions, kept: Collection[int] = ()) -> tup
     for link, reason, words in _warnings(coupling, is_placed):
         if seen.solvable[link.row]:
             _add(seen, link, reason, words, "warning")
+    _check_conversion(seen, coupling, solutions)
     check_networks(seen)
     rows = np.flatnonzero(is_joined & _has_network(solutions))
     solutions, gave_up = solutions.copy(), solutions["choice"]["gave_up"]
@@ -267,6 +293,78 @@ def settled(spec: Spec, solutions: Solutions, kept: Collection[int] = ()) -> tup
     solutions[rows] = as_solutions(batch, solutions["choice"]["network"][rows])
     solutions["choice"]["gave_up"] = gave_up
     return seen, solutions
+
+
+def _misnamed_pairs(coupling: Coupling) -> Iterator[tuple[Link, str, str]]:
+    """Yield each link to a file that has a pair and something else named, or a pair named as two single ports."""
+    for name, links in coupling.named.items():
+        if any(link.port.pair for link in links):
+            words = (
+                "shares its file with other ports, and a pair's coupling to those cannot be judged. If they are not "
+                "coupled, give each its own copy of the file; the ports that a copy does not name are in their "
+                "reference impedance."
+            )
+            if len({link.pins for link in links}) > 1:
+                yield from ((link, "coupling_unknown", words) for link in links)
+        elif name in coupling.files:
+            by_band: dict[tuple[str, float], dict[int, list[Link]]] = {}
+            for link in links:
+                band = link.end, float(coupling.spec.ports["freq_hz"][link.row])
+                by_band.setdefault(band, {}).setdefault(link.place[1], []).append(link)
+            for (_, freq_hz), by_port in by_band.items():
+                for one, other in combinations(sorted(by_port), 2):
+                    if _is_one_port(coupling.multiports[name], one, other, freq_hz):
+                        words = (
+                            f"is one pin of a differential port: the file takes power between its ports {one} and "
+                            f"{other}, and next to none from them to ground. Write one row for both, with "
+                            f":{one}-{other} after the file's name."
+                        )
+                        yield from ((link, "pins_of_one_pair", words) for link in by_port[one] + by_port[other])
+
+
+def _is_one_port(multiport: Multiport, one: int, other: int, freq_hz: float) -> bool:
+    """Say whether two ports are the pins of one floating load.
+
+    Such a load takes power in differential mode alone, all along its sweep. Antennas radiate in common mode too, a
+    cable loses as much in either mode, a filter passes most of the power, and an amplifier is not reciprocal.
+    """
+    kept = np.array([multiport.ports.index(one), multiport.ports.index(other)])
+
+    def floats(s: Complexes) -> Mask:
+        s = s[:, kept[:, None], kept]
+        differential, common = (1 - (np.abs(PINS_TO_MODES @ s @ PINS_TO_MODES.T) ** 2).sum(axis=1)).T
+        is_passive = (np.abs(s[:, 0, 1] - s[:, 1, 0]) < 0.05) & (common > -0.05)
+        return np.asarray(is_passive & (differential > np.maximum(0.1, 10 * common)) & (np.abs(s[:, 1, 0]) ** 2 < 0.5))
+
+    return bool(floats(multiport.s_at(np.array([freq_hz])))[0] and floats(multiport.s).mean() > 0.5)
+
+
+def _check_conversion(spec: Spec, coupling: Coupling, solutions: Solutions) -> None:
+    """Refuse each network that passes only without its file's mode conversion, and warn if that costs margin."""
+    batch = batch_of(spec).changed(topology=solutions["topology"])
+    for link in {link.row: link for link in coupling.pairs}.values():
+        if not (spec.solvable[link.row] and _has_network(solutions[[link.row]])[0]):
+            continue
+        row = batch.row(link.row)
+        levels = moved_levels(row, solutions["choice"]["network"][[link.row]])
+        limits_db = [float(each.requirement.limit_db(row.ports)[0]) for each in levels]
+        designed_db, true_db = np.transpose(
+            [
+                each.requirement.margin_db(np.array(each[1:]), np.array(db))
+                for each, db in zip(levels, limits_db, strict=True)
+            ]
+        )
+        worst = int(true_db.argmin())
+        if designed_db.min() < -1e-6:  # it fails anyway, and is told why
+            continue
+        requirement, designed, true = levels[worst]
+        words = f"converts between the pair's modes, which the design leaves out. With that, the {designed:.2f} dB "
+        words += f"{requirement.words} is {true:.2f} dB, against a limit of {limits_db[worst]:.4g}."
+        if true_db[worst] < -1e-6:
+            remedy = " Make the device symmetric, or relax that limit."
+            _add(spec, link, "mode_conversion", words + remedy, "error")
+        elif designed_db.min() - true_db[worst] > _QUIET_DB:
+            _add(spec, link, "mode_conversion", f"{words} The figures and the yield are without it.", "warning")
 
 
 def _has_network(solutions: Solutions) -> Mask:

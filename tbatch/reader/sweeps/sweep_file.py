@@ -10,7 +10,7 @@ import numpy as np
 from tbatch.model.arrays import Complexes, Floats, Mask
 from tbatch.model.limits import MOST_SWEEP_BYTES, MOST_SWEEP_LINE_CHARACTERS
 from tbatch.model.problems import TbatchError
-from tbatch.model.termination import Multiport, Sweep
+from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES, Multiport, Sweep
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.tables.files import read_bytes
 from tbatch.reader.tables.text import decode, line_blocks
@@ -28,6 +28,8 @@ _MOST_HZ = 1e18
 _MOST_DEGREES = 1e9
 _MOST_JOIN_STEP = 0.02
 """Two readings at one frequency may differ by this much in S, and by this share of the reference."""
+_LOSSLESS = (1 - 1e-6, 1.02)
+"""A common-mode reflection of such a size is that of a floating pair, within a calibration's error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,22 @@ class SweepFile:
         if not is_known.any():
             raise TbatchError(f"{self.name} has no S matrix against 50 Ω: it would oscillate there.")
         return Multiport(ports, freq_hz[is_known], s[is_known])
+
+    def pair(self, plus: int, minus: int) -> dict[str, Sweep]:
+        """Return the mixed-mode S of two ports as P and N, by its entries' names: dd, dc, cd and cc."""
+        for port in (plus, minus):
+            self.termination(port)  # refuses a port that was not measured
+        pins = self.multiport((plus, minus))
+        s = np.full((len(self.freq_hz), 2, 2), np.nan, complex)
+        s[np.isin(self.freq_hz, pins.freq_hz)] = PINS_TO_MODES @ pins.s @ PINS_TO_MODES.T
+        size = np.abs(s[:, 1, 1])
+        is_lossless = (size > _LOSSLESS[0]) & (size < _LOSSLESS[1])
+        s[is_lossless, 1, 1] *= _LOSSLESS[0] / size[is_lossless]
+        return {
+            leaving + incident: Sweep(self.freq_hz, s[:, row, column].copy(), (DIFFERENTIAL_OHM, COMMON_OHM)[row])
+            for row, leaving in enumerate("dc")
+            for column, incident in enumerate("dc")
+        }
 
     def _why_empty(self, port: int) -> str:
         if not is_usable(self.z0[:, port - 1]).any():

@@ -117,6 +117,8 @@ TOUCHSTONE_SUFFIX = r"\.(?:[syzgh]\d+p|ts)"
 
 _OPTIONS = {"unit": tuple(HZ_PER_UNIT), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
 _DEFAULTS = {"unit": "ghz", "parameter": "s", "format": "ma"}
+_MODE_WEIGHTS = {"s": (0.5**0.5, 0.5**0.5), "y": (1.0, 0.5), "z": (0.5, 1.0)}
+"""Each pin's share in the differential and the common mode of what a matrix acts on: waves, volts or amperes."""
 _NOISE_NUMBERS = 5
 _HEAD_CHARACTERS = 20_000
 
@@ -156,8 +158,6 @@ def _parse(text: str, path: Path) -> SweepFile:
     shape = keywords.get("matrix format", "full").lower()
     if ports < 1 or shape not in ("full", "lower", "upper"):
         raise FormatError("it needs one port or more, and a [Matrix Format] of Full, Lower or Upper")
-    if "mixed-mode order" in keywords:
-        raise FormatError("it holds mixed-mode data; export the wanted mode as a one-port")
     if parameter in "hg" and ports != 2:
         raise FormatError("only a two-port has H or G parameters")
     records = _records(contents, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
@@ -169,6 +169,8 @@ def _parse(text: str, path: Path) -> SweepFile:
         matrices = matrices.transpose(0, 2, 1)
     comments = " ".join(line.partition("!")[2] for line in text[:_HEAD_CHARACTERS].lower().splitlines())
     z0 = _references(contents, records, ports, comments)
+    if "mixed-mode order" in keywords:
+        matrices = _single_ended(matrices, keywords["mixed-mode order"], parameter, z0)
     freq_hz = records[:, 0] * HZ_PER_UNIT[options["unit"]]
     if parameter == "s":
         return SweepFile(path.name, freq_hz, matrices, z0, _waves(comments), contents.impedances.follow_data)
@@ -181,6 +183,30 @@ def _parse(text: str, path: Path) -> SweepFile:
     for port in range(ports):
         s[np.delete(is_bad, port, axis=1).any(axis=1), port] = np.nan
     return SweepFile(path.name, freq_hz, s, z0, "power", zero_is_data=True)
+
+
+def _single_ended(matrices: Complexes, order: str, parameter: str, z0: Complexes) -> Complexes:
+    """Return mixed-mode S, Y or Z as that of the single ports. ``order`` names the rows, as in ``D1,2 C1,2 S3``."""
+    ports, words = matrices.shape[1], re.sub(r"\s*,\s*", ",", order.lower()).split()
+    if parameter not in _MODE_WEIGHTS:
+        raise FormatError("mixed-mode data must be S, Y or Z parameters")
+    refusal = FormatError(
+        f"its [Mixed-Mode Order] must name each of its {ports} ports, alone or in both modes of one pair, as in "
+        "'D1,2 C1,2 S3'"
+    )
+    if len(words) != ports or not all(re.fullmatch(r"s\d{1,4}|[dc]\d{1,4},\d{1,4}", word) for word in words):
+        raise refusal
+    modes = [(word[0], [int(number) - 1 for number in word[1:].split(",")]) for word in words]
+    differential, common = (sorted(sorted(pins) for own, pins in modes if own == mode) for mode in "dc")
+    if differential != common or sorted(pin for own, pins in modes if own != "c" for pin in pins) != [*range(ports)]:
+        raise refusal
+    if any(not np.array_equal(z0[:, plus], z0[:, minus], equal_nan=True) for plus, minus in common):
+        raise FormatError("the two ports of a mixed-mode pair must have one reference impedance")
+    of_difference, of_sum = _MODE_WEIGHTS[parameter]
+    to_modes = np.zeros((ports, ports))
+    for row, (mode, pins) in enumerate(modes):
+        to_modes[row, pins] = {"s": [1], "d": [of_difference, -of_difference], "c": [of_sum, of_sum]}[mode]
+    return np.asarray(to_modes.T @ matrices @ to_modes)
 
 
 def _scan(text: str) -> _Contents:
@@ -199,6 +225,8 @@ def _scan(text: str) -> _Contents:
             keywords[section] = rest.strip()
         elif line and section == "reference":
             reference.append(line)
+        elif line and section == "mixed-mode order":
+            keywords[section] += f" {line}"
         elif line and section == "network data":
             line_starts.append(len(numbers))
             try:

@@ -3,7 +3,7 @@
 import posixpath
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from tbatch.model.termination import Element
 from tbatch.reader.numbers import UNSIGNED, CellError, clean
@@ -12,7 +12,7 @@ from tbatch.validator.cells.impedance import complex_ohms
 from tbatch.validator.cells.quantities import Context, si_value
 
 MOST_NESTING, MOST_TERMS = 6, 24
-_FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}}))?")
+_FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}})(?: ?[-–−] ?(\d{{1,4}}))?)?")
 _HAS_FILE = re.compile(rf"(?i){SWEEP_SUFFIX}\b")
 _REACTIVE = re.compile(rf"(?:{UNSIGNED} ?[fpnum]?|\d+[pnu]\d+)([HF])")
 _HAS_REACTIVE = re.compile(r"\d ?[fpnum]?[HF]\b")
@@ -21,7 +21,7 @@ _DIFFERENTIAL = re.compile(
 )
 _PARALLEL = re.compile(r"//|\|\||∥|‖")
 _ENDS_A_TERM = re.compile(
-    rf"""(?i)(?:{SWEEP_SUFFIX}(?: ?: ?\d+)?|[)\]"]|(?:^|[+/|∥‖] ?)[\d.,j -]+(?:[kfpnum]?(?:[HFΩ]|ohms?)|k? )) ?$"""
+    rf"""(?i)(?:{SWEEP_SUFFIX}(?: ?: ?[\d–−-]+)?|[)\]"]|(?:^|[+/|∥‖] ?)[\d.,j -]+(?:[kfpnum]?(?:[HFΩ]|ohms?)|k? )) ?$"""
 )
 # A plus that belongs to 35+j12 or to 1e+3 joins no two terms.
 _SERIES = re.compile(r"(?<![\d.][eE])\+(?! ?(?:[jJiI] ?[*(]? ?[-+]?[\d.]|[\d.,]+ ?[kKMm]? ?\*? ?[jJiI](?![\w.])))")
@@ -34,6 +34,10 @@ class FilePort(NamedTuple):
     port: int | None
     same_as: tuple[str, int] | None = None
     """The ``origin``, if reading the file showed that it is not what the cell spells. It is saved with the data."""
+    minus: int | None = None
+    """In ``file.s2p:1-2``, the port of N. ``port`` is then that of P."""
+    mode: Literal["dd", "dc", "cd", "cc"] = "dd"
+    """Which entry of a pair's mixed-mode S matrix is meant."""
 
     @property
     def names_multiport(self) -> bool:
@@ -48,7 +52,7 @@ class FilePort(NamedTuple):
     @property
     def origin(self) -> tuple[str, int]:
         """A name for the file and the number of the port, which are the same for every way to name that port."""
-        return self.same_as or (self.plain_path, self.port or 1)
+        return self.same_as or (self.plain_path, min(self.port or 1, self.minus or self.port or 1))
 
 
 class Group(NamedTuple):
@@ -86,6 +90,10 @@ def files_in(given: Given) -> list[FilePort]:
     return [given] if isinstance(given, FilePort) else []
 
 
+def pairs_in(given: Given) -> list[FilePort]:
+    return [named for named in files_in(given) if named.minus is not None]
+
+
 def impedance(text: str, context: Context) -> Given:
     """Parse a cleaned cell that names no file: one impedance in Ω, or a circuit."""
     if _HAS_FILE.search(text):
@@ -95,12 +103,30 @@ def impedance(text: str, context: Context) -> Given:
     return _circuit(text, context, 0)
 
 
-def with_files(text: str, context: Context) -> Given | None:
+def with_files(text: str, context: Context) -> Given | Differential | None:
     """Parse a cell that names a file, or return None if it names none.
 
     The text is not cleaned, since a file's name must keep its own dashes and spaces.
     """
-    return _circuit(text, context, 0) if _HAS_FILE.search(text) and len(text) < 2000 else None
+    if not _HAS_FILE.search(text) or len(text) >= 2000:
+        return None
+    given = _circuit(text, context, 0)
+    if not (pairs := pairs_in(given)):
+        return given
+    if len(pairs) > 1:
+        raise CellError("names more than one pair. Export them together as one two-port.")
+    if _is_in_series(pairs[0], given):
+        raise CellError(
+            "has something in series with a pair, which could be on either pin. Put it in topology, as in sL=1nH. "
+            "Only what lies across the pair may stand here, after //."
+        )
+    return Differential(given)
+
+
+def _is_in_series(named: FilePort, given: Given) -> bool:
+    if not isinstance(given, Group) or named not in files_in(given):
+        return False
+    return not given.in_parallel or any(_is_in_series(named, term) for term in given.terms)
 
 
 def _circuit(text: str, context: Context, depth: int) -> Given:
@@ -120,7 +146,10 @@ def _circuit(text: str, context: Context, depth: int) -> Given:
     if is_bracketed and any(each.search(inside) for each in (_PARALLEL, _HAS_REACTIVE, _HAS_FILE)):
         return _circuit(inside, context, depth + 1)
     if named := _FILE.fullmatch(text.strip('"')):
-        return FilePort(named[1].strip('"'), int(named[2]) if named[2] else None)
+        port, minus = (int(number) if number else None for number in (named[2], named[3]))
+        if minus is not None and minus == port:
+            raise CellError(f"names port {port} for both pins of a pair. Name P's port and N's, as in :1-2.")
+        return FilePort(named[1].strip('"'), port, minus=minus)
     return _element(clean(text), context)
 
 

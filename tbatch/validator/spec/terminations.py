@@ -5,6 +5,7 @@ import posixpath
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Final
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tbatch.model.termination import (
     Combined,
     Element,
     Measured,
+    MeasuredPair,
     Multiport,
     Sweep,
     Termination,
@@ -24,8 +26,10 @@ from tbatch.reader.numbers import CellError
 from tbatch.reader.sweeps.opening import read_sweeps
 from tbatch.reader.sweeps.sweep_file import SweepFile
 from tbatch.reader.tables.files import file_identity, on_disk
-from tbatch.validator.cells.circuits import FilePort, Given, Group
+from tbatch.validator.cells.circuits import Differential, FilePort, Given, Group
 from tbatch.validator.spec.port import OHM_RANGE
+
+_OTHER_MODES: Final = ("cc", "dc", "cd")
 
 
 def beside(folder: Path, typed: str) -> Path:
@@ -58,7 +62,7 @@ class Measurements:
     """The data of each port that a row has named."""
 
     def __post_init__(self) -> None:
-        self._ports = {FilePort(each.path, each.port): (each, sweep) for each, sweep in self.saved_sweeps.items()}
+        self._ports = {each._replace(same_as=None): (each, sweep) for each, sweep in self.saved_sweeps.items()}
         self._by_path: dict[Path, SweepFile | TbatchError] = {}
         self._by_identity: dict[object, SweepFile] = {}
         self._names: dict[SweepFile, str] = {}
@@ -71,14 +75,21 @@ class Measurements:
 
     def measured(self, named: FilePort, freq_hz: float | None) -> Measured:
         """Return the port that a cell names, or raise ``CellError`` if it is of no use at the row's frequency."""
+        found, sweep = self._use(named)
+        if freq_hz is not None:
+            _check_covered(sweep, freq_hz)
+            self._row_hz.setdefault(found.origin[0], set()).add(freq_hz)
+        if named.port is None or named.minus is None or named.mode != "dd":
+            return Measured(sweep, found.origin)
+        common, s_dc, s_cd = (self._use(named._replace(mode=mode))[1] for mode in _OTHER_MODES)
+        return Measured(sweep, found.origin, MeasuredPair(frozenset((named.port, named.minus)), common, (s_dc, s_cd)))
+
+    def _use(self, named: FilePort) -> tuple[FilePort, Sweep]:
         if named not in self._ports:
             self._ports[named] = self._read(named)
         found, sweep = self._ports[named]
         self.used[found] = sweep
-        if freq_hz is not None:
-            _check_covered(sweep, freq_hz)
-            self._row_hz.setdefault(found.origin[0], set()).add(freq_hz)
-        return Measured(sweep, found.origin)
+        return found, sweep
 
     def has_several_ports(self, named: FilePort) -> bool:
         file = self._files.get(self._ports[named][0].origin[0])
@@ -135,16 +146,18 @@ class Measurements:
         """Return the cell's port with its true origin, and its data."""
         file = self._file(named)
         port = (file.only_port or 1) if named.port is None else named.port
-        if not 1 <= port <= file.ports:
-            raise CellError(f"asks for port {port}, but the file's ports are 1 to {file.ports}.", "bad_touchstone")
+        ports = [port] if named.minus is None else [port, named.minus]
+        for each in ports:
+            if not 1 <= each <= file.ports:
+                raise CellError(f"asks for port {each}, but the file's ports are 1 to {file.ports}.", "bad_touchstone")
         try:
-            sweep = file.termination(port)
+            sweep = _sweep_of(file, named, port)
         except TbatchError as error:
             raise CellError(f"cannot be used: {error}", "bad_touchstone") from None
         if file not in self._names:
             self._names[file] = self._saved_name(named, file) or self._new_name(named)
             self._files[self._names[file]] = file
-        origin = self._names[file], port
+        origin = self._names[file], min(ports)
         return (named if origin == named.origin else named._replace(same_as=origin)), sweep
 
     def _saved_name(self, named: FilePort, file: SweepFile) -> str | None:
@@ -155,10 +168,10 @@ class Measurements:
             if (saved_identity := file_identity(beside(self.folder, saved.path))) is not None:
                 if saved_identity == identity:
                     return name
-            elif posixpath.basename(saved.plain_path) == posixpath.basename(named.plain_path) and port <= file.ports:
+            elif posixpath.basename(saved.plain_path) == posixpath.basename(named.plain_path):
                 # The saved path leads nowhere from here, so the file is known by its name and its data.
-                with suppress(TbatchError):
-                    if file.termination(port) == sweep:
+                with suppress(TbatchError, IndexError):
+                    if _sweep_of(file, saved, port) == sweep:
                         return name
         return None
 
@@ -171,11 +184,21 @@ class Measurements:
         return name
 
 
-def resolve(given: Given, freq_hz: float | None, measurements: Measurements) -> tuple[complex, Termination | None]:
+def _sweep_of(file: SweepFile, named: FilePort, port: int) -> Sweep:
+    if named.port is None or named.minus is None:
+        return file.termination(port)
+    return file.pair(named.port, named.minus)[named.mode]
+
+
+def resolve(
+    given: Given | Differential, freq_hz: float | None, measurements: Measurements
+) -> tuple[complex, Termination | None]:
     """Return the impedance in Ω at the row's frequency, and the termination unless it is one typed impedance.
 
     The impedance is NaN if the row has no frequency.
     """
+    if isinstance(given, Differential):
+        raise CellError("names a pair. Put that in z_source or z_load, which takes its common mode too.")
     termination = None if isinstance(given, complex) else _termination(given, freq_hz, measurements)
     if isinstance(given, complex):
         z = given
