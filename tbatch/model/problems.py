@@ -24,6 +24,7 @@ REASONS = {
     "network_incomplete": "Another row of the same network has an error.",
     "coupled_loop": "Rows join multiport files in a ring.",
     "coupling_unknown": "Rows name several ports of one file, and the coupling between them cannot be worked out.",
+    "pins_of_one_pair": "Two rows name the two pins of one differential port.",
     "bad_touchstone": "A Touchstone or sweep file is missing or unreadable, or lacks that port.",
     "outside_sweep": "The frequency is outside the file's sweep.",
     "no_catalog": "The row asks for catalog parts or cells, and no catalog is given.",
@@ -37,6 +38,8 @@ REASONS = {
     "no_parts_fit": "No allowed set of parts was found that meets the spec.",
     "network_conflict": "No one set of parts was found that meets all the rows of a network, or of a coupled file.",
     "beyond_leakage": "The row asks for more rejection than its board's own leakage allows.",
+    "mode_conversion": "A pair's file converts between its modes, which the design leaves out. It is an error if the "
+    "network then fails, and a warning if its margin falls.",
     "unstable": "With the other rows' networks in place, a device reflects more than it receives.",
     # Warnings on a design
     "low_yield": "Fewer than 90 % of builds meet the spec.",

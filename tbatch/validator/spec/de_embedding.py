@@ -30,6 +30,7 @@ def with_bare_loads(spec: Spec) -> Spec:
     all their rows.
     """
     spec, batch = replace(spec.copy(), de_embedded={}), batch_of(spec)
+    _refuse_measured_pairs(spec, batch)
     fitted = {
         index: _fitted(batch.row(index), ladder)
         for index, ladder in spec.measured_through.items()
@@ -50,6 +51,14 @@ def with_bare_loads(spec: Spec) -> Spec:
     _yield_to_own_q(spec)
     check_networks(spec)
     return spec
+
+
+def _refuse_measured_pairs(spec: Spec, batch: Batch) -> None:
+    for index in spec.measured_through:
+        if any(port.pair for own, _ in batch.row(index).sharing("load") for port in measured_in(own)):
+            words = "cannot be taken off a pair of a file's ports. Export the measured reflection as a one-port."
+            spec.add(index, "measured_through", "conflicting_values", words)
+            spec.solvable[index] = False
 
 
 def _set_source_as_fitted(spec: Spec, index: int) -> None:

@@ -10,7 +10,7 @@ from tbatch.model.ladder import AT_LOAD, AT_SOURCE
 from tbatch.model.port import ENDS
 from tbatch.model.units import Amount, quantity
 from tbatch.reader.numbers import CellError
-from tbatch.validator.cells.circuits import Differential, Group, files_in
+from tbatch.validator.cells.circuits import Differential, Group, files_in, pairs_in
 from tbatch.validator.spec.columns import AS_FITTED, forms
 from tbatch.validator.spec.cross_checks import Row, check_pairs, cross_check
 from tbatch.validator.spec.port import DEFAULT_SOURCE_OHM, Port
@@ -71,6 +71,10 @@ class RowChecker:
             row.port = check_pairs(row, row.port, has_common=common is not None)
         if row.port and row.port.is_balun and common is not None:
             self._resolve(row, "common", "z_common", common)
+        elif row.port and row.port.is_balun:
+            end = "source" if row.port.balanced == AT_SOURCE else "load"
+            if (given := ends[end]) and end in row.ends and (pairs := pairs_in(given[1])):
+                self._resolve(row, "common", given[0], pairs[0]._replace(mode="cc"))
         if row.port:
             cross_check(row, row.port, has_catalog=self.has_catalog)
         return row
