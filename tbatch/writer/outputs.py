@@ -15,7 +15,7 @@ from tbatch.rounds.schema import STATE_FILE
 from tbatch.rounds.state import dump
 from tbatch.writer.exports.spice import netlist
 from tbatch.writer.exports.suppliers import supplier_problems, supplier_table
-from tbatch.writer.exports.touchstone import touchstone_text
+from tbatch.writer.exports.touchstone import port_count, touchstone_text
 from tbatch.writer.folder import Folder, Writer
 from tbatch.writer.tables import lists as tables
 from tbatch.writer.tables.fields import OutputTable, write_csv
@@ -78,9 +78,9 @@ def _simulator_files(design: Design, formats: list[str]) -> Iterator[tuple[str, 
     rows = outcome.built.tolist()
     for index, stem in zip(rows, file_stems([outcome.spec.names[index] for index in rows]), strict=True):
         if "spice" in formats:
-            yield f"spice/{stem}.cir", _text(partial(netlist, outcome, design.refs[index], index))
+            yield f"spice/{stem}.cir", _text(partial(netlist, design, index))
         if "touchstone" in formats:
-            yield f"touchstone/{stem}.s2p", _text(partial(touchstone_text, outcome, index))
+            yield f"touchstone/{stem}.s{port_count(outcome, index)}p", _text(partial(touchstone_text, outcome, index))
 
 
 def _workbook(design: Design, shown: list[OutputTable], state: bytes, stream: BinaryIO) -> None:
