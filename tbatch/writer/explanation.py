@@ -11,10 +11,14 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.figures import assess, yield_pct
 from tbatch.model.arrays import Entry
 from tbatch.model.ladder import (
+    AT_LOAD,
+    AT_SOURCE,
+    BALUN_ENDS,
     CHUNG_LADDERS,
     EITHER_OF,
     HIGH_PI,
     HIGH_T,
+    IN_SERIES,
     PI,
     TOPOLOGIES,
     T,
@@ -35,7 +39,7 @@ from tbatch.validator.spec.columns import Q0_MEANING
 from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, values_text
 from tbatch.verdict.rejections import floor_setter
 from tbatch.verdict.shortfalls import joined, shortfalls
-from tbatch.writer.figures import board_text, dc_text, spec_figures
+from tbatch.writer.figures import board_text, common_mode_text, dc_text, designators, spec_figures
 from tbatch.writer.summary import aligned
 
 _RUNNERS_UP = 4
@@ -67,27 +71,34 @@ def explanation(design: Design, index: int) -> Iterator[str]:
 
 def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
     outcome = design.outcome
+    if outcome.batch.pair_ends[index] in BALUN_ENDS:  # Chung's equations say nothing of a balun
+        yield "Terminations", list(_terminations(outcome, index))
+    else:
+        yield from _chung_steps(outcome, index)
+    if outcome.status[index] in (OK, MISS):
+        yield "Parts", list(_parts(outcome, index))
+        yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
+
+
+def _chung_steps(outcome: Outcome, index: int) -> Iterator[tuple[str, list[str]]]:
     batch, ideal, is_own = outcome.batch.row(index), outcome.ideal[index], outcome.batch.has_ideal[index]
     if not is_own:  # any other ladder starts from Chung's T, as a reference
         batch = batch.changed(topology=T)
         ideal = ideal_designs(batch)[0]
     port, note = batch.ports[0], "" if is_own else ", for Chung's T as a reference"
     source, load = (end[0] for end in as_t(batch, batch.ends(batch.ports["freq_hz"])))
-    yield "Terminations", list(_terminations(outcome, index, source, load))
+    yield "Terminations", [*_terminations(outcome, index), *_as_a_t(outcome, index, source, load)]
     yield f"The floor on Q0, the {Q0_MEANING}{note}", list(_floor(batch, ideal, source.real / load.real))
     if np.fmin(port["q0"], port["q0_max"]) >= ideal["q0_min"] - Q0_SLACK:
         yield f"Q0 for the rejection{note}", list(_q0(port, ideal))
     if ideal["feasible"]:
         yield f"The ideal network{note}", list(_ideal_network(batch, ideal, source, load))
-    if outcome.status[index] in (OK, MISS):
-        yield "Parts", list(_parts(outcome, index))
-        yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
 
 
-def _terminations(outcome: Outcome, index: int, source: complex, load: complex) -> Iterator[str]:
+def _terminations(outcome: Outcome, index: int) -> Iterator[str]:
     port = outcome.batch.ports[index]
     yield f"At {quantity(port['freq_hz'], 'Hz')}:"
-    for end in ENDS:
+    for end, bit in zip(ENDS, (AT_SOURCE, AT_LOAD), strict=True):
         z = port[f"z_{end}"]
         model = "" if not z.imag else f", its reactance a series {'inductor' if z.imag > 0 else 'capacitor'}"
         if outcome.spec.column_of(index, end).endswith("_opt"):
@@ -99,9 +110,15 @@ def _terminations(outcome: Outcome, index: int, source: complex, load: complex) 
             origin = ", the conjugate of what fitted_values presents to it"
         if end == "load" and index in outcome.spec.measured_through:
             origin += f", behind {ladder_text(outcome.spec.measured_through[index])}"
-        yield f"{end:6} {ohms(z)}{origin}"
+        yield f"{end:6} {ohms(z)}{' differential' if outcome.batch.pair_ends[index] & bit else ''}{origin}"
+    if common := common_mode_text(outcome, index):
+        yield common
     if board := board_text(port):
         yield f"The board: {board}."
+
+
+def _as_a_t(outcome: Outcome, index: int, source: complex, load: complex) -> Iterator[str]:
+    port = outcome.batch.ports[index]
     if outcome.spec.ports["topology"][index] in EITHER_OF:
         yield f"Both topologies were tried, and the {TOPOLOGIES[port['topology']]} is the better."
     if port["topology"] in (HIGH_T, HIGH_PI):
@@ -140,6 +157,9 @@ def _ideal_network(batch: Batch, ideal: Entry, source: complex, load: complex) -
     rows = [["", *slot_names(shape)]]
     for title, values in (("before absorption (Eq. 11)", before), ("after absorption", ideal["values"])):
         rows.append([title, *(quantity(v, UNIT[each.usual_kind], 4) for v, each in zip(values, shape, strict=True))])
+    if batch.pair_ends[0]:
+        yield "On a pair, each leg takes half of a series reactance, and the shunt part lies across the two."
+        rows.append(["", *("each leg" if each.connection == IN_SERIES else "across" for each in shape)])
     yield from aligned(rows)
 
 
@@ -180,15 +200,16 @@ def _parts(outcome: Outcome, index: int) -> Iterator[str]:
 def _built(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
     port, figures, stock = outcome.batch.ports[index], outcome.figures[index], outcome.batch.stock
+    shape = outcome.shapes[index]
     yield from aligned(
         [
-            slot,
-            ref,
+            name + (" (each leg)" if slot.copies > 1 else ""),
+            ", ".join(refs),
             describe(part) if part else "left out",
             stock.entry(part.item).mpn if part and part.item != NO_ITEM else "",
         ]
-        for slot, ref, part in zip(
-            slot_names(outcome.shapes[index]), design.refs[index], outcome.parts[index], strict=True
+        for name, slot, refs, part in zip(
+            slot_names(shape), shape, designators(design, index), outcome.parts[index], strict=True
         )
     )
     rows = [

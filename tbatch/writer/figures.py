@@ -8,10 +8,11 @@ import numpy as np
 from tbatch.circuit.figures import built_levels_db
 from tbatch.model.arrays import Entry
 from tbatch.model.board import delay_s, length_text
-from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, dc_path, positions_of, slot_names
+from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, BALUN_ENDS, dc_path, positions_of, slot_names
 from tbatch.model.part import Networks, dc_traits, shape_of
-from tbatch.model.port import ENDS
-from tbatch.model.units import quantity
+from tbatch.model.port import ENDS, TYPED
+from tbatch.model.units import ohms, quantity
+from tbatch.rounds.design import Design
 from tbatch.verdict.outcome import Outcome
 
 
@@ -34,6 +35,26 @@ def spec_figures(outcome: Outcome, index: int) -> list[Figure]:
             margin_db = float(each.margin_db(np.array(built_db), np.array(asked_db)))
             lines.append(Figure(each.heading(port["bandwidth_hz"]), asked_db, built_db, margin_db))
     return lines
+
+
+def designators(design: Design, index: int) -> list[tuple[str, ...]]:
+    """Return the designators of each of a row's slots, P's first. A slot that has no footprint has none."""
+    return [(ref,) if ref else () for ref in design.refs[index]]
+
+
+def common_mode_text(outcome: Outcome, index: int) -> str:
+    """State a balun's common-mode impedance, and where it comes from. It is empty for any other row."""
+    row = outcome.batch.row(index)
+    if row.pair_ends[0] not in BALUN_ENDS:
+        return ""
+    z = row.common_mode().at(row.ports["freq_hz"], row.changed(feed_source_s=0, feed_load_s=0).ports["board"])
+    end = "source" if row.pair_ends[0] == AT_SOURCE else "load"
+    origin = "as z_common gives it"
+    if np.isnan(row.ports["z_common"][0]):
+        origin = "assumed: a quarter of the differential one. Give z_common if you know it"
+    elif (number := row.ports["termination_common"][0]) != TYPED and row.terminations[number].sweeps:
+        origin = "from its file"
+    return f"The {end}'s common-mode impedance is {ohms(complex(z[0]))}, {origin}."
 
 
 def dc_text(network: Networks, pair_ends: int) -> str:

@@ -15,20 +15,24 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInParallel, PartsInSeries, Series, Shunt, chain_matrix
 from tbatch.circuit.board import feed
+from tbatch.circuit.pairs import Across, Pair
 from tbatch.circuit.scan import judged_points
 from tbatch.model.arms import Arm, C, L, Par, R, Ser, Y, in_series, j_omega_of
 from tbatch.model.arrays import Complexes, Floats
-from tbatch.model.ladder import positions_of, slot_names
+from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, joined_legs, positions_of, sections_of, slot_names
 from tbatch.model.part import NO_ITEM, Networks, is_line
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.requirements import highest_harmonic, shown_for
 from tbatch.parts.model import equivalent_circuit
-from tbatch.verdict.outcome import Outcome
+from tbatch.rounds.design import Design
 from tbatch.writer.exports.touchstone import heading
+from tbatch.writer.figures import common_mode_text, designators
 from tbatch.writer.summary import one_line
 
 _NEGLIGIBLE_OHM = 1e-6
 _GROUND = "ref"
+Nodes = tuple[str, ...]
+"""One conductor's node, or P's and N's."""
 
 
 class Card(NamedTuple):
@@ -51,6 +55,27 @@ class _Deck:
         self.name = ""
         """What the next cards are named after."""
         self._counts = Counter[str]()
+
+    def section(self, blocks: Sequence[Block], start: Nodes) -> Nodes:
+        """Add a cascade on one conductor or on a pair, and return the nodes where it ends."""
+        if len(start) == 1:
+            return (self.blocks(blocks, start[0]),)
+        name, (plus, minus) = self.name, start
+        for block in blocks:
+            if isinstance(block, Pair):
+                self.name = f"{name}_p"
+                plus = self.blocks(block.blocks, plus)
+                self.name = f"{name}_n"
+                minus = self.blocks(block.blocks, minus)
+                self.name = name
+            else:
+                assert isinstance(block, Across)
+                if not self._is_left_out(block.arm, in_shunt=False):
+                    self.arm(block.arm, plus, minus)
+        return plus, minus
+
+    def node(self) -> str:
+        return self._unique("n")
 
     def blocks(self, blocks: Sequence[Block], start: str) -> str:
         """Add a cascade that begins at this node, and return the node where it ends."""
@@ -110,11 +135,11 @@ class _Deck:
                 self.arm(_series_equivalent(arm.z(j_omega_of(self.freq_hz)), self.freq_hz), start, end)
 
     def _is_left_out(self, arm: Arm, *, in_shunt: bool) -> bool:
-        """Say whether an arm has slots and none is fitted. In shunt, a via goes with the parts above it."""
+        """Say whether an arm has slots and none is fitted. A via or a trace goes with the parts beside it."""
         if isinstance(arm, Part | Branch):
             return not arm.is_fitted.any()
         if isinstance(arm, PartsInSeries | PartsInParallel):
-            return all(self._is_left_out(each, in_shunt=False) for each in arm.arms)
+            return all(self._is_left_out(each, in_shunt=False) for each in arm.arms if not isinstance(each, L))
         return in_shunt and isinstance(arm, Ser) and self._is_left_out(arm.arms[0], in_shunt=False)
 
     def _card(self, letter: str, name: str, start: str, end: str, values: Floats) -> None:
@@ -153,7 +178,16 @@ def _series_equivalent(z: Complexes, freq_hz: Floats) -> Arm:
     return in_series(*arms)
 
 
-def _network(batch: Batch, network: Networks, refs: tuple[str, ...], freq_hz: Floats) -> list[str | Card]:
+def _pins(batch: Batch) -> tuple[Nodes, Nodes]:
+    """Return the subcircuit's nodes at the source, and at the load."""
+    source, load = (
+        (f"{name}_p", f"{name}_n") if batch.pair_ends[0] & end else (name,)
+        for name, end in (("in", AT_SOURCE), ("out", AT_LOAD))
+    )
+    return source, load
+
+
+def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_hz: Floats) -> list[str | Card]:
     circuit, stock = batch.circuit(network[None]), batch.stock
     parts = [network[at, ...] for at in range(len(circuit.ladder))]
     deck = _Deck(
@@ -163,87 +197,154 @@ def _network(batch: Batch, network: Networks, refs: tuple[str, ...], freq_hz: Fl
             for part in parts
         ],
     )
-    node, names = deck.blocks(feed(circuit.board, "source"), "in"), slot_names(circuit.ladder)
-    for position, blocks in zip(positions_of(circuit.ladder), circuit.positions(freq_hz), strict=True):
-        for at in position.slots:
-            mpn = one_line(stock.entry(int(parts[at]["item"])).mpn) if parts[at]["item"] != NO_ITEM else ""
-            deck.lines.append(
-                " ".join(filter(None, ("*", names[at], refs[at], mpn, "" if parts[at]["value"] else "is left out")))
-            )
-        deck.name = "_".join(names[at] for at in position.slots)
-        node = deck.blocks(blocks, node)
-    node = deck.blocks(feed(circuit.board, "load"), node)
+    positions, blocks, names = positions_of(circuit.ladder), circuit.positions(freq_hz), slot_names(circuit.ladder)
+
+    def walk(section: range, nodes: Nodes) -> Nodes:
+        for number in section:
+            for at in positions[number].slots:
+                mpn = one_line(stock.entry(int(parts[at]["item"])).mpn) if parts[at]["item"] != NO_ITEM else ""
+                words = ("*", names[at], *refs[at], mpn, "" if parts[at]["value"] else "is left out")
+                deck.lines.append(" ".join(filter(None, words)))
+            deck.name = "_".join(names[at] for at in positions[number].slots)
+            nodes = deck.section(blocks[number], nodes)
+        return nodes
+
+    (source, load), sections = _pins(batch), sections_of(positions)
+    nodes = walk(sections.before, deck.section(feed(circuit.board, "source"), source))
+    if sections.has_legs:
+        join, ends = deck.node() if len(nodes) == 2 else nodes[0], list[str]()
+        for at, (leg, is_joined) in enumerate(zip(sections.legs, joined_legs(positions), strict=True)):
+            deck.lines.append(f"* The leg of {'PN'[at]}" + ("" if is_joined else ", which stays on its pin"))
+            ends += walk(leg, (nodes[at] if len(nodes) == 2 else join if is_joined else deck.node(),))
+            if len(nodes) == 2 and is_joined:
+                deck.lines.append(f"V_join_{'pn'[at]} {ends[-1]} {join} 0")
+        nodes = walk(sections.after, (join,) if len(nodes) == 2 else tuple(ends))
+    nodes = deck.section(feed(circuit.board, "load"), nodes)
     if any(isinstance(each, Card) and np.ptp(each.values) for each in deck.lines):
         deck.lines.insert(0, "* Skin effect and measured data are given as they are at freq. The bench alters them")
-    return [*deck.lines, f"V_out {node} out 0"]
+    return [*deck.lines, *(f"V_{pin} {node} {pin} 0" for node, pin in zip(nodes, load, strict=True))]
 
 
-def _ends(batch: Batch, freq_hz: Floats) -> list[str | Card]:
-    # No line is shorter than none, so a negative feed is taken off its termination.
-    board, deck = batch.ports["board"], _Deck(freq_hz)
-    shortened = batch.changed(**{name: np.minimum(board[name], 0) for name in ("feed_source_s", "feed_load_s")})
-    for end, z, nodes in zip(ENDS, shortened.ends(freq_hz[:, None]), (("drive", "in"), ("out", "sense")), strict=True):
-        if batch.ports[f"termination_{end}"][0] != TYPED or board[f"feed_{end}_s"][0] < 0:
-            deck.lines.append(f"* The {end} is given as its series equivalent, which is right at one frequency only")
-        deck.name = end
-        deck.arm(_series_equivalent(z[:, 0], freq_hz), *nodes)
-    return deck.lines
+class _Bench:
+    """The terminations, and the analyses that give the figures.
 
+    A pair has half of its impedance on each pin. Their middle goes to ground through what the common mode has more::
 
-def _analysis(cards: dict[str, Card], freq_hz: Floats, orders: int) -> Iterator[str]:
-    """Yield the bench's commands for each carrier and then its harmonics.
-
-    A figure is carried on as the worst so far, and printed at the last carrier.
+        P o--[Z/2]--(+)--+--[Zc - Z/4]--(common)--ground
+        N o--[Z/2]--(-)--+
     """
-    r_source, r_load = cards["R_source"].values, cards["R_load"].values
-    for at, hz in enumerate(freq_hz.tolist()):
-        for name, card in cards.items():
-            if at and not math.isclose(card.values[at], card.values[at - 1], rel_tol=1e-10):
-                yield f"alter {name.lower()} = {card.values[at]:.12g}"
-        yield f"ac lin 1 {hz!r} {hz!r}"
-        yield f"let gain = 4 * {r_source[at]:.12g} * {r_load[at]:.12g} * mag(i(vsense))^2"
-        if not at:
-            yield f"let return_loss_db = -20 * log10(max(mag(1 + 2 * {r_source[0]:.12g} * i(vdrive)), 1e-5))"
-            yield "print return_loss_db"
-        name, figure, worst = "insertion_loss_db", "-10 * log10(gain)", "max"
-        if above := at % orders:
-            name, figure, worst = f"h{above + 1}_db", f"10 * log10(ac{at - above + 1}.gain / gain)", "min"
-        yield f"let {name} = " + (f"{worst}(ac{at - orders + 1}.{name}, {figure})" if at >= orders else figure)
-        if at >= len(freq_hz) - orders:
-            yield f"print {name}"
+
+    def __init__(self, batch: Batch, freq_hz: Floats) -> None:
+        self.batch, self.freq_hz, self.pair_ends = batch, freq_hz, int(batch.pair_ends[0])
+        # No line is shorter than none, so a negative feed is taken off its termination.
+        board = batch.ports["board"]
+        shortened = batch.changed(**{name: np.minimum(board[name], 0) for name in ("feed_source_s", "feed_load_s")})
+        self.source, self.load = (z[:, 0] for z in shortened.ends(freq_hz[:, None]))
+        self.common = batch.common_mode().at(freq_hz, board) if self.pair_ends in BALUN_ENDS else None
+        self._runs = 0
+
+    def terminations(self) -> list[str | Card]:
+        deck, ports = _Deck(self.freq_hz), self.batch.ports
+        ends = zip(ENDS, (self.source, self.load), _pins(self.batch), ("drive", "sense"), strict=True)
+        for end, z, pins, meter in ends:
+            if ports[f"termination_{end}"][0] != TYPED or ports["board"][f"feed_{end}_s"][0] < 0:
+                deck.lines.append(
+                    f"* The {end} is given as its series equivalent, which is right at one frequency only"
+                )
+            volts = f"dc 0 ac {(end == 'source') / len(pins):g}"
+            for pin in pins:
+                suffix = pin[-2:] if len(pins) == 2 else ""
+                deck.name = end + suffix
+                deck.arm(_series_equivalent(z / len(pins), self.freq_hz), meter + suffix, pin)
+            if len(pins) == 1:
+                deck.lines.append(f"V{meter} {meter} 0 {volts}")
+                continue
+            deck.lines += [
+                f"V{meter}_p {meter}_p {end}_middle {volts}",
+                f"V{meter}_n {end}_middle {meter}_n {volts}",
+                f"Vcommon_{end} {end}_tail 0 dc 0 ac 0",
+            ]
+            deck.name, more = f"{end}_common", (z / 4 if self.common is None else self.common) - z / 4
+            deck.arm(_series_equivalent(np.round(more, 9), self.freq_hz), f"{end}_middle", f"{end}_tail")
+        return deck.lines
+
+    def _amps(self, meter: str, end: int) -> str:
+        return f"(i(v{meter}_p) + i(v{meter}_n)) / 2" if self.pair_ends & end else f"i(v{meter})"
+
+    def _run(self, at: int, driver: str = "") -> Iterator[str]:
+        """Yield an analysis at one frequency. A ``driver`` takes the place of a balanced source's two."""
+        sizes = {"vdrive_p": (0, 0.5), "vdrive_n": (0, 0.5), driver: (1, 0)} if driver else {}
+        yield from (f"alter @{name}[acmag] = {during}" for name, (during, _) in sizes.items())
+        yield f"ac lin 1 {self.freq_hz[at].item()!r} {self.freq_hz[at].item()!r}"
+        yield from (f"alter @{name}[acmag] = {after}" for name, (_, after) in sizes.items())
+        self._runs += 1
+
+    def _gain(self, at: int, source: Complexes) -> str:
+        return f"4 * {source[at].real:.12g} * {self.load[at].real:.12g} * mag({self._amps('sense', AT_LOAD)})^2"
+
+    def analysis(self, cards: dict[str, Card], orders: int) -> Iterator[str]:
+        """Yield the commands for each carrier and then its harmonics.
+
+        A figure is carried on as the worst so far, and printed at the last carrier.
+        """
+        kept_in: dict[str, int] = {}
+
+        def keep(name: str, figure: str, worst: str) -> Iterator[str]:
+            yield f"let {name} = " + (f"{worst}(ac{kept_in[name]}.{name}, {figure})" if name in kept_in else figure)
+            kept_in[name] = self._runs
+            if at >= len(self.freq_hz) - orders:
+                yield f"print {name}"
+
+        for at in range(len(self.freq_hz)):
+            for name, card in cards.items():
+                if at and not math.isclose(card.values[at], card.values[at - 1], rel_tol=1e-10):
+                    yield f"alter {name.lower()} = {card.values[at]:.12g}"
+            yield from self._run(at)
+            yield f"let gain = {self._gain(at, self.source)}"
+            if not at:
+                reflected = f"1 + 2 * {self.source[0].real:.12g} * {self._amps('drive', AT_SOURCE)}"
+                yield from (f"let return_loss_db = -20 * log10(max(mag({reflected}), 1e-5))", "print return_loss_db")
+            if (order := at % orders + 1) == 1:
+                carrier = self._runs
+                yield from keep("insertion_loss_db", "-10 * log10(gain)", "max")
+                if self.pair_ends == AT_SOURCE:
+                    yield from self._run(at, "vsense")
+                if self.pair_ends in BALUN_ENDS:
+                    plus, minus = (f"v({pin})" for pin in max(_pins(self.batch), key=len))
+                    skew = f"mag({plus} + {minus}) / mag({plus} - {minus})"
+                    yield from keep("balance_db", f"-20 * log10(max({skew}, 1e-5))", "min")
+                continue
+            if self.pair_ends == AT_SOURCE and self.common is not None and order % 2 == 0:
+                yield from self._run(at, "vcommon_source")
+                yield f"let gain = max(ac{self._runs - 1}.gain, {self._gain(at, self.common)})"
+            yield from keep(f"h{order}_db", f"10 * log10(ac{carrier}.gain / gain)", "min")
 
 
-def netlist(outcome: Outcome, refs: tuple[str, ...], index: int) -> str:
+def netlist(design: Design, index: int) -> str:
+    outcome = design.outcome
     batch = outcome.batch.row(index)
     orders = highest_harmonic(batch.ports[0])
-    freq_hz = np.outer(
-        list(
-            dict.fromkeys(
-                judged_points(batch, outcome.networks[[index]], shown_for(batch.ports)).carriers_hz[:, 0].tolist()
-            )
-        ),
-        np.arange(1, orders + 1),
-    ).ravel()
-    network, ends = _network(batch, outcome.networks[index], refs, freq_hz), _ends(batch, freq_hz)
+    carriers_hz = judged_points(batch, outcome.networks[[index]], shown_for(batch.ports)).carriers_hz[:, 0]
+    freq_hz = np.outer(list(dict.fromkeys(carriers_hz.tolist())), np.arange(1, orders + 1)).ravel()
+    bench, pins = _Bench(batch, freq_hz), " ".join(pin for end in _pins(batch) for pin in end)
+    network, ends = _network(batch, outcome.networks[index], designators(design, index), freq_hz), bench.terminations()
     cards = {f"{each.name[0]}.xmatch.{each.name}": each for each in network if isinstance(each, Card)}
     cards |= {each.name: each for each in ends if isinstance(each, Card)}
     lines = [
-        *(f"* {line}" for line in heading(outcome, index)),
+        *(f"* {line}" for line in (*heading(outcome, index), common_mode_text(outcome, index)) if line),
         "* Run it with: ngspice -b FILE",
         "",
-        ".subckt match in out ref",
+        f".subckt match {pins} ref",
         *network,
         ".ends match",
         "",
-        "Vdrive drive 0 dc 0 ac 1",
         *ends,
-        "Xmatch in out 0 match",
-        "Vsense sense 0 0",
+        f"Xmatch {pins} 0 match",
         "* The circuit is linear, and may have no path for direct current",
         ".option noopac",
         "",
         ".control",
-        *_analysis(cards, freq_hz, orders),
+        *bench.analysis(cards, orders),
         "quit",
         ".endc",
         ".end",

@@ -1,16 +1,25 @@
-"""A built network as a 50 Ω two-port."""
+"""A built network as a Touchstone file, with a 50 Ω port at each pin."""
 
 import numpy as np
 
-from tbatch.circuit.blocks import scattering
+from tbatch.circuit.pins import pin_scattering
 from tbatch.circuit.scan import judged_points
-from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import round_significant
 from tbatch.model.requirements import highest_harmonic, shown_for
 from tbatch.verdict.outcome import OK, Outcome, values_text
 from tbatch.writer.summary import one_line
 
-_ROW = "%r" + " %.12g" * 8 + "\n"
+_PORTS = (
+    "Port 1 faces the source and port 2 the load.",
+    "Ports 1 and 2 are the source's P and N, and port 3 faces the load.",
+    "Port 1 faces the source, and ports 2 and 3 are the load's P and N.",
+    "Ports 1 and 2 are the source's P and N, and ports 3 and 4 the load's.",
+)
+"""By the row's balanced ends."""
+
+
+def port_count(outcome: Outcome, index: int) -> int:
+    return 2 + int(outcome.batch.pair_ends[index]).bit_count()
 
 
 def heading(outcome: Outcome, index: int) -> list[str]:
@@ -36,12 +45,15 @@ def touchstone_text(outcome: Outcome, index: int) -> str:
     freq_hz = steps / 1000 * port["freq_hz"]
     is_apart = np.abs(judged_hz.ravel()[:, None] / freq_hz - 1).min(axis=1) > 1e-12
     freq_hz = np.union1d(freq_hz, round_significant(judged_hz.ravel()[is_apart], 13))
-    s11, s21, s22 = scattering(batch.circuit(outcome.networks[[index]]).with_feeds(freq_hz), j_omega_of(freq_hz))
-    rows = np.column_stack([freq_hz, *(part for s in (s11, s21, s21, s22) for part in (s.real, s.imag))])
+    s = pin_scattering(batch.circuit(outcome.networks[[index]]), freq_hz)
+    rows = np.column_stack([freq_hz, np.ascontiguousarray(s, complex).reshape(len(s), -1).view(float)])
+    # A two-port's matrix stands on one line, and a larger one has a line for each row.
+    record = "%r" + ("" if s.shape[1] == 2 else "\n").join([" %.12g" * 2 * s.shape[1]] * s.shape[1]) + "\n"
     comments = [
         *heading(outcome, index),
-        "Port 1 faces the source and port 2 the load. The board and its feeds are included; the terminations are not.",
+        f"{_PORTS[batch.pair_ends[0]]} The board and its feeds are included; the terminations are not.",
+        *(["Every port is single-ended: one pin against ground."] if batch.pair_ends[0] else []),
     ]
     return "".join(
-        [*(f"! {line}\n" for line in comments), "# HZ S RI R 50\n", *(_ROW % tuple(row) for row in rows.tolist())]
+        [*(f"! {line}\n" for line in comments), "# HZ S RI R 50\n", *(record % tuple(row) for row in rows.tolist())]
     )

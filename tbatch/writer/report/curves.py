@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.blocks import Block
 from tbatch.circuit.figures import response_at, return_loss_db
+from tbatch.circuit.pairs import Pair
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Rows, groups, to_db
-from tbatch.model.ladder import can_have_notches
+from tbatch.model.ladder import AT_BOTH, AT_SOURCE, can_have_notches, has_legs
 from tbatch.model.part import Networks, shape_of, wirings
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import highest_harmonic
@@ -24,12 +26,14 @@ class Curves:
     wide_hz: Floats
     ideal_db: Floats
     built_db: Floats
+    common_db: Floats
+    """The gain from a balanced source's common mode into a single-ended load; NaN for any other row."""
     near_hz: Floats
     return_loss_db: Floats
     spread_db: Floats
     """The least and the most return loss among the nominal values and the tolerance corners."""
     arcs: Complexes
-    """Reflection coefficients: the positions from load to source, by points, by ports."""
+    """Reflection coefficients: the stages from load to source, by points, by ports."""
     start: Complexes
     """The reflection coefficient of the load, where the first arc begins."""
     target: Complexes
@@ -39,13 +43,25 @@ class Curves:
         return Curves(**{name: array[..., at] for name, array in vars(self).items()})
 
 
-def _arcs(batch: Batch, networks: Networks) -> Complexes:
-    freq_hz, share = batch.ports["freq_hz"], np.linspace(0, 1, _ARC_SAMPLES)[:, None]
-    z = batch.ends(freq_hz)[1]
-    arcs = []
-    for blocks in reversed(batch.circuit(networks).stages(freq_hz)):
+def _cascade(batch: Batch, networks: Networks) -> tuple[Complexes, list[list[Block]], Complexes]:
+    """Return the source, the stages and the load at ``freq``. The feed at a balun's pins is part of its stage."""
+    freq_hz, circuit = batch.ports["freq_hz"], batch.circuit(networks)
+    source, load = batch.ends(freq_hz)
+    if not has_legs(circuit.ladder):
+        return source, circuit.stages(freq_hz), load
+    stages, pins = circuit.stages(freq_hz, with_feeds=True), batch.ends(freq_hz, past_lossy_feeds=True)
+    return (pins[0], stages[:-1], load) if batch.pair_ends[0] == AT_SOURCE else (source, stages[1:], pins[1])
+
+
+def _steps(block: Block) -> list[Block]:
+    return [Pair((each,)) for each in block.blocks] if isinstance(block, Pair) else [block]
+
+
+def _arcs(stages: list[list[Block]], z: Complexes, freq_hz: Floats) -> Complexes:
+    share, arcs = np.linspace(0, 1, _ARC_SAMPLES)[:, None], []
+    for blocks in reversed(stages):
         path = []
-        for block in reversed(blocks):
+        for block in reversed([step for each in blocks for step in _steps(each)]):
             # Part of the way from a block's load end to its source end lies on the block's own arc.
             volts, amps = block.back(z, np.ones(1), j_omega_of(freq_hz))
             path.append((z + share * (volts - z)) / (1 + share * (amps - 1)))
@@ -55,13 +71,13 @@ def _arcs(batch: Batch, networks: Networks) -> Complexes:
         travelled = np.cumsum(np.abs(np.diff(gamma, axis=0, prepend=gamma[:1])), axis=0)
         marks = np.linspace(0, 1, _ARC_POINTS)[:, None, None] * travelled[-1]
         arcs.append(np.take_along_axis(gamma, (travelled >= marks).argmax(axis=1), axis=0))
-    return np.array(arcs).reshape(len(arcs), _ARC_POINTS, len(batch))
+    return np.array(arcs).reshape(len(arcs), _ARC_POINTS, len(freq_hz))
 
 
 def curves(outcome: Outcome, rows: Rows) -> dict[int, Curves]:
     """Return the curves of these rows, by row."""
     found: dict[int, Curves] = {}
-    for members in groups(wirings(outcome.networks[rows])):
+    for members in groups(wirings(outcome.networks[rows]) * (AT_BOTH + 1) + outcome.batch.pair_ends[rows]):
         every = _curves(outcome, rows[members])
         found |= {row: every.of(at) for at, row in enumerate(rows[members].tolist())}
     return found
@@ -104,15 +120,16 @@ def _curves(outcome: Outcome, rows: Rows) -> Curves:
     corners = batch.circuit(networks).corners
     builds = [None, *(corners.take(at) for at in range(corners.size))]
     each_db = np.array([return_loss_db(response_at(batch, networks, near_hz, each)) for each in builds])
-    source, load = batch.ends(freq_hz)
+    (source, stages, load), wide = _cascade(batch, networks), response_at(batch, networks, wide_hz)
     return Curves(
         wide_hz,
         ideal_db,
-        -to_db(response_at(batch, networks, wide_hz).loss),
+        -to_db(wide.loss),
+        np.full(wide_hz.shape, np.nan) if wide.common_loss is None else -to_db(wide.common_loss),
         near_hz,
         each_db[0],
         np.array([each_db.min(axis=0), each_db.max(axis=0)]),
-        _arcs(batch, networks),
+        _arcs(stages, load, freq_hz),
         reflection(load),
         reflection(source.conj()),
     )

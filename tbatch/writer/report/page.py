@@ -14,7 +14,7 @@ from tbatch.parts.stock import BASES
 from tbatch.rounds.design import Design
 from tbatch.verdict.outcome import OK, REJECTED, STATUSES, network_text
 from tbatch.writer import summary
-from tbatch.writer.figures import spec_figures
+from tbatch.writer.figures import common_mode_text, spec_figures
 from tbatch.writer.report import plots
 from tbatch.writer.report.curves import curves
 from tbatch.writer.report.schematic import Drawing, schematic
@@ -75,14 +75,17 @@ def _plotted(design: Design, rows: Rows) -> Iterator[dict[str, Any]]:
         yield _listed(design, index) | {
             "q0": figures["q0"],
             "specs": spec_figures(outcome, index),
-            "schematic": schematic(outcome, design.refs[index], index, drawn),
+            "schematic": schematic(design, index, drawn),
+            "common_mode": common_mode_text(outcome, index),
+            "has_common_gain": not np.isnan(own.common_db[0]),
+            "is_balanced": bool(outcome.batch.pair_ends[index]),
             "response": plots.response_plot(port, figures, own, outcome.batch.stop_bands[port["stop_bands"]]),
             "return_loss": plots.return_loss_plot(bands),
             "network": outcome.spec.network_names[index] if len(bands) > 1 else "",
             "basis": BASES[outcome.basis[index]],
             "has_ideal": outcome.ideal["feasible"][index],
             "q_name": "Q0" if port["holds_q0"] else "Q",
-            "smith": plots.smith_chart(outcome.shapes[index], own),
+            "smith": plots.smith_chart(outcome.shapes[index], outcome.batch.pair_ends[index], own),
         }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 
 from tbatch.model.arrays import Complexes, Entry, Floats
-from tbatch.model.ladder import Ladder, positions_of, slot_names
+from tbatch.model.ladder import AT_SOURCE, Ladder, positions_of, sections_of, slot_names
 from tbatch.model.requirements import StopBand, rejections_asked_by
 from tbatch.model.units import quantity
 from tbatch.writer.report.curves import Curves
@@ -17,6 +17,7 @@ _WIDTH, _HEIGHT = 380, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 36, 368, 10, 214
 _SMITH_RADIUS, _SMITH_CENTRE = 108, 125 + 125j
 _MOST_RETURN_LOSS_SHOWN_DB = 40
+_BALUN = "balun"
 
 
 def svg(width: int, height: int, label: str, body: list[str]) -> Markup:
@@ -96,6 +97,7 @@ def response_plot(port: Entry, figures: Entry, curves: Curves, stop_bands: Seque
     body = [
         *axes.frame(),
         "" if np.isnan(curves.ideal_db[0]) else axes.line(curves.wide_hz, curves.ideal_db, "ideal"),
+        "" if np.isnan(curves.common_db[0]) else axes.line(curves.wide_hz, curves.common_db, "ideal"),
         axes.line(curves.wide_hz, curves.built_db, "built"),
     ]
     for order, asked_db in limits:
@@ -154,14 +156,24 @@ def _place(gamma: Complexes) -> Complexes:
     return np.asarray(_SMITH_CENTRE + _SMITH_RADIUS * np.conj(gamma))
 
 
-def smith_chart(shape: Ladder, curves: Curves) -> Markup:
+def smith_chart(shape: Ladder, pair_ends: int, curves: Curves) -> Markup:
     arcs, start, target = _place(curves.arcs), complex(_place(curves.start)), complex(_place(curves.target))
     body = ['<use href="#smith"/>']
     names = ["/".join(slot_names(shape)[at] for at in position.slots) for position in positions_of(shape)]
+    if (sections := sections_of(positions_of(shape))).has_legs:
+        names = (
+            [_BALUN, *names[sections.after.start :]]
+            if pair_ends == AT_SOURCE
+            else [*names[: sections.before.stop], _BALUN]
+        )
     for slot, arc in zip(reversed(names), arcs, strict=True):
+        if slot == _BALUN:  # there is no one impedance inside it, so it is a jump
+            arc = np.linspace(arc[0], arc[-1], 3)
         if np.abs(np.diff(arc)).sum() > 1:
             middle = arc[len(arc) // 2]
-            body.append(f'<polyline class="built" points="{_points(arc.real, arc.imag)}"/>')
+            body.append(
+                f'<polyline class="{"ideal" if slot == _BALUN else "built"}" points="{_points(arc.real, arc.imag)}"/>'
+            )
             body.append(f'<circle class="dot" cx="{arc[-1].real:.1f}" cy="{arc[-1].imag:.1f}" r="2.5"/>')
             body.append(
                 _text(middle.real, middle.imag + (14 if middle.imag > _SMITH_CENTRE.imag else -6), slot, "slot")

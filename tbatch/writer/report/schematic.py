@@ -8,13 +8,30 @@ from markupsafe import Markup, escape
 from tbatch.bom.lines import tolerance_text
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInSeries, Series, Shunt
-from tbatch.circuit.board import SLOT_LINE, feed
+from tbatch.circuit.board import SLOT_LINE, VIA, feed
+from tbatch.circuit.pairs import Across, each_conductor
 from tbatch.model.arms import Arm, C, L, Par, Ser
-from tbatch.model.ladder import AS_FEED, IN_SERIES, Ladder, conducts, link_slots, positions_of, slot_names
+from tbatch.model.ladder import (
+    ACROSS,
+    AS_FEED,
+    AT_LOAD,
+    AT_SOURCE,
+    IN_SERIES,
+    PAIR,
+    Ladder,
+    Position,
+    conducts,
+    joined_legs,
+    link_slots,
+    positions_of,
+    sections_of,
+    slot_names,
+)
 from tbatch.model.part import Networks, Parts
 from tbatch.model.units import ohms, quantity
-from tbatch.verdict.outcome import Outcome, value_text
-from tbatch.writer.figures import board_text
+from tbatch.rounds.design import Design
+from tbatch.verdict.outcome import value_text
+from tbatch.writer.figures import board_text, designators
 from tbatch.writer.report.plots import svg
 from tbatch.writer.summary import clipped
 
@@ -75,7 +92,7 @@ def _arm(arm: Arm, parts: Parts) -> Sketch:
     match arm:
         case Part() if part := parts[arm.slot]:
             return _wire(_SYMBOLS[part.kind], _SYMBOL)
-        case L():
+        case L() if arm.name == VIA:
             return _wire(_VIA, 14)
         case Branch() if arm.is_fitted.any():
             return _in_a_row([_along(block, parts) for block in arm.blocks])
@@ -121,8 +138,8 @@ def _label(x: float, y: float, first: str, second: str, kind: str = "") -> str:
     )
 
 
-def _labels(shape: Ladder, parts: Parts, refs: tuple[str, ...]) -> list[tuple[str, str]]:
-    """Return each slot's name and what it holds."""
+def _labels(shape: Ladder, parts: Parts, refs: list[tuple[str, ...]]) -> list[list[tuple[str, str]]]:
+    """Return the name of each slot's part and what it holds; on a pair, P's and then N's."""
     labels = []
     links = link_slots(shape, [bool(part) for part in parts])
     for slot, name, part, ref, is_link in zip(shape, slot_names(shape), parts, refs, links, strict=True):
@@ -131,64 +148,171 @@ def _labels(shape: Ladder, parts: Parts, refs: tuple[str, ...]) -> list[tuple[st
         if part and slot.is_line:
             value = quantity(part.value, "m", 5) + (f", {slot.z_ohm:g} Ω" if slot.z_ohm else "")
         role = f"{name}, feed" if slot.connection == AS_FEED else name
-        labels.append((f"{clipped(ref, 12)} ({role})" if ref else role, value))
+        names = [f"{clipped(each, 12)} ({role})" for each in ref] + [role] * (slot.copies - len(ref))
+        labels.append([(each, value) for each in names])
     return labels
 
 
-class Drawing(NamedTuple):
-    """A network without its labels."""
+class Place(NamedTuple):
+    """Where a slot's label stands. ``copy`` is 1 for N's part of two equal ones."""
 
-    rail: Sketch
-    rail_y: int
-    depth: float
-    """How far the labels reach below the rail."""
-    label_places: list[tuple[float, int, str]]
-    """Each slot's x, y and anchor."""
-
-
-def _drawing(row: Batch, network: Networks, parts: Parts) -> Drawing:
-    circuit = row.circuit(network[None])
-    positions = positions_of(circuit.ladder)
-    in_series = [len(each.slots) for each in positions if each.connection == IN_SERIES]
-    rail_y = 14 + _LABEL_HEIGHT * max(in_series, default=1)
-    lead = _wire(f"h{_LEAD_X // 2}", _LEAD_X // 2)
-    sketches = [lead, *(_block(each, parts) for each in feed(circuit.board, "source")), lead]
-    places, depth, is_capacitor = [], 0.0, [slot.kind == "capacitor" for slot in circuit.ladder]
-    for position, blocks in zip(positions, circuit.positions(row.ports["freq_hz"]), strict=True):
-        # A feed ends on its supply, unless it is drawn with the bypass capacitor that takes it on to ground.
-        is_biased = position.connection == AS_FEED and conducts(position.arm, [True] * len(parts), is_capacitor)[1]
-        x = _START_X + sum(each.length for each in sketches)
-        own = _in_a_row([_block(each, parts, is_biased=is_biased) for each in blocks])
-        spare = max(_LABEL_WIDTH - own.length, 0) / 2
-        if position.connection == IN_SERIES:
-            sketches += [_wire(f"h{spare + 8:g}", spare + 8), own, _wire(f"h{spare + 8:g}", spare + 8)]
-            x, y, anchor = x + spare + 8 + own.length / 2, rail_y - 1 - _LABEL_HEIGHT * len(position.slots), ""
-        else:
-            trace = _block(blocks[-1], parts).length if isinstance(blocks[-1], Line) else 0
-            sketches += [own, _wire(f"h{_LABEL_WIDTH - trace:g}", _LABEL_WIDTH - trace)]
-            x, y, anchor = x + own.length - trace + 12, rail_y + 28, "start"
-            depth = max(depth, 14 + _LABEL_HEIGHT * len(position.slots))
-        places += [(x, y + _LABEL_HEIGHT * line, anchor) for line in range(len(position.slots))]
-    rail = _in_a_row([*sketches, *(_block(each, parts) for each in feed(circuit.board, "load")), lead, lead])
-    return Drawing(rail, rail_y, depth, places)
+    slot: int
+    copy: int
+    x: float
+    y: float
+    anchor: str
 
 
-def schematic(outcome: Outcome, refs: tuple[str, ...], index: int, drawn: dict[Hashable, Drawing]) -> Markup:
+class Cell(NamedTuple):
+    """A stretch of one conductor, with the places of its labels from its own origin."""
+
+    sketch: Sketch
+    places: Sequence[Place] = ()
+    across: Sketch | None = None
+    """An arm that goes from the start of this stretch to the other conductor."""
+
+    @property
+    def height(self) -> float:
+        """How far its labels reach above the conductor."""
+        return max([0, *(13 - place.y for place in self.places)])
+
+    @property
+    def depth(self) -> float:
+        return max([self.sketch.depth + 14, *(place.y + 16 for place in self.places)])
+
+
+def _plain(length: float) -> Sketch:
+    return _wire(f"h{length:g}", length)
+
+
+def _cell(position: Position, blocks: Sequence[Block], parts: Parts, *, is_biased: bool) -> Cell:
+    """Draw one position on one conductor."""
+    sketches = [_block(each, parts, is_biased=is_biased) for each in blocks]
+    own = _in_a_row(sketches)
+    if position.connection == IN_SERIES:
+        spare = _plain(max(_LABEL_WIDTH - own.length, 0) / 2 + 8)
+        x, y, anchor = spare.length + own.length / 2, -1 - _LABEL_HEIGHT * len(position.slots), ""
+        own = _in_a_row([spare, own, spare])
+    else:
+        trace = sketches[-1].length if blocks and isinstance(blocks[-1], Line) else 0
+        x, y, anchor = own.length - trace + 12, 28, "start"
+        own = _in_a_row([own, _plain(_LABEL_WIDTH - trace)])
+    return Cell(own, [Place(at, 0, x, y + _LABEL_HEIGHT * line, anchor) for line, at in enumerate(position.slots)])
+
+
+def _cells_across(position: Position, blocks: Sequence[Block], parts: Parts) -> list[Cell]:
+    """Draw an arm across a pair: the copper before it, and then the arm with what follows."""
+    at, arm = next((at, _arm(each.arm, parts)) for at, each in enumerate(blocks) if isinstance(each, Across))
+    before, after = ([_block(each, parts) for each in each_conductor(own)] for own in (blocks[:at], blocks[at:]))
+    rest = _in_a_row(after)
+    places = [Place(slot, 0, 18, 34 + _LABEL_HEIGHT * line, "start") for line, slot in enumerate(position.slots)]
+    return [
+        Cell(_in_a_row([*before, _plain(arm.depth + 8)])),
+        Cell(_in_a_row([_plain(8), rest, _plain(_LABEL_WIDTH + 4 - rest.length)]), places, arm),
+    ]
+
+
+class Drawing:
+    """A network without its labels. P's conductor lies at y = 0, and N's ``gap`` below it."""
+
+    def __init__(self, row: Batch, network: Networks, parts: Parts) -> None:
+        self.elements, self.places = "", list[Place]()
+        self.top, self.bottom = -44.0, 30.0
+        circuit, pair_ends = row.circuit(network[None]), int(row.pair_ends[0])
+        positions, is_capacitor = positions_of(circuit.ladder), [slot.kind == "capacitor" for slot in circuit.ladder]
+        cells = []
+        for position, blocks in zip(positions, circuit.positions(row.ports["freq_hz"]), strict=True):
+            # A feed ends on its supply, unless it is drawn with the bypass capacitor that takes it on to ground.
+            is_biased = position.connection == AS_FEED and conducts(position.arm, [True] * len(parts), is_capacitor)[1]
+            if position.connection == ACROSS:
+                cells.append(_cells_across(position, blocks, parts))
+            else:
+                own = each_conductor(blocks) if position.side == PAIR else blocks
+                cells.append([_cell(position, own, parts, is_biased=is_biased)])
+        sections, lead = sections_of(positions), _plain(_LEAD_X // 2)
+        before, p_leg, n_leg, after = ([cell for at in section for cell in cells[at]] for section in sections)
+        first, last = (
+            Cell(_in_a_row([lead, *(_block(each, parts) for each in each_conductor(line) or line), lead]))
+            for line in (feed(circuit.board, end) for end in ("source", "load"))
+        )
+        before, after = [first, *before], [*after, last]
+        pair = (before if pair_ends & AT_SOURCE else []) + (after if pair_ends & AT_LOAD else [])
+        self.gap = max(
+            max((cell.depth for cell in pair + p_leg), default=0)
+            + max((cell.height for cell in pair + n_leg), default=0),
+            *(cell.across.length + 40 for cell in pair if cell.across),
+            90,
+        )
+        both = (0.0, self.gap)
+        joined = [y for y, is_joined in zip(both, joined_legs(positions), strict=True) if is_joined] or [0.0]
+        self.source_ys, self.load_ys = (
+            both if pair_ends & end else (sum(joined) / len(joined),) for end in (AT_SOURCE, AT_LOAD)
+        )
+        x = self._section(before, 0, self.source_ys)
+        if sections.has_legs:
+            x = self._legs((p_leg, n_leg), x, joined)
+        self.length = self._section(after, x, self.load_ys)
+
+    def _section(self, cells: Sequence[Cell], x: float, ys: Sequence[float]) -> float:
+        """Draw cells on one conductor or on both, and return where they end."""
+        for cell in cells:
+            for copy, y in enumerate(ys):
+                self.elements += _moved(cell.sketch, x, y)
+                if cell.across is None or not copy:
+                    self.places += [each._replace(copy=copy, x=x + each.x, y=y + each.y) for each in cell.places]
+                    self.top, self.bottom = min(self.top, y - cell.height), max(self.bottom, y + cell.depth)
+            if cell.across and cell.across.length:
+                lead = _plain((self.gap - cell.across.length) / 2)
+                self.elements += _moved(_in_a_row([lead, cell.across, lead]), x, 0, "rotate(90)")
+                self.elements += "".join(f'<circle cx="{x:g}" cy="{y:g}" r="3"/>' for y in ys)
+            x += cell.sketch.length
+        return x
+
+    def _legs(self, legs: Sequence[list[Cell]], x: float, joined: list[float]) -> float:
+        """Draw a balun's legs from this place on, and return where they end. ``joined`` has the y of those that are."""
+        starts_at_pins = len(self.source_ys) == 2
+        lengths = [sum(cell.sketch.length for cell in leg) for leg in legs]
+        span = max(lengths) + _LEAD_X
+        for leg, length, y in zip(legs, lengths, (0.0, self.gap), strict=True):
+            start = x if starts_at_pins else x + span - length
+            end = self._section(leg, start, (y,))
+            if y in joined:
+                self.elements += _moved(_plain(span - length), end if starts_at_pins else x, y)
+            else:
+                self.elements += _moved(_wire("m0-5v10", 0), end if starts_at_pins else start, y)
+        if len(joined) == 2:
+            join_x = x + span if starts_at_pins else x
+            self.elements += _moved(_wire(f"v{self.gap:g}", 0), join_x, 0)
+            self.elements += f'<circle cx="{join_x:g}" cy="{self.gap / 2:g}" r="3"/>'
+        return x + span
+
+
+def _termination(name: str, z: complex, x: float, ys: Sequence[float], anchor: str) -> str:
+    """Draw one end's pins, with its name beside them."""
+    label_x, middle = x + (10 if anchor == "start" else -10), sum(ys) / len(ys)
+    elements = _label(label_x, middle - 3, name + (", differential" if len(ys) == 2 else ""), ohms(z), anchor)
+    for pin, y in zip("PN", ys, strict=False):
+        elements += f'<circle class="terminal" cx="{x:g}" cy="{y:g}" r="4"/>'
+        if len(ys) == 2:
+            elements += f'<text x="{label_x:g}" y="{y + 4:g}" class="value {anchor}">{pin}</text>'
+    return elements
+
+
+def schematic(design: Design, index: int, drawn: dict[Hashable, Drawing]) -> Markup:
     """Draw one port's network. ``drawn`` keeps the drawings so far, since most ports differ only in their labels."""
+    outcome = design.outcome
     port, shape, parts = outcome.batch.ports[index], outcome.shapes[index], outcome.parts[index]
     if (key := (shape, tuple(map(bool, parts)), port["board"].tobytes())) not in drawn:
-        drawn[key] = _drawing(outcome.batch.row(index), outcome.networks[index], parts)
-    rail, rail_y, depth, places = drawn[key]
-    labels = zip(places, _labels(shape, parts, refs), strict=True)
-    end_x, height = _START_X + rail.length, rail_y + max(depth, rail.depth + 14, 30)
-    body = [
-        _moved(rail, _START_X, rail_y),
-        *(_label(x, y, *texts, anchor) for (x, y, anchor), texts in labels),
-        _label(_START_X - 10, rail_y - 3, "Source", ohms(port["z_source"]), "end"),
-        _label(end_x + 10, rail_y - 3, "Load", ohms(port["z_load"]), "start"),
-        *(f'<circle class="terminal" cx="{x:g}" cy="{rail_y}" r="4"/>' for x in (_START_X, end_x)),
+        drawn[key] = Drawing(outcome.batch.row(index), outcome.networks[index], parts)
+    drawing, labels = drawn[key], _labels(shape, parts, designators(design, index))
+    elements = [
+        drawing.elements,
+        *(_label(x, y, *labels[slot][copy], anchor) for slot, copy, x, y, anchor in drawing.places),
+        _termination("Source", port["z_source"], 0, drawing.source_ys, "end"),
+        _termination("Load", port["z_load"], drawing.length, drawing.load_ys, "start"),
     ]
-    width = max(end_x + _START_X, 700)
+    body = [_moved(Sketch("".join(elements), 0), _START_X, -drawing.top)]
+    width, height = max(drawing.length + 2 * _START_X, 700), drawing.bottom - drawing.top
     if caption := board_text(port):
         body.append(f'<text x="{width / 2:g}" y="{height + 12:g}" class="value">{escape(caption)}</text>')
     return svg(int(width), int(height + 18 if caption else height), "Schematic", body)
