@@ -1,4 +1,4 @@
-"""Finds the nets of a sheet from its drawing, and checks that symbols are wired as a ladder.
+"""Checks that a design's parts are wired as its ladder: on the board if there is one, and on the schematic's sheets.
 
 KiCad stores no netlist in a schematic. Wires join at their ends and at junctions, a pin joins what ends on it, and
 labels and power symbols join by name. Nets are followed within one sheet only.
@@ -9,25 +9,30 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, permutations
+from pathlib import Path
 from typing import NamedTuple
 
-from tbatch.model.ladder import AS_FEED, IN_SERIES, IN_SHUNT, SlotTree, slots_in
-from tbatch.schematic.project import Project, SheetFile, Symbol
-from tbatch.schematic.sexpr import Node
-from tbatch.schematic.values import is_open, values_in
+from tbatch.kicad.annotate.placements import Network
+from tbatch.kicad.footprints import CHIP
+from tbatch.kicad.networks import Nets, end_name
+from tbatch.kicad.project import Project, SheetFile, Symbol
+from tbatch.kicad.sexpr import Node, corners
+from tbatch.kicad.values import GROUND, is_open, values_in
+from tbatch.kicad.words import wiring_text
+from tbatch.model.ladder import AS_FEED, IN_SERIES, IN_SHUNT, Joined, Ladder, SlotTree, positions_of, slots_in
+from tbatch.model.problems import TbatchError
 
 Point = tuple[int, int]
 """A place on a sheet in micrometres, with y downwards."""
 Net = Point | str
 """A net is named by one of its points or labels."""
 
-_GROUND = re.compile(r"(?i).*(?:gnd|ground|vss|earth).*|0V?")
 _LABELS = ("label", "global_label", "hierarchical_label")
 _LEAST_BYPASS_F = 1e-9
 
 
 def _numbers(node: Node | None) -> tuple[float, float, float]:
-    """Return x and y in millimetres and the angle in degrees, from an ``at`` or an ``xy``. What is absent is 0."""
+    """Return x and y in millimetres and the angle in degrees, from an ``at``. What is absent is 0."""
     words = [node.word(at) if node else "" for at in (1, 2, 3)]
     x, y, angle = (float(word) if re.fullmatch(r"-?[0-9]{1,9}(?:\.[0-9]*)?", word) else 0.0 for word in words)
     return x, y, angle
@@ -68,14 +73,13 @@ def _taps(wires: list[list[Point]], points: Iterable[Point]) -> Iterator[tuple[P
                 yield point, start
 
 
-class Nets:
+class SheetNets:
     """The nets of one sheet."""
 
     def __init__(self, sheet: SheetFile, symbols: list[Symbol]) -> None:
         self._joined_to: dict[Net, Net] = {}
         pins = {symbol: list(dict.fromkeys(_pin_points(symbol))) for symbol in symbols}
-        lines = (line for wire in sheet.root.every("wire") for line in wire.every("pts"))
-        wires = [[_point(*_numbers(xy)) for xy in line.every("xy")] for line in lines]
+        wires = [[_point(*xy) for xy in corners(sheet.text, wire).tolist()] for wire in sheet.root.every("wire")]
         wires = [wire for wire in wires if len(wire) == 2]
         junctions = [_point(*_numbers(each.first("at"))) for each in sheet.root.every("junction")]
         labels = [
@@ -93,7 +97,7 @@ class Nets:
             if len(points) == 2 and all(touches[point] > 1 for point in points)
         }
         """The two nets of each symbol that has two pins, both of them wired."""
-        self.grounds = {self._net(name) for _, name in labels + rails if _GROUND.fullmatch(name)}
+        self.grounds = {self._net(name) for _, name in labels + rails if GROUND.fullmatch(name)}
         self.returns = self.grounds | {self._net(name) for _, name in rails}
         """The nets that are ground at RF, on which a shunt part may end: grounds, supplies and bypassed nets."""
         for symbol, ends in self.ends.items():
@@ -133,12 +137,12 @@ class Wiring:
 
     def __init__(self, project: Project) -> None:
         self._project = project
-        self._by_sheet: dict[SheetFile, Nets] = {}
+        self._by_sheet: dict[SheetFile, SheetNets] = {}
 
-    def _nets(self, sheet: SheetFile) -> Nets:
+    def _nets(self, sheet: SheetFile) -> SheetNets:
         if sheet not in self._by_sheet:
             symbols = [symbol for symbol in self._project.symbols.values() if symbol.sheet is sheet]
-            self._by_sheet[sheet] = Nets(sheet, symbols)
+            self._by_sheet[sheet] = SheetNets(sheet, symbols)
         return self._by_sheet[sheet]
 
     def connection(self, symbol: Symbol) -> int | None:
@@ -204,7 +208,7 @@ def _far_ends(arm: SlotTree, ends: dict[int, tuple[Net, Net]], start: Net) -> se
     return found
 
 
-def _chain_differences(steps: list[Step], nets: Nets, own: set[Symbol]) -> list[str]:
+def _chain_differences(steps: list[Step], nets: SheetNets, own: set[Symbol]) -> list[str]:
     """Follow the signal from each net of the first position. Only a series arm leads to a new net."""
     starts = dict.fromkeys(net for symbol in steps[0].symbols.values() for net in nets.ends[symbol])
     paths = [[net] for net in starts if net not in nets.grounds]
@@ -232,5 +236,68 @@ def _chain_differences(steps: list[Step], nets: Nets, own: set[Symbol]) -> list[
 
 
 def _is_fitted_passive(symbol: Symbol) -> bool:
-    is_empty = symbol.node.setting("dnp") == "yes" or is_open(symbol.text("Value"))
+    is_empty = symbol.is_marked or is_open(symbol.text("Value"))
     return symbol.drawn_letter in ("L", "C", "R") and not is_empty
+
+
+def board_beside(project: Project) -> Path | None:
+    """Return a project's board: the one that is named as a sheet is, or else the only one in its folder."""
+    schematic = project.top.path
+    for path in (schematic, *(sheet.path for sheet in project.sheets.values())):
+        if (own := path.with_suffix(".kicad_pcb")).is_file() and (
+            path == schematic or path.with_suffix(".kicad_pro").exists()
+        ):
+            return own
+    boards = [each for each in schematic.parent.glob("*.kicad_pcb") if not each.name.startswith("_autosave")]
+    return boards[0] if len(boards) == 1 and not boards[0].with_suffix(".kicad_sch").exists() else None
+
+
+def board_difference(network: Network, board: Nets) -> str:
+    """Say how a board's wiring differs from a designed network, and what to do. Return empty text if it does not."""
+    refs = list(dict.fromkeys([*network.slots, *network.unused]))
+    try:
+        wired = board.named(refs, network.ends, any_ends=True)
+    except TbatchError as error:
+        return f"{error}. `tbatch import` gives the board's own refs and topology."
+    source, load = end_name(wired.source), end_name(wired.load)
+    steps = [step for step in wired.steps if step.leg != "N"]  # a pair is compared by its P side
+    own = [step.part.ref if step.part.ref in network.slots else "" for step in steps]
+    drawn = _outline(tuple(step.slot for step in steps), own)
+    is_outward = board.rank(wired.source) >= board.rank(wired.load) or board.sort(wired.load) != CHIP
+    if drawn != _outline(network.shape, network.refs):
+        wired = wired if is_outward else board.between(wired.load, wired.source, [step.part for step in wired.steps])
+        return (
+            f"on {board.board.path.name} its footprints are another ladder. In the spec, set refs to "
+            f"'{', '.join(wired.refs)}' and topology to '{wiring_text(wired)}', and design again."
+        )
+    if not (is_outward or any(network.ends)) and drawn != drawn[::-1]:
+        return (
+            f"its refs run from the {board.sort(wired.source)} {source} to the chip {load}. Reverse them and design "
+            f"again, or if the chip is the load, give {source} in a column named from."
+        )
+    return ""
+
+
+def _outline(ladder: Ladder, refs: Sequence[str]) -> list[object]:
+    """Return a ladder's footprints in a form that is equal for all that are wired alike.
+
+    Parts that are joined one way may come in any order, and so may the shunt arms of one net.
+    """
+
+    def form(arm: SlotTree) -> object:
+        if isinstance(arm, int):
+            return refs[arm]
+        members = [each for member in arm.members if (each := form(member))]
+        return (arm.in_parallel, frozenset(members)) if len(members) > 1 else next(iter(members), None)
+
+    outline: list[object] = []
+    positions = [each for each in positions_of(ladder) if form(each.arm)]
+    for is_series, run in groupby(positions, lambda position: position.connection == IN_SERIES):
+        if not is_series:
+            outline.append({form(position.arm) for position in run})
+            continue
+        for arm in (position.arm for position in run):
+            outline += filter(
+                None, map(form, arm.members if isinstance(arm, Joined) and not arm.in_parallel else [arm])
+            )
+    return outline

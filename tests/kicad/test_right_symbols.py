@@ -1,17 +1,17 @@
 """Only the symbols that the design means are written, and only if they are wired as it was judged."""
 
-import gzip
 import re
 
 import pytest
 
 import tbatch
+from tbatch.kicad.annotate.wiring import Step, Wiring
+from tbatch.kicad.project import Project
+from tbatch.kicad.values import plain_value, values_in
 from tbatch.model.ladder import IN_SERIES, IN_SHUNT
-from tbatch.schematic.project import Project
-from tbatch.schematic.values import plain_value, values_in
-from tbatch.schematic.wiring import Step, Wiring
 from tests.helpers import SPECS, cell_of, csv_rows, design, editing, sheet_rows
-from tests.schematic.drawing import schematic, symbol, symbols, wired
+from tests.kicad.boards import unpacked
+from tests.kicad.drawing import schematic, symbol, symbols, wired
 
 ANY = {"freq": "2440 MHz", "z_load": "120+j10", "return_loss_db": 14, "parts": "library", "refs": "C1, L1, C2"}
 
@@ -140,17 +140,9 @@ def test_the_advised_topology_gives_a_schematic_that_agrees(annotate, tmp_path):
     assert values(out) == [(row["value"] or "DNP").replace(" ", "") for row in sheet_rows(second, "Networks")]
 
 
-def unpacked(board, folder):
-    for packed in board.rglob("*.kicad_sch.gz"):
-        path = folder / packed.relative_to(board).with_suffix("")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(gzip.decompress(packed.read_bytes()))
-    return folder / next(board.glob("*.kicad_pcb.gz")).name.replace("pcb.gz", "sch")
-
-
-@pytest.mark.parametrize("board", ["watchy", "catsniffer", "rusty_tracker", "sidewalk", "neo_f10n", "wle5_dongle"])
+@pytest.mark.parametrize("board", ["watchy", "catsniffer", "rusty_tracker", "sidewalk", "neo_f10n", "loradongle"])
 def test_public_ladders_are_wired_as_their_boards_are(outside_data, tmp_path, board):
-    project = Project(unpacked(outside_data / "boards" / board, tmp_path))
+    project = Project(unpacked(outside_data / "boards" / board, tmp_path).with_suffix(".kicad_sch"))
     wiring, by_ref = Wiring(project), {ref: each for each in project.symbols.values() for ref in each.refs}
     rows = [row for row in csv_rows(outside_data / "boards" / "networks.csv") if row["board"] == board]
     ladders = [row["structure"].split() for row in rows if row["class"] in ("ladder", "ladder+feed")]
@@ -164,7 +156,7 @@ def test_public_ladders_are_wired_as_their_boards_are(outside_data, tmp_path, bo
 
 
 def test_a_mistyped_designator_spares_a_public_board_s_supply(annotate, outside_data, tmp_path):
-    source = unpacked(outside_data / "boards" / "watchy", tmp_path)
+    source = unpacked(outside_data / "boards" / "watchy", tmp_path).with_suffix(".kicad_sch")
     workbook = tbatch.design(outside_data / "faults/schematic/watchy_wrong_ref.csv").write(tmp_path / "o", "xlsx")[0]
     before = symbols(source)["C10"]
     assert annotate(workbook, source, "--in-place").exit_code == 1

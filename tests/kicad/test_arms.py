@@ -3,7 +3,7 @@
 import pytest
 
 from tests.helpers import PLAIN, design
-from tests.schematic.drawing import netted, symbols
+from tests.kicad.drawing import netted, symbols
 
 LADDER = "f(L=47nH+C=47pF) sR=2.2 p(L=4.7nH+C=1.5pF) s(L=4.7nH//C=1.5pF) pR=4.7k"
 REFS = "L1 C1 R1 L2 C2 L3 C3 R2"
