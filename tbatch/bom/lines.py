@@ -208,7 +208,7 @@ def bought_parts(outcome: Outcome, refs: Refs, index: int) -> Parts:
     sizes = [part.package for part in bought if part] or packages_of(outcome.batch.ports["inductor"][index]) or [""]
     link = PartId(LINK, 0.0, Amount(0.0, False), sizes[0])
     placed = zip(bought, refs, link_slots(shape, [bool(part) for part in parts]), strict=True)
-    return tuple(link if ref and is_link else part for part, ref, is_link in placed)
+    return tuple(link if any(own) and is_link else part for part, own, is_link in placed)
 
 
 def folded(cells: dict[str, Cell], column: str = "mpn") -> str:
@@ -273,13 +273,13 @@ class Bom:
     def regrouped(self, outcome: Outcome, refs: list[Refs]) -> "Bom":
         """The BOM with the ok ports' parts on their lines. A line that no port uses is retired."""
         uses: dict[PartId, tuple[list[str], dict[str, None]]] = {}
-        leads = outcome.first_rows.tolist()
+        leads = outcome.spec.channel_leads
         for index in outcome.bought.tolist():
-            for part, ref in zip(bought_parts(outcome, refs[index], index), refs[index], strict=True):
+            for part, own in zip(bought_parts(outcome, refs[index], index), refs[index], strict=True):
                 if part:
                     designators, ports = uses.get(part) or uses.setdefault(part, ([], {}))
                     if leads[index] == index:
-                        designators.append(ref)
+                        designators += filter(None, own)
                     ports[outcome.spec.names[index]] = None
         bom = self.copy(outcome.batch.stock)
         by_part = {line.part: line for line in bom.lines.values() if line.part}

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
-from tbatch.bom.designators import Refs, RowFaults
+from tbatch.bom.designators import Refs, RowFaults, part_slots
 from tbatch.bom.lines import identified
-from tbatch.model.ladder import CONNECTIONS, Slot, footprints, ladder_text, link_slots, slot_names
+from tbatch.model.ladder import ACROSS, CONNECTIONS, Slot, footprints, ladder_text, link_slots, slot_names
 from tbatch.model.part import PartId
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.decision import Decision
@@ -70,8 +71,12 @@ def _other_cause(decision: Decision) -> str:
 
 
 def _parts(outcome: Outcome, row: int | None) -> str:
-    parts = () if row is None else outcome.parts[row]
-    return ", ".join(identified(part, outcome.batch.stock) if part else "none" for part in parts)
+    if row is None:
+        return ""
+    return ", ".join(
+        ("2 × " if slot.copies > 1 else "") + identified(part, outcome.batch.stock) if part else "none"
+        for slot, part in zip(outcome.shapes[row], outcome.parts[row], strict=True)
+    )
 
 
 def _figures(outcome: Outcome, row: int | None) -> list[Cell]:
@@ -87,17 +92,17 @@ def _figures(outcome: Outcome, row: int | None) -> list[Cell]:
 
 
 def board_warnings(edits: Edits, after: Outcome, refs: list[Refs]) -> RowFaults:
-    """Warn once for each redesigned network that asks for other footprints, or drops a part that is on order."""
+    """Warn once for each redesigned channel that asks for other footprints, or drops a part that is on order."""
     faults, reported, was_on_chip = [], set(), edits.before.batch.is_on_chip
     for row in after.bought.tolist():
-        if not edits.was_ok(row) or after.first_rows[row] in reported:
+        if not edits.was_ok(row) or after.spec.channel_leads[row] in reported:
             continue
-        reported.add(after.first_rows[row])
+        reported.add(after.spec.channel_leads[row])
         parts = edits.sent_parts(row)
         is_same = parts == after.parts[row] and edits.sent_shape(row) == after.shapes[row]
         if is_same or was_on_chip[edits.rows.earlier[row]]:
             continue
-        if changes := list(_layout_changes(edits, after, row, refs[row])):
+        if changes := list(dict.fromkeys(_layout_changes(edits, after, row, refs[row]))):
             message = f"Its layout changes: {'; '.join(changes)}."
             faults.append((row, after.spec.problem(row, "topology", "layout_changed", message, "warning")))
         for part in dict.fromkeys(part for part in parts if part and part in edits.requests.ordered):
@@ -111,21 +116,30 @@ def _line_text(slot: Slot, part: PartId | None) -> str:
     return value_text(part) + (f" of {slot.z_ohm:g} Ω" if part and slot.z_ohm else "")
 
 
+def _ends_text(edits: Edits, after: Outcome, row: int) -> str:
+    """Words to follow a row's ladder if its balanced ends changed, since the ladder's own words may not show it."""
+    ends = ("no end", "the source", "the load", "both ends")[after.batch.pair_ends[row]]
+    return "" if edits.has_same_ends(row) else f", with {ends} balanced"
+
+
 def _layout_changes(edits: Edits, after: Outcome, row: int, refs: Refs) -> Iterator[str]:
     """Words for each footprint of a row that is added, filled, emptied or given another sort of part."""
     then, now = edits.sent_shape(row), after.shapes[row]
-    if footprints(then) != footprints(now):
-        yield f"the footprints of {ladder_text(then)} become those of {ladder_text(now)}"
+    if footprints(then) != footprints(now) or not edits.has_same_ends(row):
+        yield f"the footprints of {ladder_text(then)} become those of {ladder_text(now)}{_ends_text(edits, after, row)}"
         return
     links = link_slots(now, [bool(part) for part in after.parts[row]])
-    placed = zip(now, edits.sent_refs(row), refs, edits.sent_parts(row), after.parts[row], strict=True)
-    for at, (position, sent_ref, ref, old, new) in enumerate(placed):
+    sent_parts = edits.sent_parts(row)
+    for at, sent_ref, ref in zip(part_slots(now), chain(*edits.sent_refs(row)), chain(*refs), strict=True):
+        position, old, new = now[at], sent_parts[at], after.parts[row][at]
         if position.is_line:
             was, becomes = _line_text(then[at], old), _line_text(position, new)
             if was != becomes:
                 yield f"the {position.kind} {slot_names(now)[at]} goes from {was} to {becomes}"
         elif new and not sent_ref:
-            yield f"{ref} needs a new {CONNECTIONS[position.connection]} footprint"
+            connection = CONNECTIONS[position.connection]
+            footprint = "footprint across the pair" if position.connection == ACROSS else f"{connection} footprint"
+            yield f"{ref} needs a new {footprint}"
         elif new and not old:
             yield f"{ref}, which was left out, is now fitted"
         elif old and not new:

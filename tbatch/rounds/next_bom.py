@@ -1,5 +1,7 @@
 """Makes the next round's BOM: retires lines, passes cells on to their substitutes, and lists what changed."""
 
+from collections import defaultdict
+
 from tbatch.bom.columns import ORDERED
 from tbatch.bom.designators import Refs
 from tbatch.bom.lines import (
@@ -81,14 +83,18 @@ def _fitted_substitutes(decision: Decision, outcome: Outcome) -> tuple[dict[int,
 
 def _substituted_refs(edits: Edits, fitted: dict[int, list[Swap]], outcome: Outcome, refs: list[Refs]) -> list[str]:
     """Return the designators that hold what purchasing chose, in this round or an earlier one."""
-    earlier_refs, found = set(edits.requests.sheet.bom.substituted_refs), set[str]()
+    earlier_refs = set(edits.requests.sheet.bom.substituted_refs)
     if not (fitted or earlier_refs or edits.requests.renumbered):
         return []
-    for row in outcome.bought.tolist():
+    rows, slots = outcome.bought.tolist(), defaultdict[int, set[int]](set)
+    for row in rows:
         swaps = fitted.get(row, [])
         chosen, parts = swapped(edits.sent_parts(row), swaps), outcome.parts[row]
         if len(chosen) == len(parts):
-            found.update(refs[row][at] for at in edits.substituted(row, swaps, earlier_refs) if chosen[at] == parts[at])
+            substituted = edits.substituted(row, swaps, earlier_refs)
+            slots[outcome.first_rows[row]].update(at for at in substituted if chosen[at] == parts[at])
+    # A choice holds for the whole network, so also for a channel that is added to it.
+    found = {ref for row in rows for at in slots[outcome.first_rows[row]] for ref in refs[row][at]}
     return sorted(found - {""})
 
 

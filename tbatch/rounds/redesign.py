@@ -97,19 +97,21 @@ def _all_numbered(stock: Stock) -> Stock:
 
 
 def _repairs(decision: Decision, batch: Batch, open_rows: Rows) -> tuple[Batch, list[Repair]]:
-    """A repair for each built network that fails, has lost a part, or has one that is on order or a substitute.
+    """A repair for each built network that fails, has lost a part, gains a channel, or has a part that is on order or
+    a substitute.
 
     The batch comes back with those networks in the topologies that they were built in.
     """
     edits, requests = decision.edits, decision.edits.requests
     displaced, misjudged = {*decision.displaced, *decision.misjudged}, set(decision.misjudged)
     substituted_refs = set(requests.sheet.bom.substituted_refs)
-    if not (displaced or requests.ordered or requests.swaps or requests.renumbered or substituted_refs):
+    widened = _with_new_channels(edits)
+    if not (displaced or widened or requests.ordered or requests.swaps or requests.renumbered or substituted_refs):
         return batch, []
     repairs, topologies, is_on_chip = [], batch.ports["topology"].copy(), batch.is_on_chip
     for members in groups(batch.first_rows[open_rows]):
         rows = open_rows[members]
-        built = [row for row in rows.tolist() if edits.was_ok(row)]
+        built = [row for row in rows.tolist() if edits.was_ok(row) and edits.has_same_ends(row)]
         if not built or is_on_chip[rows[0]]:
             continue
         row, shape = built[0], edits.sent_shape(built[0])
@@ -123,14 +125,16 @@ def _repairs(decision: Decision, batch: Batch, open_rows: Rows) -> tuple[Batch, 
         parts, substituted = swapped(edits.sent_parts(row), swaps), edits.substituted(row, swaps, substituted_refs)
         is_displaced = row in displaced
         may_stay = is_displaced or not _asks_for_other_parts(edits, row, stated, parts)
-        own_db = _margin_db(batch.take(rows), allowed[0], shape, parts) if substituted and may_stay else None
+        is_worth_keeping = substituted or edits.spec.network_names[row] in widened
+        own_db = _margin_db(batch.take(rows), allowed[0], shape, parts) if is_worth_keeping and may_stay else None
         if own_db is not None:
             is_displaced, sent_db = True, min(sent_db, own_db)
         elif row not in decision.taken:
             # A number that was typed for a part of the same value still says what will be fitted there.
             parts, substituted = swapped(edits.sent_parts(row), list(filter(_is_renumbering, swaps))), set()
 
-        port, has_footprint = batch.ports[row], list(map(bool, edits.sent_refs(row)))
+        channels = [edits.sent_refs(each) for each in built if edits.sent_shape(each) == shape]
+        port, has_footprint = batch.ports[row], [all(map(all, refs)) for refs in zip(*channels, strict=True)]
         lost = {at for at, part in enumerate(parts) if part and (part in decision.bans or misfits(part, port))}
         on_order = {at for at, part in enumerate(parts) if part in requests.ordered} - lost
         if is_displaced or (on_order and not _overrules(stated, parts, batch.stock)):
@@ -140,6 +144,13 @@ def _repairs(decision: Decision, batch: Batch, open_rows: Rows) -> tuple[Batch, 
             # A false ok has no margin worth keeping, so it gets all that a new design would have.
             repairs.append(replace(repair, corner_db=0.0, forgone_db=0.0) if row in misjudged else repair)
     return batch.changed(topology=topologies), repairs
+
+
+def _with_new_channels(edits: Edits) -> set[str]:
+    """The networks, by name, that have a channel all of whose rows are new."""
+    leads = edits.spec.channel_leads
+    sent = {lead for lead, earlier in zip(leads, edits.rows.earlier, strict=True) if earlier is not None}
+    return {edits.spec.network_names[lead] for lead in {*leads} - sent}
 
 
 def _margin_db(rows: Batch, topology: int, shape: Ladder, parts: Parts) -> float | None:
@@ -229,7 +240,7 @@ def _on_sent_shapes(edits: Edits, spec: Spec, solutions: Solutions) -> list[tupl
     is_open = spec.solvable & solutions["choice"]["found"]
     for row in np.flatnonzero(is_open & was_built & np.isin(topology, (*EITHER_OF, TWO_PARTS, ANY))).tolist():
         rows, shape = np.flatnonzero(batch.first_rows == batch.first_rows[row]), edits.sent_shape(row)
-        if row != rows[was_built[rows]][0] or not 0 < len(shape) <= batch.width:
+        if row != rows[was_built[rows]][0] or not 0 < len(shape) <= batch.width or not edits.has_same_ends(row):
             continue
         if topology[row] in EITHER_OF:
             sent = before.batch.ports["topology"][edits.rows.earlier[row]]

@@ -115,13 +115,15 @@ class SavedPorts(_Saved):
     topologies: list[str]
     shapes: list[str]
     """``sL pC sL``; empty for a rejected row."""
+    pair_ends: list[Literal[0, 1, 2, 3]]
+    """The balanced ends, which say where a shape is on a pair: 1 is the source, 2 the load, and 3 both."""
     parts: list[list[int | None]]
     """For each position, its index in the document's ``parts``. None is left out."""
 
 
 class SavedDesignators(_Saved):
     issued: dict[str, list[str]]
-    """By the positions' connections and the network's name: ``sps:WLAN``."""
+    """By the positions' connections and the channel's name: ``sps:WLAN``. A slot on a pair has P's, then N's."""
     last_number: dict[str, int]
 
 
@@ -199,8 +201,12 @@ def _from_1(old: Document) -> Document:
 
 
 def _from_2(old: Document) -> Document:
-    """Format 2 did not say which of the library's models it had used, nor which parts were substitutes."""
-    return old | {"format_version": 3, "library_digests": {}, "substituted_refs": []}
+    """Format 2 did not say which of the library's models it had used, nor which parts were substitutes.
+
+    All its rows were single-ended.
+    """
+    ports = old["ports"] | {"pair_ends": [0] * len(old["ports"]["shapes"])}
+    return old | {"format_version": 3, "ports": ports, "library_digests": {}, "substituted_refs": []}
 
 
 _STEPS: dict[int, Callable[[Document], Document]] = {1: _from_1, 2: _from_2}

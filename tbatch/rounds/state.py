@@ -89,6 +89,7 @@ def dump(design: Design) -> bytes:
         statuses=[STATUSES[status] for status in outcome.status.tolist()],
         topologies=outcome.topologies,
         shapes=list(map(shape_text, outcome.shapes)),
+        pair_ends=outcome.batch.pair_ends.tolist(),
         parts=[[part and numbers.setdefault(part, len(numbers)) for part in parts] for parts in outcome.parts],
     )
     lines = [
@@ -160,7 +161,8 @@ def _state(saved: schema.SavedDesign, version: int) -> State:
         Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells), stock=stock)) for line in saved.lines
     ]
     ports = saved.ports
-    rows = zip(table.row_numbers, ports.statuses, ports.topologies, ports.shapes, ports.parts, strict=True)
+    shapes = [shape_from_text(*each) for each in zip(ports.shapes, ports.pair_ends, strict=True)]
+    rows = zip(table.row_numbers, ports.statuses, ports.topologies, shapes, ports.parts, strict=True)
     return State(
         Settings(**dict(saved.settings)),
         saved.round,
@@ -169,7 +171,7 @@ def _state(saved: schema.SavedDesign, version: int) -> State:
         {name: _load_multiport(each) for name, each in saved.multiports.items()},
         listings,
         [
-            SentPort(STATUSES.index(status), topology, shape_from_text(shape), tuple(parts[at] for at in network))
+            SentPort(STATUSES.index(status), topology, shape, tuple(parts[at] for at in network))
             for _, status, topology, shape, network in rows
         ],
         Designators(**dict(saved.designators)),

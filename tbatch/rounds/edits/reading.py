@@ -23,7 +23,7 @@ from tbatch.rounds.edits.spec_sheet import (
     next_spec,
     old_sweep_problems,
     read_ports_sheet,
-    renamed_networks,
+    renamed_channels,
 )
 from tbatch.rounds.estimates import estimated
 from tbatch.rounds.listings import Listings
@@ -51,7 +51,7 @@ class Edits:
     settings: Settings
     rows: RowChanges
     designators: Designators
-    """Those that have been issued, under the networks' present names."""
+    """Those that have been issued, under the channels' present names."""
     requests: Requests
     port_cells: dict[str, dict[str, Cell]]
     """The columns that people added to Ports: by header, then by port."""
@@ -64,6 +64,11 @@ class Edits:
         earlier = self.rows.earlier[row]
         return earlier is not None and self.returned.state.ports[earlier].status == OK
 
+    def has_same_ends(self, row: int) -> bool:
+        """Whether the row is balanced as it was. If not, the footprints that were sent out are of no use to it."""
+        earlier, then, now = self.rows.earlier[row], self.before.spec.ports["board"], self.spec.ports["board"]
+        return earlier is not None and bool(then["pair_ends"][earlier] == now["pair_ends"][row])
+
     def sent_shape(self, row: int) -> Ladder:
         earlier = self.rows.earlier[row]
         return () if earlier is None else self.before.shapes[earlier]
@@ -75,8 +80,8 @@ class Edits:
 
     def sent_refs(self, row: int) -> Refs:
         earlier = self.rows.earlier[row]
-        name = "" if earlier is None else self.before.spec.network_names[earlier]
-        return self.returned.state.designators.of_network(self.sent_shape(row), name)
+        name = "" if earlier is None else self.before.spec.channel_names[earlier]
+        return self.returned.state.designators.of_channel(self.sent_shape(row), name)
 
     def offers(self, row: int) -> list[Swap]:
         """Return the substitutes that purchasing offers for a row's parts."""
@@ -87,7 +92,7 @@ class Edits:
         """Return a row's positions whose parts are purchasing's choice: by these swaps, or at these designators."""
         offered = {swap.line.part for swap in swaps} | self.requests.renumbered
         placed = enumerate(zip(self.sent_parts(row), self.sent_refs(row), strict=True))
-        return {at for at, (part, ref) in placed if part in offered or ref in earlier_refs}
+        return {at for at, (part, refs) in placed if part in offered or any(ref in earlier_refs for ref in refs)}
 
     def as_sent(self, batch: Batch, rows: list[int]) -> Batch:
         """Return these rows of a batch, each in the topology that it was sent out with."""
@@ -124,7 +129,7 @@ def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) 
     spec, settings, spec_paths = next_spec(returned, sent, given_spec)
     spec = with_bare_loads(spec)
     rows = compare_rows(state, with_bare_loads(sent), spec)
-    designators = state.designators.renamed(renamed_networks(sent, spec, rows.earlier))
+    designators = state.designators.renamed(renamed_channels(sent, spec, rows.earlier))
     settings = replace(settings, **{name: value for name, value in given.items() if value is not None})
     requests = read_requests(returned, before, spec.stock, listings.changes)
     spec = replace(spec, stock=requests.stock, faults=spec.faults + designators.clashes(spec))
@@ -143,8 +148,8 @@ def _with_footprints(spec: Spec, before: Outcome, designators: Designators, earl
     spec = spec.copy()
     for row in np.flatnonzero(~np.isnan(spec.ports["power_w"])).tolist():
         if (sent := earlier[row]) is not None:
-            refs = designators.of_network(before.shapes[sent], before.spec.network_names[sent])
-            spec.ports["footprints"][row] |= sum(1 << at for at, ref in enumerate(refs) if ref)
+            refs = designators.of_channel(before.shapes[sent], before.spec.channel_names[sent])
+            spec.ports["footprints"][row] |= sum(1 << at for at, own in enumerate(refs) if any(own))
     return spec
 
 

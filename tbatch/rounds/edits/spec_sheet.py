@@ -176,16 +176,15 @@ def compare_rows(state: State, sent: Spec, spec: Spec) -> RowChanges:
     return rows
 
 
-def renamed_networks(sent: Spec, spec: Spec, earlier_rows: list[int | None]) -> dict[str, str]:
-    """Return the new name of each sent network that now goes by another, as when its port gains a ``network``.
+def renamed_channels(sent: Spec, spec: Spec, earlier_rows: list[int | None]) -> dict[str, str]:
+    """Return the new name of each sent channel that now goes by another, as when its port gains a ``network``.
 
-    A network is known by its rows. If they part, it stays with those that keep its name, or else with the first.
+    A channel is known by its rows. If they part, it stays with those that keep its name, or else its ``refs``, or else
+    with the first.
     """
-    pairs = [
-        (sent.network_names[earlier], name)
-        for name, earlier in zip(spec.network_names, earlier_rows, strict=True)
-        if earlier is not None
-    ]
+    rows = [(earlier, row) for row, earlier in enumerate(earlier_rows) if earlier is not None]
+    rows.sort(key=lambda each: sent.refs[each[0]] != spec.refs[each[1]])
+    pairs = [(sent.channel_names[earlier], spec.channel_names[row]) for earlier, row in rows]
     unchanged = {old for old, new in pairs if old == new}
     renamed, taken = dict[str, str](), set(unchanged)
     for old, new in pairs:
@@ -197,15 +196,15 @@ def renamed_networks(sent: Spec, spec: Spec, earlier_rows: list[int | None]) -> 
 
 def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
     """Return a value for each row, which is equal for rows that ask for the same thing."""
-    ports, numbering = spec.ports.copy(), spec.numbering
+    ports, numbering, ends = spec.ports.copy(), spec.numbering, (*ENDS, "common")
     # The last of each list stands for TYPED and for ALONE.
-    named: dict[str, list[object]] = {f"termination_{end}": [*numbering.terminations, None] for end in ENDS}
+    named: dict[str, list[object]] = {f"termination_{end}": [*numbering.terminations, None] for end in ends}
     named |= {"topology": [*TOPOLOGIES, *numbering.ladders], "network": [*numbering.networks, None]}
     named |= {"fitted": named["topology"], "stop_bands": list(numbering.stop_bands)}
     columns = [[meanings[number] for number in ports[name].tolist()] for name, meanings in named.items()]
     for name in (*named, "footprints"):
         ports[name] = 0
-    for end in ENDS:
+    for end in ends:
         ports[f"z_{end}"] += 0  # gives -0 and 0 the same bytes
     return list(zip((port.tobytes() for port in ports), *columns, strict=True))
 

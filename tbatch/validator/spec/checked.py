@@ -1,5 +1,6 @@
 """A checked spec: its table, its ports as the solver takes them, and its faults."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -76,6 +77,25 @@ class Spec:
         shared = list(self.numbering.networks)
         numbers = self.ports["network"].tolist()
         return [name if number == ALONE else shared[number] for name, number in zip(self.names, numbers, strict=True)]
+
+    @cached_property
+    def channel_leads(self) -> list[int]:
+        """For each row, the first row of its channel: of those in its network that have the same designators."""
+        leads, first = list(range(len(self))), dict[tuple[object, ...], int]()
+        for index in np.flatnonzero(self.ports["network"] != ALONE).tolist():
+            leads[index] = first.setdefault((self.ports["network"][index], *map(str.upper, self.refs[index])), index)
+        return leads
+
+    @cached_property
+    def channel_names(self) -> list[str]:
+        """Each row's channel by name. It is that of the network, and where that has several, ``RX (RX2)``."""
+        networks, leads = self.network_names, self.channel_leads
+        shared = np.flatnonzero(self.ports["network"] != ALONE).tolist()
+        counts, names = Counter(networks[index] for index in shared if leads[index] == index), list(networks)
+        for index in shared:
+            if counts[networks[index]] > 1:
+                names[index] = f"{networks[index]} ({self.names[leads[index]]})"
+        return names
 
     def column_of(self, index: int, end: str) -> str:
         """Return the column in which this row gives that termination."""

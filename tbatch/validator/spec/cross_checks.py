@@ -15,7 +15,6 @@ from tbatch.model.ladder import (
     EITHER_OF,
     PAIR,
     TOPOLOGIES,
-    TWO_PARTS,
     USUAL_MOST_PARTS,
     Ladder,
     bought_slots,
@@ -212,26 +211,35 @@ def _check_dc_block(row: Row, ladder: Ladder, dc_block: int, pair_ends: int) -> 
             row.fault("dc_block", message, "assumed_meaning", "warning")
 
 
+def ladders_for_refs(port: Port) -> list[Ladder]:
+    """Return the ladders that a full ``refs`` may name. ``L`` and ``any`` have none.
+
+    It may name a T or a Pi itself, whether or not a DC block stands beside it.
+    """
+    if not isinstance(port.topology, str):
+        return [port.topology]
+    code = TOPOLOGIES.index(port.topology)
+    return [
+        named_ladder(each, dc_block, is_pair=bool(port.balanced))
+        for each in EITHER_OF.get(code, (code,))
+        if each in CHUNG_LADDERS
+        for dc_block in (0, port.dc_block_bits)
+    ]
+
+
 def _check_refs(row: Row, port: Port) -> None:
-    refs, ladder = port.refs, port.topology
-    if isinstance(ladder, str):
-        code = TOPOLOGIES.index(ladder)
-        named = [
-            named_ladder(each, port.dc_block_bits, is_pair=bool(port.balanced))
-            for each in EITHER_OF.get(code, (code,))
-            if each in CHUNG_LADDERS
-        ]
-        most = max(map(len, named), default=2 if code == TWO_PARTS else max(port.max_parts, USUAL_MOST_PARTS))
-        # Three designators name a T or a Pi itself, whether or not a DC block stands beside it.
-        ladder = () if code not in CHUNG_LADDERS else CHUNG_LADDERS[code] if len(refs) == 3 else named[0]
-        by_position = code < TWO_PARTS and len(refs) in (3, most)
-    else:
-        most = len(bought_slots(ladder))
-        by_position = len(refs) == most
+    refs, ladders = port.refs, ladders_for_refs(port)
+    slots = 2 if port.topology == "L" else max(port.max_parts, USUAL_MOST_PARTS)
+    most = max((len(bought_slots(each)) for each in ladders), default=slots * (2 if port.balanced else 1))
+    ladder = next((each for each in ladders if len(bought_slots(each)) == len(refs)), ())
+    by_position = bool(ladder)
+    is_either = isinstance(port.topology, str) and TOPOLOGIES.index(port.topology) in EITHER_OF
     name = f"a {port.topology}" if isinstance(port.topology, str) else "this ladder"
     if len(refs) > most:
-        row.fault("refs", f"has more designators than {name} has positions.", "bad_refs")
-    elif ladder and by_position and not letters_fit(refs, ladder):
+        row.fault(
+            "refs", f"has more designators than {name} has {'parts' if port.balanced else 'positions'}.", "bad_refs"
+        )
+    elif by_position and not is_either and not letters_fit(refs, ladder):
         letters = ", ".join(ladder[at].letter for at in bought_slots(ladder))
         row.fault("refs", f"does not fit {name}, which is {letters}.", "bad_refs")
     elif not by_position and any(

@@ -8,13 +8,14 @@ import numpy as np
 from tbatch.model.arrays import Array, groups
 from tbatch.model.ladder import Ladder, Slot
 from tbatch.model.port import ALONE
-from tbatch.model.units import LC_KINDS, LINK, UNIT, quantity
+from tbatch.model.units import LC_KINDS, LINK, UNIT, listed, quantity
 from tbatch.parts.library import resistor_number
 from tbatch.parts.packages import packages_of
 from tbatch.parts.sources import LIBRARY
 from tbatch.parts.spellings import spelled
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
+from tbatch.reader.tables.grid import is_blank
 from tbatch.validator.cells.ladders import nearest_form, with_lengths
 from tbatch.validator.cells.quantities import Length, LineLoss
 from tbatch.validator.spec.checked import Spec
@@ -23,7 +24,7 @@ from tbatch.validator.spec.records import BOARD_COLUMNS
 MOST_ROWS_OF_A_NETWORK = 64
 SHARED_COLUMNS = (
     *("topology", "max_parts", "allow", "dc_block", "fitted_values", "part_penalty_db", "parts", "family", "package"),
-    *("tol_l", "tol_c", "l_step", "c_step", "refs", "measured_through", *BOARD_COLUMNS),
+    *("tol_l", "tol_c", "l_step", "c_step", "measured_through", *BOARD_COLUMNS),
 )
 """What a network has only one of: its parts, its board, and the ladder that was fitted. One row may give it for all."""
 _FILLED_COLUMNS = ("q_l", "q_c")
@@ -53,7 +54,31 @@ def with_shared_cells(by_column: dict[str, list[Any]], row_numbers: list[int]) -
             elif row in given and column in SHARED_COLUMNS and _for_any_row(values[row], bands[row]) != first:
                 message = f"differs from row {row_numbers[given[0]]}, which shares the parts of network {name}."
                 values[row] = CellError(f"{message} Make them agree, or leave it blank.", "conflicting_values")
+    if "refs" in cells:
+        for name, rows in members.items():
+            _share_refs(cells["refs"], name, rows, row_numbers)
     return cells
+
+
+def _share_refs(refs: list[Any], network: str, rows: list[int], row_numbers: list[int]) -> None:
+    """Put each of a network's rows in a channel. A blank is in that of the row above, or else in the first."""
+    given = [row for row in rows if isinstance(refs[row], tuple)]
+    above, owners = refs[given[0]] if given else None, dict[str, int]()
+    for row in rows:
+        if refs[row] is None:
+            refs[row] = above
+        elif isinstance(refs[row], tuple):
+            own = [ref.upper() for ref in refs[row]]
+            other = next((owners[ref] for ref in own if ref in owners), row)
+            if own == [ref.upper() for ref in refs[other]]:
+                above = refs[row] = refs[other]
+                owners |= dict.fromkeys(own, other)
+            else:
+                message = (
+                    f"differs from row {row_numbers[other]} of network {network}, but has some of its designators. "
+                    "Make them agree for the same parts, or give another channel all its own."
+                )
+                refs[row] = CellError(message, "conflicting_values")
 
 
 def _for_any_row(value: Any, band: Any) -> Any:
@@ -84,11 +109,23 @@ def check_networks(spec: Spec) -> None:
         elif faulty:
             words, reason = f"must also meet row {faulty[0]}, which has an error. Mend that row.", "network_incomplete"
         else:
+            _warn_of_blank_refs(spec, rows)
             continue
         for row in rows:
             spec.solvable[row] = False
             if not is_faulty[row]:
                 spec.add(row, "network", reason, words)
+
+
+def _warn_of_blank_refs(spec: Spec, rows: list[int]) -> None:
+    """Among several channels, a row with no designators may have been meant as one more."""
+    if len({spec.channel_leads[row] for row in rows}) > 1:
+        for row in (row for row in rows if is_blank(spec.table.cell(row, "refs"))):
+            words = (
+                f"is blank, so the row has the parts {listed(list(spec.refs[row]), 4)} and adds none to the BOM. "
+                "Repeat its channel's designators, or give it its own."
+            )
+            spec.add(row, "refs", "assumed_meaning", words, "warning")
 
 
 def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> Ladder | None:

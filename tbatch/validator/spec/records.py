@@ -26,7 +26,7 @@ from tbatch.parts.library import FAMILIES, family_kinds
 from tbatch.parts.packages import NO_PACKAGE, package_code
 from tbatch.parts.sources import CELLS, MMIC, MMIC_STEP, SOURCES
 from tbatch.parts.stock import Stock
-from tbatch.validator.spec.cross_checks import Row
+from tbatch.validator.spec.cross_checks import Row, ladders_for_refs
 from tbatch.validator.spec.port import Port
 
 _NO_END = (complex("nan+nanj"), None)
@@ -123,8 +123,8 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
 
 def _footprint_bits(port: Port) -> int:
     """Return a bit for each slot that is known to have a footprint. A short ``refs`` names only the fitted parts."""
-    slots = 3 if isinstance(port.topology, str) else len(bought_slots(port.topology))
-    return (1 << MOST_SLOTS) - 1 if port.fitted_values or len(port.refs) >= slots else 0
+    fewest = min((len(bought_slots(each)) for each in ladders_for_refs(port)), default=3) if port.refs else 1
+    return (1 << MOST_SLOTS) - 1 if port.fitted_values or len(port.refs) >= fewest else 0
 
 
 def _holds_q0(topology: str | Ladder) -> bool:

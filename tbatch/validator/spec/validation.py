@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tbatch.model.arrays import Array, taken
-from tbatch.model.port import ALONE, ENDS, PORT
+from tbatch.model.port import ENDS, PORT
 from tbatch.model.problems import Problem, TbatchError
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
@@ -190,11 +190,9 @@ def _names(table: Table) -> tuple[list[str], list[tuple[int, Problem]]]:
 
 
 def _check_across_rows(spec: Spec) -> None:
-    table, owners, seen = spec.table, dict[str, int](), {ALONE}
-    for index, (refs, network) in enumerate(zip(spec.refs, spec.ports["network"].tolist(), strict=True)):
-        is_repeat = network != ALONE and network in seen  # a network's rows share their designators
-        seen.add(network)
-        for ref in () if is_repeat else refs:
+    table, owners = spec.table, dict[str, int]()
+    for index, (refs, lead) in enumerate(zip(spec.refs, spec.channel_leads, strict=True)):
+        for ref in refs if lead == index else ():  # a channel's rows share their designators
             # Assemblers ignore the case of a designator.
             if ref.upper() in owners:
                 spec.add(index, "refs", "duplicate_ref", f"repeats {ref} of row {owners[ref.upper()]}. Rename one.")

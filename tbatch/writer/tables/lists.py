@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 from tbatch.bom.columns import BOM_COLUMNS, OCCASIONAL_COLUMNS
+from tbatch.bom.designators import legs_of, part_slots
 from tbatch.bom.lines import PURCHASING_CELLS, Line, line_total
 from tbatch.model.ladder import CONNECTIONS, slot_names
 from tbatch.model.part import NO_ITEM
@@ -15,7 +17,7 @@ from tbatch.rounds.edits.spec_sheet import spec_sheet
 from tbatch.validator.spec.columns import SPEC_COLUMNS
 from tbatch.validator.tables.headers import Column
 from tbatch.writer.tables.fields import Field, OutputTable
-from tbatch.writer.tables.networks import network_leads
+from tbatch.writer.tables.networks import NETWORK_HELP, channel_cell, channel_leads
 
 MONEY_FORMAT = "#,##0.00##"
 _BOM_FORMATS = {
@@ -58,10 +60,12 @@ CHANGE_HELP = {
 }
 ELEMENT_HELP = {
     "port": "The port, or the network that several share.",
+    "channel": NETWORK_HELP["channel"],
     "topology": "The row's topology.",
     "element": "The position; the rows run from source to load.",
     "ref": "The designator, if the spec gives one.",
-    "connection": "series or shunt.",
+    "leg": NETWORK_HELP["leg"],
+    "connection": NETWORK_HELP["connection"],
     "value": "The value on the grid, or the cell's.",
     "unit": "nH, pF, ohm or um.",
     "q": "The Q at freq that the design counts on. Blank is lossless.",
@@ -154,14 +158,16 @@ def _change_format(column: str) -> str:
 
 def elements_table(design: Design) -> OutputTable:
     """Return the on-chip elements of the ok networks, as the hand-off to layout."""
-    leads = network_leads(design.outcome)
+    leads = channel_leads(design.outcome)
     on_chip = leads[design.outcome.batch.is_on_chip[leads]].tolist()
     rows = [row for index in on_chip for row in _element_rows(design, index)]
-    has_cells = any(row["cell"] for row in rows)
+    left_out = [name for name in ("channel", "leg") if not any(row[name] for row in rows)]
+    if not any(row["cell"] for row in rows):
+        left_out += _CELL_COLUMNS
     fields = [
         Field(name, [row[name] for row in rows], help, _ELEMENT_FORMATS.get(name, "@"))
         for name, help in ELEMENT_HELP.items()
-        if has_cells or name not in _CELL_COLUMNS
+        if name not in left_out
     ]
     return OutputTable("Elements", fields, frozen_columns=1)
 
@@ -170,8 +176,9 @@ def _element_rows(design: Design, index: int) -> Iterator[dict[str, Cell]]:
     outcome, stock = design.outcome, design.outcome.batch.stock
     port, shape, network = outcome.batch.ports[index], outcome.shapes[index], outcome.networks[index]
     areas = stock.of_items(network["item"], lambda entry: entry.area, 0.0).tolist()
-    for at, (part, name) in enumerate(zip(outcome.parts[index], slot_names(shape), strict=True)):
-        if part:
+    slots = part_slots(shape)
+    for at, ref, leg in zip(slots, chain(*design.refs[index]), chain(*map(legs_of, shape)), strict=True):
+        if part := outcome.parts[index][at]:
             unit, scale = _ELEMENT_UNITS.get(part.kind, ("um", 1e6))
             is_cell = part.item != NO_ITEM
             q = float(port[part.kind]["q"]) if part.kind in LC_KINDS else math.nan
@@ -180,8 +187,10 @@ def _element_rows(design: Design, index: int) -> Iterator[dict[str, Cell]]:
             yield {
                 "port": outcome.spec.network_names[index],
                 "topology": outcome.topologies[index],
-                "element": name,
-                "ref": design.refs[index][at],
+                "channel": channel_cell(outcome.spec, index),
+                "element": slot_names(shape)[at],
+                "ref": ref,
+                "leg": leg,
                 "connection": CONNECTIONS[shape[at].connection],
                 "value": round(part.value * scale, 9),
                 "unit": unit,
@@ -189,7 +198,7 @@ def _element_rows(design: Design, index: int) -> Iterator[dict[str, Cell]]:
                 "freq_hz": float(port["freq_hz"]),
                 "cell": stock.entry(part.item).mpn if is_cell else "",
                 "area_um2": areas[at] or "",
-                "network_area_um2": sum(areas) or "",
+                "network_area_um2": sum(areas[each] for each in slots) or "",
             }
 
 

@@ -1,10 +1,12 @@
-"""The Networks table: one line for each part or line of each ok network. It is the hand-off to a schematic."""
+"""The Networks table: one line for each part or line of each ok channel. It is the hand-off to a schematic."""
 
+import re
 from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
+from tbatch.bom.designators import legs_of
 from tbatch.bom.lines import bought_parts
 from tbatch.circuit.figures import simulated
 from tbatch.circuit.limits import STRESS, Stresses, stresses
@@ -14,23 +16,27 @@ from tbatch.model.ladder import (
     CONNECTIONS,
     FIRST,
     IN_SERIES,
+    SINGLE,
     Ladder,
     link_slots,
     positions_of,
     slot_names,
     word_pattern,
 )
-from tbatch.model.part import NO_ITEM, is_line
+from tbatch.model.part import NO_ITEM, copies, is_line
 from tbatch.model.units import KINDS, LINK
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.design import Design
+from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import OK, Outcome, value_text
 from tbatch.writer.tables.fields import Field, OutputTable
 
 NETWORK_HELP = {
     "network": "The network's name, or the port's.",
-    "position": "1 is at the source. The parts of one arm have the same.",
-    "connection": "series, shunt or feed.",
+    "channel": "Where a network is on the board several times: the first port of this copy.",
+    "position": "1 is at the source. The parts of one arm have the same, and so have the two on a pair.",
+    "leg": "P or N, for a part on one conductor of a pair or in a balun's leg.",
+    "connection": "series, shunt, feed, or across a pair.",
     "kind": "inductor, capacitor, resistor, line, open stub or shorted stub. Where it is left out: link or open.",
     "value": "The nominal value.",
     "value_si": "The same, in henries, farads, ohms or metres.",
@@ -46,17 +52,23 @@ NETWORK_HELP = {
 DO_NOT_FIT = "do not fit"
 
 
-def network_leads(outcome: Outcome) -> Rows:
-    """Return the first row of each ok network."""
+def channel_leads(outcome: Outcome) -> Rows:
+    """Return the first row of each channel of each ok network."""
     ok = outcome.rows(OK)
-    return np.asarray(ok[outcome.first_rows[ok] == ok])
+    return np.asarray(ok[np.array(outcome.spec.channel_leads, int)[ok] == ok])
+
+
+def channel_cell(spec: Spec, lead: int) -> str:
+    return "" if spec.channel_names[lead] == spec.network_names[lead] else spec.names[lead]
 
 
 def networks_table(design: Design) -> OutputTable:
     outcome = design.outcome
-    leads, stock, is_on_chip = network_leads(outcome), outcome.batch.stock, outcome.batch.is_on_chip
+    leads, stock, is_on_chip = channel_leads(outcome), outcome.batch.stock, outcome.batch.is_on_chip
     networks = outcome.networks[leads]
     network, at = np.nonzero(networks["connection"] != ABSENT)
+    counts = copies(networks[network, at])
+    network, at = np.repeat(network, counts), np.repeat(at, counts)
     placed = networks[network, at]
     is_empty, is_copper = placed["value"] == 0, is_line(placed)
     is_link = np.zeros(networks.shape, bool)
@@ -74,6 +86,7 @@ def networks_table(design: Design) -> OutputTable:
     parts = [flat[each] for each in first.tolist()]
     numbers = {part: stock.entry(part.item).mpn for part in parts if part and part.item != NO_ITEM}
     numbers |= {line.part: line.orderable("mpn") for line in design.bom.active if line.part}
+    codes = np.repeat(codes, counts)
     has_link = np.array([part is not None for part in parts], bool)[codes]
 
     def named(names: Sequence[str], codes: Indices) -> list[Cell]:
@@ -87,7 +100,7 @@ def networks_table(design: Design) -> OutputTable:
             kinds, np.select([~is_empty, is_series], [placed["kind"], kinds.index(LINK)], kinds.index("open"))
         ),
         "value": named([value_text(part) if part else "" for part in parts], codes),
-        "ref": [ref for row in leads.tolist() for ref in design.refs[row]],
+        "ref": [ref for row in leads.tolist() for refs in design.refs[row] for ref in refs],
         "mpn": named([numbers.get(part, "") if part else "" for part in parts], codes),
         "note": named(("", DO_NOT_FIT, "trace"), np.select([has_link, is_series, is_copper], [0, 2, 0], 1)),
     }
@@ -96,6 +109,11 @@ def networks_table(design: Design) -> OutputTable:
         Field("position", np.cumsum(networks["joint"] == FIRST, axis=1)[network, at], NETWORK_HELP["position"], "0"),
         Field("value_si", np.where(is_empty, np.nan, placed["value"]), NETWORK_HELP["value_si"], "0.00E+00", 9),
     ]
+    if any(channels := [channel_cell(outcome.spec, row) for row in leads.tolist()]):
+        fields.append(Field("channel", named(channels, network), NETWORK_HELP["channel"], "@"))
+    if (placed["side"] != SINGLE).any():
+        legs = [leg for row in leads.tolist() for slot in outcome.shapes[row] for leg in legs_of(slot)]
+        fields.append(Field("leg", legs, NETWORK_HELP["leg"], "@"))
     if (placed["joint"] != FIRST).any():
         arms = [text for row in leads.tolist() for text in _arm_texts(outcome.shapes[row])]
         fields.append(Field("arm", arms, NETWORK_HELP["arm"], "@"))
@@ -105,7 +123,7 @@ def networks_table(design: Design) -> OutputTable:
         )
         fields.append(Field("line_ohm", np.where(is_copper, z_ohm, np.nan), NETWORK_HELP["line_ohm"], "General"))
     if not np.isnan(outcome.batch.ports["power_w"]).all():
-        stress = _greatest_stress(outcome)[leads[network], at]
+        stress = _greatest_stress(outcome)[outcome.first_rows[leads][network], at]
         fields += [
             Field(name, np.where(has_link & ~is_copper, stress[name], np.nan), NETWORK_HELP[name], "0.0000")
             for name in STRESS.names or ()
@@ -114,12 +132,13 @@ def networks_table(design: Design) -> OutputTable:
 
 
 def _arm_texts(shape: Ladder) -> list[str]:
-    """Return each slot's arm, written with the slots' names; empty for a slot that is alone in its position."""
-    words = word_pattern(shape).format(*slot_names(shape)).split()
+    """Return each part's arm, written with the slots' names; empty for a part that is alone in its position."""
+    words = re.findall(r"[^\s\[|\]]+", word_pattern(shape).format(*slot_names(shape)))
     return [
         word[2:-1] if len(each.slots) > 1 else ""
         for word, each in zip(words, positions_of(shape), strict=True)
-        for _ in each.slots
+        for at in each.slots
+        for _ in range(shape[at].copies)
     ]
 
 

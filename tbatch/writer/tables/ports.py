@@ -1,10 +1,11 @@
 """The Ports table: each row's verdict, its parts, and every figure beside what was asked."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
+from tbatch.bom.designators import refs_text
 from tbatch.model.arrays import Floats, Indices, Rows, distinct
 from tbatch.model.requirements import Rejection, shown_for
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, Amount
@@ -77,7 +78,7 @@ def _words(design: Design) -> dict[str, Sequence[Cell]]:
         "ladder": outcome.ladders,
         "basis": named(BASES, outcome.basis, outcome.rows(REJECTED)),
         "refs": [
-            ", ".join(filter(None, compress(refs, parts)))
+            refs_text(chain.from_iterable(compress(refs, parts)))
             for refs, parts in zip(design.refs, outcome.parts, strict=True)
         ],
         "parts": named(SOURCES, outcome.batch.source_of_parts, faulty["parts"]),
