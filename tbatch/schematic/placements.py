@@ -84,7 +84,7 @@ def read_placements(path: Path) -> Placements:
     for line in state.bom.active:
         placement = Placement(line.part, *map(line.orderable, _ORDER_CELLS))
         found.by_ref |= dict.fromkeys(map(str.upper, line.refs), placement)
-    failed = {name: None for name, port in zip(spec.network_names, state.ports, strict=True) if port.status != OK}
+    failed = {name: None for name, port in zip(spec.channel_names, state.ports, strict=True) if port.status != OK}
     empty = {ref: each for ref, each in _empty_footprints(returned, spec) if ref not in found.by_ref}
     if links := [ref for ref, each in empty.items() if each.part]:  # a format 1 BOM has no line for a link
         found.problems.append(
@@ -114,9 +114,9 @@ def read_placements(path: Path) -> Placements:
 def _networks(returned: Returned, spec: Spec, placed: Container[str]) -> list[Network]:
     """Return the ok networks that have a designator. One that is on a chip has none of its parts ``placed``."""
     networks: dict[str, Network] = {}
-    for name, typed, port in zip(spec.network_names, spec.refs, returned.state.ports, strict=True):
+    for name, typed, port in zip(spec.channel_names, spec.refs, returned.state.ports, strict=True):
         if port.status == OK and (typed or name not in networks):
-            refs = [ref.upper() for ref in returned.state.designators.of_network(port.shape, name)]
+            refs = [own[0].upper() for own in returned.state.designators.of_channel(port.shape, name)]
             if all(refs[at] in placed for at in bought_slots(port.shape) if port.parts[at]):
                 networks[name] = Network(name, port.shape, refs, [ref.upper() for ref in typed])
     return [network for network in networks.values() if network.slots or network.typed]
@@ -124,10 +124,10 @@ def _networks(returned: Returned, spec: Spec, placed: Container[str]) -> list[Ne
 
 def _empty_footprints(returned: Returned, spec: Spec) -> Iterator[tuple[str, Placement]]:
     """Yield the ok networks' left-out parts that have a designator: a link where current must pass, or else nothing."""
-    for name, port in zip(spec.network_names, returned.state.ports, strict=True):
+    for name, port in zip(spec.channel_names, returned.state.ports, strict=True):
         if port.status != OK:
             continue
-        refs = returned.state.designators.of_network(port.shape, name)
+        refs = [own[0] for own in returned.state.designators.of_channel(port.shape, name)]
         links = link_slots(port.shape, [bool(part) for part in port.parts])
         for ref, part, is_link in zip(refs, port.parts, links, strict=False):
             if ref and not part:

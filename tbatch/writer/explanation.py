@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from tbatch.bom.designators import slot_labels
 from tbatch.bom.lines import describe
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.figures import assess, yield_pct
@@ -188,7 +189,7 @@ def _built(design: Design, index: int) -> Iterator[str]:
             stock.entry(part.item).mpn if part and part.item != NO_ITEM else "",
         ]
         for slot, ref, part in zip(
-            slot_names(outcome.shapes[index]), design.refs[index], outcome.parts[index], strict=True
+            slot_names(outcome.shapes[index]), slot_labels(design.refs[index]), outcome.parts[index], strict=True
         )
     )
     rows = [

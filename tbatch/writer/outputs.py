@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from tbatch.bom.designators import slot_labels
 from tbatch.model.settings import SUPPLIERS
 from tbatch.reader.tables.files import on_disk
 from tbatch.rounds.design import Design
@@ -78,7 +79,7 @@ def _simulator_files(design: Design, formats: list[str]) -> Iterator[tuple[str, 
     rows = outcome.built.tolist()
     for index, stem in zip(rows, file_stems([outcome.spec.names[index] for index in rows]), strict=True):
         if "spice" in formats:
-            yield f"spice/{stem}.cir", _text(partial(netlist, outcome, design.refs[index], index))
+            yield f"spice/{stem}.cir", _text(partial(netlist, outcome, slot_labels(design.refs[index]), index))
         if "touchstone" in formats:
             yield f"touchstone/{stem}.s2p", _text(partial(touchstone_text, outcome, index))
 

@@ -8,7 +8,7 @@ from tbatch import __version__
 from tbatch.bom.designators import natural_order
 from tbatch.bom.lines import IN_CATALOG
 from tbatch.model.board import has_layout
-from tbatch.model.ladder import IN_SHUNT
+from tbatch.model.ladder import ACROSS, IN_SHUNT
 from tbatch.model.units import counted, listed
 from tbatch.parts.sources import DEFAULT_TOLERANCE, EXACT, LIBRARY, is_on_chip
 from tbatch.parts.stock import BASES
@@ -78,8 +78,8 @@ def do_not_fit(design: Design) -> list[str]:
     """Return the designators of the shunt footprints that stay empty."""
     outcome, rows = design.outcome, design.outcome.bought
     networks = outcome.networks[rows]
-    empty = np.argwhere((networks["connection"] == IN_SHUNT) & (networks["value"] == 0)).tolist()
-    return sorted({ref for row, at in empty if (ref := design.refs[rows[row]][at])}, key=natural_order)
+    empty = np.argwhere(np.isin(networks["connection"], (IN_SHUNT, ACROSS)) & (networks["value"] == 0)).tolist()
+    return sorted({ref for row, at in empty for ref in design.refs[rows[row]][at] if ref}, key=natural_order)
 
 
 def _tally(design: Design) -> str:

@@ -28,7 +28,7 @@ def test_ranges_among_other_designators(text, refs):
 
 @pytest.mark.parametrize(
     "text",
-    ["L1-C3", "L1-C1-L2", "L1-A", "RF-L1", "L10-2", "L1-1", "L1-", "1-3", "L1-L100", "L1-L999999999", "L1-13, C1-12",
+    ["L1-C3", "L1-C1-L2", "L1-A", "RF-L1", "L10-2", "L1-1", "L1-", "1-3", "L1-L100", "L1-L999999999", "L1-25, C1-24",
      "L1-L" + "9" * 300],
 )  # fmt: skip
 def test_what_is_no_sure_range_is_refused(text):

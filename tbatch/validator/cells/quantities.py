@@ -268,14 +268,18 @@ source_of_parts = choice(
 )
 
 
+_MOST_REFS = 2 * MOST_SLOTS
+"""On a pair, each slot takes two."""
+
+
 def designators(text: str, context: Context) -> tuple[str, ...]:
     """Read a list of designators, source to load. ``L1-L3``, ``L1..L3`` and ``L1-3`` are each L1, L2 and L3."""
     hyphenated = re.sub(r"(?<=\d)(?: ?(?:-|~|\.\.+) ?| to )(?=\w)", "-", text)
     refs: list[str] = []
     for word in filter(None, re.split(r"[ ,;/]+", hyphenated)):
         refs += _designator_range(word) if "-" in word else [word]
-    if not 0 < len(refs) <= MOST_SLOTS or not all(re.fullmatch(r"[A-Za-z][\w.]*", ref) for ref in refs):
-        raise CellError("is not 1 to 24 designators. Write them source to load: L12, C7, L13.", "bad_refs")
+    if not 0 < len(refs) <= _MOST_REFS or not all(re.fullmatch(r"[A-Za-z][\w.]*", ref) for ref in refs):
+        raise CellError(f"is not 1 to {_MOST_REFS} designators. Write them source to load: L12, C7, L13.", "bad_refs")
     return tuple(refs)
 
 
@@ -290,7 +294,7 @@ def _designator_range(word: str) -> list[str]:
             "bad_refs",
         )
     first, last = int(ends[2]), int(ends[4])
-    if abs(last - first) >= MOST_SLOTS:
+    if abs(last - first) >= _MOST_REFS:
         raise CellError(f"has '{word[:30]}', which is more designators than a network has positions.", "bad_refs")
     step = 1 if first <= last else -1
     width = max((len(digits) for digits in (ends[2], ends[4]) if digits[0] == "0"), default=1)  # as in L08-L10

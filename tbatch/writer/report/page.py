@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from tbatch.bom.designators import slot_labels
 from tbatch.model.arrays import Rows
 from tbatch.model.ladder import ANY
 from tbatch.model.units import quantity
@@ -75,7 +76,7 @@ def _plotted(design: Design, rows: Rows) -> Iterator[dict[str, Any]]:
         yield _listed(design, index) | {
             "q0": figures["q0"],
             "specs": spec_figures(outcome, index),
-            "schematic": schematic(outcome, design.refs[index], index, drawn),
+            "schematic": schematic(outcome, slot_labels(design.refs[index]), index, drawn),
             "response": plots.response_plot(port, figures, own, outcome.batch.stop_bands[port["stop_bands"]]),
             "return_loss": plots.return_loss_plot(bands),
             "network": outcome.spec.network_names[index] if len(bands) > 1 else "",
