@@ -39,7 +39,7 @@ def spec_figures(outcome: Outcome, index: int) -> list[Figure]:
 
 def designators(design: Design, index: int) -> list[tuple[str, ...]]:
     """Return the designators of each of a row's slots, P's first. A slot that has no footprint has none."""
-    return [(ref,) if ref else () for ref in design.refs[index]]
+    return [tuple(filter(None, refs)) for refs in design.refs[index]]
 
 
 def common_mode_text(outcome: Outcome, index: int) -> str:
