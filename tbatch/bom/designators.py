@@ -148,11 +148,6 @@ def refs_text(refs: Iterable[str]) -> str:
     return ", ".join(filter(None, refs))
 
 
-def slot_labels(refs: Refs) -> tuple[str, ...]:
-    """Return each slot's designators as one text: ``L1, L2``."""
-    return tuple(map(refs_text, refs))
-
-
 def footprint_key(shape: Ladder, channel_name: str) -> str:
     """The key under which a channel's designators are kept: ``sps:WLAN``. Other footprints get other designators."""
     return f"{footprints(shape)}:{channel_name}"
