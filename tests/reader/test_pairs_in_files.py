@@ -7,6 +7,7 @@ import skrf
 import tbatch
 from tbatch.model.problems import TbatchError
 from tbatch.reader.sweeps.opening import read_sweeps
+from tbatch.solver.conversion import moved_levels
 from tests.helpers import design, faults, text_file
 
 FREQ_HZ = np.linspace(5e8, 3.5e9, 61)
@@ -36,7 +37,7 @@ def into_pair(cell, **more):
 
 def test_a_pair_is_its_two_modes_and_implies_balanced(tmp_path):
     path, pin = saved(tmp_path, chip_y()), "1k // 0.1pF"
-    cells = {"freq": "1 GHz", "topology": LATTICE, "z_load": 50, "return_loss_db": 8}
+    cells = {"freq": "1 GHz", "topology": LATTICE, "z_load": 50, "return_loss_db": 8, "balance_db": 1}
     typed = cells | {"balanced": "source", "z_source": "110 // 2k // 0.05pF", "z_common": f"{pin} // {pin}"}
     ports = design(
         typed, cells | {"z_source": f"{path}:1-2"}, cells | {"z_source": f"{path} : 2–1"},
@@ -70,7 +71,7 @@ def true_levels_db(file, y_pair):
 def test_mode_conversion_is_judged(tmp_path):
     y = chip_y(1.2e-12)
     cell = f"{saved(tmp_path, y)}:1-2"
-    loose = design(into_pair(cell, return_loss_db=3, balance_db=3))
+    loose = design(into_pair(cell, return_loss_db=3, balance_db=0))
     true_db = true_levels_db(loose.write(tmp_path / "out", "touchstone")[0], y[AT])
     for at, name in enumerate(("return_loss", "balance")):
         designed_db = loose.ports[f"{name}_built_db"][0]
@@ -84,14 +85,43 @@ def test_mode_conversion_is_judged(tmp_path):
     assert (true_db < loose.ports[["return_loss_built_db", "balance_built_db"]].to_numpy(float)[0]).any()
 
 
+@pytest.mark.parametrize("balanced", ["source", "load", "both"])
+def test_the_check_of_conversion_against_the_nodal_equations(tmp_path, balanced):
+    y = chip_y(0.3e-12)
+    cell, asked = f"{saved(tmp_path, y)}:1-2", {"return_loss_db": 0.1, "h2_db": 0.01, "insertion_loss_db": 30}
+    row = {
+        "source": {"z_source": cell, "z_load": 50, "topology": f"{LATTICE} sL=8.2nH pC=2.2pF", "balance_db": 0.1},
+        "load": into_pair(cell, balance_db=0.1, feed_load="4 mm"),
+        "both": {"z_source": "100 diff", "z_load": cell, "topology": "sL=4.7nH pC=2.2pF sL=3.3nH"},
+    }[balanced]
+    result = design({"freq": "1 GHz"} | asked | row)
+    outcome = result._design.outcome
+    levels = {each.requirement.built_column: each for each in moved_levels(outcome.batch, outcome.networks)}
+    assert {name: each.designed_db for name, each in levels.items()} == pytest.approx(
+        {name: result.ports[name][0] for name in levels}, abs=1e-6
+    )
+    whole = skrf.Network(str(result.write(tmp_path / "out", "touchstone")[0]))["1ghz"].y[0]
+    pair, other = (slice(2), slice(2, None)) if balanced == "source" else (slice(-2, None), slice(-2))
+    whole[pair, pair] += y[AT]
+    whole[other, other] += np.eye(len(whole) - 2) / 50
+    drive = np.zeros(len(whole))
+    drive[other] = [1, -1][: len(whole) - 2]
+    volts = np.linalg.solve(whole, drive)
+    if balanced == "both":
+        name, ratio = "return_loss_built_db", volts @ drive / 50 - 1
+    else:
+        name, ratio = "balance_built_db", volts[pair].sum() / np.diff(volts[pair])[0]
+    assert levels[name].true_db == pytest.approx(-20 * np.log10(abs(ratio)), abs=1e-4)
+
+
 def test_conversion_behind_a_part_across_the_pair(tmp_path):
     y = chip_y(1.2e-12)
     cells = f"{saved(tmp_path, y)}:1-2 // 1pF", f"{saved(tmp_path, y + pi_y(J_OMEGA * 1e-12, 0, 0), 'whole')}:1-2"
-    result = design(*(into_pair(cell, return_loss_db=0.1, balance_db=18) for cell in cells))
+    result = design(*(into_pair(cell, return_loss_db=0.1, balance_db=8) for cell in cells))
     one, other = (
-        text.partition("With that")[2] for text in result.problems.query("reason == 'mode_conversion'").message
+        text.partition("of balance is")[2] for text in result.problems.query("reason == 'mode_conversion'").message
     )
-    assert one == other
+    assert one and one == other
 
 
 def test_a_pair_and_other_ports_of_its_file_are_refused(tmp_path):
@@ -155,7 +185,8 @@ def test_the_outside_pair(outside_data):
 
 def mixed_file(folder, order, matrices, parameter="S", more=""):
     rows = (f"{hz} " + " ".join(map(str, each.ravel().view(float))) for hz, each in zip(FREQ_HZ, matrices, strict=True))
-    head = f"[Version] 2.0\n# Hz {parameter} RI R 50\n[Number of Ports] 3\n{more}[Mixed-Mode Order] {order}\n[Network Data]\n"
+    head = f"[Version] 2.0\n# Hz {parameter} RI R 50\n[Number of Ports] 3\n{more}"
+    head += f"[Mixed-Mode Order] {order}\n[Network Data]\n"
     return text_file(folder, head + "\n".join(rows) + "\n[End]\n", "mixed.ts")
 
 

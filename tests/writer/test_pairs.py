@@ -54,7 +54,9 @@ def test_ngspice_reproduces_the_figures(ngspice, result, tmp_path):
     assert_ngspice_agrees(ngspice, result, tmp_path)
 
 
-@pytest.mark.parametrize("cells", [{}, BOARD | {"feed_source": "1 mm"}], ids=["bare", "on a board"])
+@pytest.mark.parametrize(
+    "cells", [{}, BOARD | {"feed_source": "1 mm", "leakage_db": "none"}], ids=["bare", "on a board"]
+)
 def test_ngspice_reproduces_the_published_baluns(ngspice, outside_data, tmp_path, cells):
     spec = pd.read_csv(outside_data / "published_baluns.csv", dtype=str)
     spec = spec.assign(parts="E24", return_loss_db=0.1, balance_db=np.where(spec.balanced == "both", "", "0"), **cells)
@@ -71,8 +73,9 @@ def test_the_touchstone_file_is_the_subcircuit(ngspice, result, tmp_path):
         pins, network = subcircuit[1].split(), skrf.Network(str(file))
         for column, driven in enumerate(pins):
             ports = (f"V{pin} e{pin} 0 dc 0 ac {2 * (pin == driven)}\nR{pin} e{pin} {pin} 50" for pin in pins)
-            prints = (f"let s{at}_db = mag(v({pin}) - {int(pin == driven)} - ({s.real}) - j({s.imag}))\nprint s{at}_db"
-                      for at, (pin, s) in enumerate(zip(pins, network["868mhz"].s[0, :, column], strict=True)))  # fmt: skip
+            volts = network["868mhz"].s[0, :, column] + np.equal(pins, driven)
+            prints = (f"let {pin}_db = mag(v({pin}) - ({v.real}) - j({v.imag}))\nprint {pin}_db"
+                      for pin, v in zip(pins, volts, strict=True))  # fmt: skip
             lines = ["*", subcircuit[0], *ports, f"X1 {subcircuit[1]} 0 match", ".option noopac", ".control"]
             deck = text_file(
                 tmp_path, "\n".join([*lines, "ac lin 1 868e6 868e6", *prints, "quit\n.endc\n.end"]), "s.cir"
@@ -92,8 +95,8 @@ def test_scikit_rf_reproduces_the_figures(result, tmp_path):
         z0 = [source, load, 25, 25] if at == 7 else [load, z_common, source] if at == 5 else [source, z_common, load]
         network.renormalize(np.array([z0], complex), s_def="power")
         into, out = (0, 1) if at == 7 else (2, 0) if at == 5 else (0, 2)
-        assert -network.s_db[0, into, into] == pytest.approx(row.return_loss_built_db, abs=0.01)
-        assert -network.s_db[0, out, into] == pytest.approx(row.insertion_loss_built_db, abs=0.01)
+        assert -20 * np.log10(abs(network.s[0, into, into])) == pytest.approx(row.return_loss_built_db, abs=0.01)
+        assert -20 * np.log10(abs(network.s[0, out, into])) == pytest.approx(row.insertion_loss_built_db, abs=0.01)
         if z_common:
             differential, common = (abs(network.s[0, mode, 2] * z0[mode]) / z0[mode].real ** 0.5 for mode in (0, 1))
             assert 20 * np.log10(differential / (2 * common)) == pytest.approx(row.balance_built_db, abs=0.01)
@@ -111,7 +114,7 @@ def test_the_report_draws_both_legs_and_states_the_common_mode(result, tmp_path)
     (on_p, on_n), (across,) = heights(tee, "l1"), heights(tee, "c1")
     assert on_p < across < on_n
     assert heights(plain, "l2") < heights(plain, "l4") < heights(plain, "c4")
-    assert "22.5−j7.5 Ω, assumed" in plain and "10+j40 Ω, as z_common gives it" in given
+    assert "22.5 - j7.5 Ω, assumed" in plain and "10 + j40 Ω, as z_common gives it" in given
     assert "<td>Balance</td>" in plain and ">balun</text>" in plain and "common" not in tee
 
 

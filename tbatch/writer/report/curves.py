@@ -19,6 +19,7 @@ from tbatch.solver.ideal import ideal_networks
 from tbatch.verdict.outcome import Outcome
 
 _ARC_SAMPLES, _ARC_POINTS = 600, 20
+_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,17 @@ def _swept_hz(batch: Batch) -> tuple[Floats, Floats]:
     return np.minimum(low_hz, edges_hz[0]), np.maximum(high_hz, edges_hz[1])
 
 
+def _at_every_corner(batch: Batch, networks: Networks, freq_hz: Floats) -> Floats:
+    """Return the return loss as builds by frequencies by ports. The first build is the nominal one."""
+    corners = batch.circuit(networks).corners
+    levels = [return_loss_db(response_at(batch, networks, freq_hz))[None]]
+    for own in np.array_split(np.arange(corners.size), min(corners.size * len(batch) // _AT_ONCE + 1, corners.size)):
+        ports, builds = np.tile(np.arange(len(batch)), len(own)), corners.take(np.repeat(own, len(batch)))
+        level_db = return_loss_db(response_at(batch.take(ports), networks[ports], freq_hz[:, ports], builds))
+        levels.append(level_db.reshape(len(freq_hz), len(own), len(batch)).swapaxes(0, 1))
+    return np.concatenate(levels)
+
+
 def _curves(outcome: Outcome, rows: Rows) -> Curves:
     batch, networks = outcome.batch.take(rows), outcome.networks[rows]
     freq_hz, q0 = batch.ports["freq_hz"], np.maximum(outcome.figures["q0"][rows], 1)
@@ -117,9 +129,7 @@ def _curves(outcome: Outcome, rows: Rows) -> Curves:
     half_span = np.minimum(np.fmax(0.3 / q0, 0.75 * batch.ports["bandwidth_hz"] / freq_hz), 0.98)
     start_hz, stop_hz = np.clip(np.array([1 - half_span, 1 + half_span]) * freq_hz, low_hz, high_hz)
     near_hz = np.linspace(start_hz, stop_hz, 81)
-    corners = batch.circuit(networks).corners
-    builds = [None, *(corners.take(at) for at in range(corners.size))]
-    each_db = np.array([return_loss_db(response_at(batch, networks, near_hz, each)) for each in builds])
+    each_db = _at_every_corner(batch, networks, near_hz)
     (source, stages, load), wide = _cascade(batch, networks), response_at(batch, networks, wide_hz)
     return Curves(
         wide_hz,

@@ -241,7 +241,7 @@ class Drawing:
             max((cell.depth for cell in pair + p_leg), default=0)
             + max((cell.height for cell in pair + n_leg), default=0),
             *(cell.across.length + 40 for cell in pair if cell.across),
-            90,
+            100,
         )
         both = (0.0, self.gap)
         joined = [y for y, is_joined in zip(both, joined_legs(positions), strict=True) if is_joined] or [0.0]
@@ -260,7 +260,7 @@ class Drawing:
                 self.elements += _moved(cell.sketch, x, y)
                 if cell.across is None or not copy:
                     self.places += [each._replace(copy=copy, x=x + each.x, y=y + each.y) for each in cell.places]
-                    self.top, self.bottom = min(self.top, y - cell.height), max(self.bottom, y + cell.depth)
+                    self.top, self.bottom = min(self.top, y - cell.height), max(self.bottom, y + max(cell.depth, 30))
             if cell.across and cell.across.length:
                 lead = _plain((self.gap - cell.across.length) / 2)
                 self.elements += _moved(_in_a_row([lead, cell.across, lead]), x, 0, "rotate(90)")
@@ -290,12 +290,11 @@ class Drawing:
 def _termination(name: str, z: complex, x: float, ys: Sequence[float], anchor: str) -> str:
     """Draw one end's pins, with its name beside them."""
     label_x, middle = x + (10 if anchor == "start" else -10), sum(ys) / len(ys)
-    elements = _label(label_x, middle - 3, name + (", differential" if len(ys) == 2 else ""), ohms(z), anchor)
-    for pin, y in zip("PN", ys, strict=False):
-        elements += f'<circle class="terminal" cx="{x:g}" cy="{y:g}" r="4"/>'
-        if len(ys) == 2:
-            elements += f'<text x="{label_x:g}" y="{y + 4:g}" class="value {anchor}">{pin}</text>'
-    return elements
+    elements = _label(label_x, middle - 3, name, ohms(z), anchor)
+    if len(ys) == 2:
+        for words, y in (("P", ys[0] + 4), ("differential", middle + 27), ("N", ys[1] + 4)):
+            elements += f'<text x="{label_x:g}" y="{y:g}" class="value {anchor}">{words}</text>'
+    return elements + "".join(f'<circle class="terminal" cx="{x:g}" cy="{y:g}" r="4"/>' for y in ys)
 
 
 def schematic(design: Design, index: int, drawn: dict[Hashable, Drawing]) -> Markup:
