@@ -126,3 +126,11 @@ def test_explain(cli, tmp_path):
     assert "assumed: a quarter" in balun and re.search(r"balance +[\d.]+ dB", balun) and "Q0 =" not in balun
     # With equal ends Q1 = Q2 = Q0, so each arm has 200 Ω, and each leg 100 Ω.
     assert re.search(r"after absorption +18\.34 nH +1\.467 pF +18\.34 nH\n +each leg +across +each leg", tee)
+
+
+def test_ngspice_on_networks_with_only_legs_or_no_parts(ngspice, tmp_path):
+    legs = "[sL=12nH pC=2.7pF | sC=2.7pF pL=12nH]"
+    rows = FROM_PAIR | {"topology": legs}, TO_PAIR | {"topology": legs}, BOTH | {"topology": "through"}
+    result = design(*rows)
+    assert_ngspice_agrees(ngspice, result, tmp_path / "spice")
+    assert result.write(tmp_path / "report", "html")[0].read_text(encoding="utf-8").count(">balun</text>") == 2
