@@ -8,7 +8,8 @@ from markupsafe import Markup, escape
 from tbatch.bom.lines import tolerance_text
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInSeries, Series, Shunt
-from tbatch.circuit.board import SLOT_LINE, VIA, feed
+from tbatch.circuit.board import SLOT_LINE, feed
+from tbatch.circuit.drawn import VIA
 from tbatch.circuit.pairs import Across, each_conductor
 from tbatch.model.arms import Arm, C, L, Par, Ser
 from tbatch.model.ladder import (
