@@ -55,6 +55,8 @@ class _Deck:
         self.name = ""
         """What the next cards are named after."""
         self._counts = Counter[str]()
+        self._return = _GROUND
+        """What a cascade's shunts and lines refer to. In an arm across a pair, that is the other conductor."""
 
     def section(self, blocks: Sequence[Block], start: Nodes) -> Nodes:
         """Add a cascade on one conductor or on a pair, and return the nodes where it ends."""
@@ -82,7 +84,7 @@ class _Deck:
         for block in blocks:
             if isinstance(block, Shunt):
                 if not self._is_left_out(block.arm, in_shunt=True):
-                    self.arm(block.arm, start, _GROUND)
+                    self.arm(block.arm, start, self._return)
             elif isinstance(block, Series):
                 if not self._is_left_out(block.arm, in_shunt=False):
                     end = self._unique("n")
@@ -97,9 +99,8 @@ class _Deck:
     def _line(self, line: Line, start: str) -> str:
         """Add a line, and return the node where it ends. Its loss is a matched attenuator after it, which is exact."""
         end, name = self._unique("n"), self._unique(f"T_{line.name}")
-        self.lines.append(
-            f"{name} {start} {_GROUND} {end} {_GROUND} Z0={line.z_ohm.item():.12g} TD={line.delay_s.item():.12g}"
-        )
+        nodes = f"{start} {self._return} {end} {self._return}"
+        self.lines.append(f"{name} {nodes} Z0={line.z_ohm.item():.12g} TD={line.delay_s.item():.12g}")
         if line.loss_np is None:
             return end
         nepers = line.nepers(j_omega_of(self.freq_hz))
@@ -112,7 +113,8 @@ class _Deck:
             case Part():
                 self.arm(self.circuits[arm.slot] or R(np.array(_NEGLIGIBLE_OHM)), start, end)
             case Branch():
-                far = self.blocks(arm.blocks, start)
+                outer, self._return = self._return, end
+                far, self._return = self.blocks(arm.blocks, start), outer
                 if arm.is_grounded:
                     self.lines.append(f"{self._unique('V_ground')} {far} {end} 0")
             case Ser():
