@@ -24,6 +24,7 @@ REASONS = {
     "network_incomplete": "Another row of the same network has an error.",
     "coupled_loop": "Rows join multiport files in a ring.",
     "coupling_unknown": "Rows name several ports of one file, and the coupling between them cannot be worked out.",
+    "pins_of_one_pair": "Two rows name the two pins of one differential port.",
     "bad_touchstone": "A Touchstone or sweep file is missing or unreadable, or lacks that port.",
     "bad_board": "A KiCad board is missing or unreadable.",
     "wiring_differs": "The layout does not have the network that the row describes.",
@@ -40,6 +41,8 @@ REASONS = {
     "network_conflict": "No one set of parts was found that meets all the rows of a network, or of a coupled file.",
     "beyond_leakage": "The row asks for more rejection than its board's own leakage allows.",
     "beyond_device": "An amplifier's spec is beyond what its devices can give, or they lack the data to check it.",
+    "mode_conversion": "A pair's file converts between its modes, which the design leaves out. It is an error if the "
+    "network then fails, and a warning if its margin falls.",
     "unstable": "With the other rows' networks in place, a device reflects more than it receives.",
     # Warnings on a design
     "low_yield": "Fewer than 90 % of builds meet the spec.",
