@@ -17,7 +17,7 @@ from tbatch.model.settings import Settings, spares_share
 from tbatch.parts.stock import Stock
 from tbatch.result import Result
 from tbatch.rounds.design import Design
-from tbatch.solver.coupled import settled
+from tbatch.solver.amplifiers import settled
 from tbatch.solver.solve import solve_rows
 from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.de_embedding import with_bare_loads

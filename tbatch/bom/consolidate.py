@@ -22,7 +22,7 @@ def consolidate(spec: Spec, solutions: Solutions) -> tuple[Solutions, str]:
     """Return solutions that need fewer lines, and a sentence on what was gained."""
     rows = np.flatnonzero(spec.is_sound & solutions["choice"]["found"] & ~batch_of(spec).is_on_chip)
     # A change to one coupled port would undo the match of the others.
-    is_coupled = np.isin(rows, Coupling(spec).delicate_rows)
+    is_coupled = np.isin(rows, [*Coupling(spec).delicate_rows, *(row for chain in spec.chains for row in chain.rows)])
     if not rows.size:
         return solutions, "There is nothing to consolidate."
     progress.report("Consolidating the BOM")

@@ -167,9 +167,8 @@ def _worst(each: Level) -> Worst:
 class Spread(NamedTuple):
     """One chain's figures over its builds."""
 
-    row_headroom: dict[int, float]
-    """The least at any corner of what each row asks itself; and under NO_ROW, of all that is asked."""
-    least_gain: float
+    headroom: float
+    """The least at any corner, of all that it and its rows ask."""
     yield_pct: float
 
 
@@ -189,25 +188,19 @@ def chain_spread(batch: Batch, assembly: Assembly, figures: ChainFigures, networ
     def levels(builds: Builds) -> list[Level]:
         numbers = [0 if row == NO_ROW else members.index(assembly.network_of(row)) for row in chain.rows]
         own = [builds._replace(slots=builds.slots[starts[each] : starts[each + 1]]) for each in numbers]
-        return goal.levels(network_matrices(batch, chain, networks, goal.freq_hz, own))
+        return goal.levels(network_matrices(batch, chain, networks, goal.freq_hz, own), only_asked=True)
 
     def merits(builds: Builds) -> Floats:
-        """Return the headroom of the whole, its gain, and each row's headroom, by builds."""
-        pieces = []
-        for some in np.array_split(np.arange(builds.size), builds.size // _BUILDS_AT_ONCE + 1):
-            found = levels(builds.take(some))
-            gain = next(each.level for each in found if each.requirement is GAIN).min(axis=0)
-            rows = (least_headroom([each for each in found if each.row == row]) for row in chain.named_rows)
-            pieces.append(np.broadcast_arrays(least_headroom(found), gain, *rows, some)[:-1])
-        return np.concatenate(pieces, axis=1)
+        """Return the headroom of each build, as an array of one merit."""
+        pieces = np.array_split(np.arange(builds.size), builds.size // _BUILDS_AT_ONCE + 1)
+        return np.concatenate(
+            [np.broadcast_to(least_headroom(levels(builds.take(each))), each.shape) for each in pieces]
+        )[None]
 
     def at_corners(places: Floats) -> Floats:
         every = np.zeros((starts[-1] + 2, places.shape[1]))
         every[axes] = places
         return merits(Builds(every[:-2], every[-2], every[-1]))
 
-    headroom, gain, *rows = least_at_corners(at_corners, len(axes))
-    share = (merits(yield_builds(starts[-1]))[0] >= PASS).mean()
-    return Spread(
-        dict(zip([NO_ROW, *chain.named_rows], [headroom, *rows], strict=True)), gain, round(100 * float(share), 1)
-    )
+    share = (merits(yield_builds(starts[-1])) >= PASS).mean()
+    return Spread(least_at_corners(at_corners, len(axes))[0], round(100 * float(share), 1))

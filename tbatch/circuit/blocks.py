@@ -23,6 +23,7 @@ from tbatch.model.units import Kind
 
 ChainMatrix = Any
 """A, B, C and D along the first axis of an array, or as a tuple of four arrays."""
+THROUGH_MATRIX = (1, 0, 0, 1)
 _TINY = 1e-9
 
 

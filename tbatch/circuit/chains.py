@@ -161,6 +161,19 @@ def mu_factor(s11: Complexes, s21: Complexes, s12: Complexes, s22: Complexes) ->
     return np.asarray((1 - squared(s11)) / (np.abs(s22 - (s11 * s22 - both) * s11.conj()) + np.abs(both)))
 
 
+def most_gain(device: Multiport, freq_hz: Floats, *, is_stable: bool) -> Floats:
+    """Return the most gain that passive networks can get from a device.
+
+    That is its maximum available gain where K > 1. Elsewhere it is its maximum stable gain if it must be
+    unconditionally stable, and 2·(K + 1) times that if only its ports must not reflect more than they receive.
+    """
+    a, b, c, d = device.chain_matrix(freq_hz)
+    reverse, loss = np.abs(a * d - b * c), (a * d.conj() + b * c.conj()).real  # the second is K·|S12/S21|
+    with np.errstate(divide="ignore", invalid="ignore"):
+        unstable = 1 / reverse if is_stable else 2 * (np.abs(loss) / reverse + 1) / reverse
+        return np.asarray(np.where(loss > reverse, 1 / (loss + np.sqrt(loss**2 - reverse**2)), unstable))
+
+
 class ChainPoints(NamedTuple):
     """Where a chain is checked."""
 
@@ -209,9 +222,9 @@ class ChainGoal:
         return spec, sweep
 
     @np.errstate(all="ignore")  # beyond a file's range the figures are NaN, and are replaced
-    def levels(self, networks: Sequence[ChainMatrix]) -> list[Level]:
+    def levels(self, networks: Sequence[ChainMatrix], *, only_asked: bool = False) -> list[Level]:
         """Return every level, with one matrix at ``freq_hz`` for each of the chain's rows. An amplifier's own are
-        given whether or not they are asked.
+        given whether or not they are asked, unless ``only_asked``.
         """
         in_spec, in_sweep = self._split(networks)
         planes = self.spec.planes(in_spec)
@@ -235,7 +248,16 @@ class ChainGoal:
         for at in range(len(self.chain.devices)):
             for row, z in zip(self.chain.rows[at : at + 2], (planes.loads[at], planes.sources[at + 1]), strict=True):
                 levels.append(Level(PASSIVE, row, carriers_hz, 1 / squared(reflection(z[self._carriers])), np.ones(())))
-        return levels + list(self._of_sweep(in_sweep)) if len(self.sweep.freq_hz) else levels
+        is_wanted = self.wants_quiet or not (only_asked and np.isnan(self.limits[STABILITY]))
+        return levels + list(self._of_sweep(in_sweep)) if len(self.sweep.freq_hz) and is_wanted else levels
+
+    def rollett_k(self, networks: Sequence[ChainMatrix]) -> Floats:
+        """Return the K of the whole at each frequency of the sweep."""
+        in_sweep = self._split(networks)[1]
+        a, b, c, d = self.sweep.whole(in_sweep)
+        return np.asarray(
+            (a * d.conj() + b * c.conj()).real / np.maximum(np.abs(self.sweep.reverse_gain(in_sweep)), 1e-30)
+        )
 
     def _of_row(self, at: int, network: ChainMatrix, planes: Planes) -> Iterator[Level]:
         row = self.chain.rows[at]

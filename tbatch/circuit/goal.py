@@ -115,7 +115,8 @@ class Goal:
         """Return the least headroom of any requirement at any of its frequencies."""
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             each = (check.headroom(response, self.carriers) for check in self.checks)
-            return np.asarray(reduce(np.minimum, (own[0] if len(own) == 1 else own.min(axis=0) for own in each)))
+            least = [own[0] if len(own) == 1 else own.min(axis=0) for own in each]
+        return np.asarray(reduce(np.minimum, least)) if least else np.full(response.loss.shape[1:], np.inf)
 
     def over_builds(self, circuit: Circuit, builds: Builds) -> Iterator[tuple[Rows, Floats, Floats]]:
         """Yield some ports at a time, with the headroom and the loss at ``freq`` of each build, ports by builds.

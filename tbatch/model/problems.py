@@ -43,7 +43,7 @@ REASONS = {
     "beyond_device": "An amplifier's spec is beyond what its devices can give, or they lack the data to check it.",
     "mode_conversion": "A pair's file converts between its modes, which the design leaves out. It is an error if the "
     "network then fails, and a warning if its margin falls.",
-    "unstable": "With the other rows' networks in place, a device reflects more than it receives.",
+    "unstable": "With the networks in place, a device reflects more than it receives, or μ is below mu_min.",
     # Warnings on a design
     "low_yield": "Fewer than 90 % of builds meet the spec.",
     "high_loss": "The insertion loss is above 2 dB. Loss makes a match robust, so the rule may buy yield with it "
@@ -56,7 +56,8 @@ REASONS = {
     "assumed_rating": "A part is near a rating that had to be assumed, or has no rating at all.",
     "fewer_parts_would_do": "A network with fewer parts would serve as well.",
     "no_process_spread": "An on-chip row has no spread_c, so its yield leaves out the process.",
-    "conditionally_stable": "A two-port is not unconditionally stable at some frequency.",
+    "conditionally_stable": "An amplifier's μ, or a two-port's K, is below 1 at some frequency.",
+    "reflection_gain": "Outside its band, an end of an amplifier reflects more than it receives.",
     "coupling_assumed": "What another port of the same file sees had to be assumed.",
     "common_mode_assumed": "z_common is blank, and a balun's return loss fails with it open or shorted.",
     "load_hidden": "The ladder in measured_through makes a small error of measurement a large one.",

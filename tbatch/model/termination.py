@@ -159,9 +159,13 @@ def measured_in(termination: Termination) -> list[Measured]:
 
 
 def with_sweep(termination: Termination, old: Measured, sweep: Sweep) -> Termination:
+    return with_port(termination, old, Measured(sweep, old.origin))
+
+
+def with_port(termination: Termination, old: Measured, new: Measured) -> Termination:
     if isinstance(termination, Combined):
-        return Combined(termination.in_parallel, tuple(with_sweep(term, old, sweep) for term in termination.terms))
-    return Measured(sweep, old.origin) if termination == old else termination
+        return Combined(termination.in_parallel, tuple(with_port(term, old, new) for term in termination.terms))
+    return new if termination == old else termination
 
 
 def around(inner: Measured, termination: Termination) -> Iterator[Combined]:

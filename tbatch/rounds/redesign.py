@@ -29,7 +29,7 @@ from tbatch.rounds.repairs import (
     with_proposals,
 )
 from tbatch.rounds.substitutes import misfits, swapped
-from tbatch.solver.coupled import settled
+from tbatch.solver.amplifiers import settled
 from tbatch.solver.rule import with_fewest_new_lines
 from tbatch.solver.solutions import Choices, Solutions, as_solutions
 from tbatch.solver.solve import solve, solve_rows

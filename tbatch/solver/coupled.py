@@ -140,7 +140,10 @@ class Coupling:
         """
         spec, active = self.spec.copy() if self.files else self.spec, set()
         for name, links in self.files.items():
-            freq_hz, ports = self._grid_hz(name), self.multiports[name].ports
+            freq_hz, ports = (
+                judged_grid_hz(self.batch.take(np.array([link.row for link in links])), self.multiports[name].freq_hz),
+                self.multiports[name].ports,
+            )
             seen_in = cache(partial(self._seen, name, freq_hz, networks, ()))
             for link in links:
                 gammas = [seen_in(state)[:, ports.index(link.place[1])] for state in self.states(link, is_placed)]
@@ -174,27 +177,6 @@ class Coupling:
                 links = [link for link in links if link.row == judged.row] or list(compress(links, is_nearest))
             nearest.append(links)
         return list(islice(product(*nearest), _MOST_STATES + 1))
-
-    def _grid_hz(self, name: str) -> Floats:
-        """Return every carrier and harmonic at which a row is judged, and enough of the file's own points for the
-        plots.
-        """
-        file_hz = self.multiports[name].freq_hz
-        rows = self.batch.take(np.array([link.row for link in self.files[name]]))
-        judged_hz = [
-            np.outer(_ORDERS, rows.ports["freq_hz"]).ravel(),
-            file_hz[:: len(file_hz) // _PLOT_POINTS + 1],
-            file_hz[-1:],
-        ]
-        for low_hz, high_hz in {*map(tuple, rows.band_edges_hz.T[rows.has_band])}:
-            for order in _ORDERS[: highest_harmonic(rows.ports)]:
-                inside_hz = file_hz[(file_hz > order * low_hz) & (file_hz < order * high_hz)]
-                judged_hz += [order * np.linspace(low_hz, high_hz, _BAND_POINTS), inside_hz]
-        for band in {band for number in rows.ports["stop_bands"] for band in rows.stop_bands[number]}:
-            inside_hz = file_hz[(file_hz > band.low_hz) & (file_hz < band.high_hz)]
-            judged_hz += [np.linspace(band.low_hz, band.high_hz, _BAND_POINTS), inside_hz]
-        freq_hz = np.unique(np.concatenate(judged_hz))
-        return np.asarray(freq_hz[(freq_hz > 0) & covers(file_hz, freq_hz)])
 
     def _seen(self, name: str, freq_hz: Floats, networks: Networks, path: tuple[str, ...], state: State) -> Complexes:
         """Return Γ into each of a file's ports, frequencies by ports.
@@ -230,6 +212,24 @@ class Coupling:
                         termination = with_sweep(termination, port, Sweep(freq_hz[inside], gamma[inside]))
             return termination.at(freq_hz[:, None], row.ports["freq_hz"])
         return row.impedance(end, freq_hz[:, None])
+
+
+def judged_grid_hz(rows: Batch, file_hz: Floats) -> Floats:
+    """Return every carrier and harmonic at which these rows are judged, and enough of a file's points for the plots."""
+    judged_hz = [
+        np.outer(_ORDERS, rows.ports["freq_hz"]).ravel(),
+        file_hz[:: len(file_hz) // _PLOT_POINTS + 1],
+        file_hz[-1:],
+    ]
+    for low_hz, high_hz in {*map(tuple, rows.band_edges_hz.T[rows.has_band])}:
+        for order in _ORDERS[: highest_harmonic(rows.ports)]:
+            inside_hz = file_hz[(file_hz > order * low_hz) & (file_hz < order * high_hz)]
+            judged_hz += [order * np.linspace(low_hz, high_hz, _BAND_POINTS), inside_hz]
+    for band in {band for number in rows.ports["stop_bands"] for band in rows.stop_bands[number]}:
+        inside_hz = file_hz[(file_hz > band.low_hz) & (file_hz < band.high_hz)]
+        judged_hz += [np.linspace(band.low_hz, band.high_hz, _BAND_POINTS), inside_hz]
+    freq_hz = np.unique(np.concatenate(judged_hz))
+    return np.asarray(freq_hz[(freq_hz > 0) & covers(file_hz, freq_hz)])
 
 
 def _hardest(spec: Spec, link: Link, terminations: list[Termination], networks: Networks) -> Termination:

@@ -13,12 +13,13 @@ from tbatch.circuit.limits import MOST_UNASKED_LOSS_DB, keeps_limits
 from tbatch.circuit.scan import scanned
 from tbatch.model import progress
 from tbatch.model.arrays import Array, Floats, Mask, Rows, distinct, from_db, groups, joined, round_significant, taken
-from tbatch.model.board import has_leakage
+from tbatch.model.board import has_leakage, needs_balun
+from tbatch.model.chains import Assembly, assemblies
 from tbatch.model.ladder import EITHER_OF
 from tbatch.model.part import Networks, is_kind, shapes_of, slot_counts, widened
 from tbatch.model.port import MOST_ADDED_POINTS
 from tbatch.model.progress import Watcher
-from tbatch.model.requirements import INSERTION_LOSS, REQUIREMENTS
+from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, INSERTION_LOSS, REQUIREMENTS, is_asked
 from tbatch.model.units import LC_KINDS
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.parts.sources import CATALOG, EXACT, complete
@@ -44,12 +45,37 @@ _SECOND_LOOK = np.dtype([("failing_hz", "f8"), ("keeps_limits", "?")])
 
 
 def solve_rows(spec: Spec, rows: Rows) -> Solutions:
-    """Return one solution for every row of the spec, of which only these rows are solved."""
+    """Return one solution for every row of the spec, of which only these rows are solved.
+
+    Rows that can only be designed with the rest of their amplifier are left to ``settled``.
+    """
     batch = batch_of(spec)
     solutions = unsolved(batch)
+    for amplifier in assemblies(spec.chains, batch.first_rows) if spec.chains else ():
+        if amplifier.is_amplifier and not is_matched_by_rows(batch, amplifier):
+            rows = np.setdiff1d(rows, amplifier.rows)
     if rows.size:
         solutions[rows] = solve(batch.take(rows), watcher=progress.report)
     return solutions
+
+
+def is_matched_by_rows(batch: Batch, amplifier: Assembly) -> bool:
+    """Say whether an amplifier's rows are first designed one at a time: it asks nothing as a whole, and that can work.
+
+    A balun always is.
+    """
+    ports = batch.ports[amplifier.rows]
+    if needs_balun(ports["board"]).any():
+        return True
+    return not is_asked(ports, AMPLIFIER_REQUIREMENTS).any() and all(
+        np.interp(
+            batch.ports["freq_hz"][chain.named_rows], device.two_port.freq_hz, device.two_port.rollett_k().clip(max=1e6)
+        ).min()
+        >= 1
+        for chain in amplifier.chains
+        if chain.named_rows[1:]
+        for device in chain.devices
+    )
 
 
 def solve(
@@ -104,7 +130,7 @@ def _first_search(batch: Batch, is_open: Mask, effort: Effort) -> Solutions:
     """Search the open ports, each with the quickest search that serves it."""
     solutions, is_open = unsolved(batch), is_open.copy()
     if (fitted := np.flatnonzero(is_open & ~batch.whole_networks(batch.ports["fitted"] == 0))).size:
-        solutions[fitted] = _as_fitted(batch.take(fitted))
+        solutions[fitted] = as_fitted(batch.take(fitted))
         is_open[fitted] = ~solutions["choice"]["found"][fitted]
     if (exact := np.flatnonzero(is_open & _takes_ideal_values(batch))).size:
         solutions[exact] = best_of_either(batch.take(exact), _as_designed)
@@ -117,12 +143,16 @@ def _first_search(batch: Batch, is_open: Mask, effort: Effort) -> Solutions:
     return solutions
 
 
-def _as_fitted(batch: Batch) -> Solutions:
-    """Return the values that are on the board now. They are found if they meet the spec of all their network's rows."""
+def as_fitted(batch: Batch, *, judges: bool = True) -> Solutions:
+    """Return the values that are on the board now.
+
+    They are found if the rows allow them, and if it ``judges``, only if they meet the spec of all their network's rows.
+    """
     solutions, networks = unsolved(batch), fitted_networks(batch)
     rows = np.flatnonzero(batch.whole_networks(slot_counts(networks) > 0))
     batch, networks = batch.take(rows), networks[rows]
     choices = as_choices(batch, networks)
+    choices["found"] |= not judges
     for at, (shape, parts) in enumerate(zip(shapes_of(networks), batch.stock.identify(networks), strict=True)):
         stated = batch.stated_ladders(at)
         agreeing = [topology for topology, ladder in stated.items() if batch.stock.agrees(ladder, shape, parts)]

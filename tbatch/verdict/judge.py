@@ -8,22 +8,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from tbatch.circuit.assemblies import chain_figures, chain_spread
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.chains import LIMITS, PASSIVE
 from tbatch.circuit.figures import FIGURES, assess, yield_pct
 from tbatch.circuit.goal import is_beyond_leakage
 from tbatch.model import progress
-from tbatch.model.arrays import Floats, Rows
+from tbatch.model.arrays import Floats, Rows, to_db
+from tbatch.model.chains import NO_ROW, assemblies
 from tbatch.model.ladder import AUTO
 from tbatch.model.part import slot_counts
 from tbatch.model.port import ALONE
-from tbatch.model.requirements import RETURN_LOSS, shown_for
+from tbatch.model.requirements import REQUIREMENTS, RETURN_LOSS, shown_for
 from tbatch.parts.sources import CELLS, LIBRARY
+from tbatch.solver.amplifiers import amplifiers_of, as_seen
 from tbatch.solver.ideal import Ideals, ideal_networks
 from tbatch.solver.solutions import Solutions, fitted_networks
 from tbatch.validator.spec.checked import Spec, batch_of
+from tbatch.verdict.amplifiers import amplifier_errors, amplifier_warnings
 from tbatch.verdict.cautions import cautions, notices
 from tbatch.verdict.misses import with_advice
-from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome
+from tbatch.verdict.outcome import MISS, OK, REJECTED, BuiltChain, Outcome
 from tbatch.verdict.rejections import rejection_errors
 from tbatch.verdict.remedies import can_be_met, other_values, with_narrow_band
 
@@ -32,10 +37,10 @@ def judge(spec: Spec, solutions: Solutions) -> Outcome:
     """Return each row's status and figures, with the reasons, the advice and the warnings."""
     progress.report("Checking the designs")
     outcome = _simulate(spec, solutions, weighs_bands=True)
-    errors = with_advice(outcome, [*rejection_errors(outcome)])
+    errors = [*with_advice(outcome, [*rejection_errors(outcome)]), *amplifier_errors(outcome)]
     return replace(
         _without_rejected_figures(outcome),
-        faults=[*spec.faults, *errors, *cautions(outcome)],
+        faults=[*spec.faults, *errors, *cautions(outcome), *amplifier_warnings(outcome)],
         notices=list(notices(outcome)),
     )
 
@@ -46,6 +51,8 @@ def measure(spec: Spec, solutions: Solutions) -> Outcome:
 
 
 def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcome:
+    spec = as_seen(spec, solutions["choice"]["network"])
+    in_amplifier = np.isin(np.arange(len(spec)), [row for each in amplifiers_of(spec) for row in each.rows])
     batch, choices, ideal = (
         batch_of(spec).changed(topology=solutions["topology"]),
         solutions["choice"],
@@ -53,7 +60,7 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     )
     networks, is_alone = choices["network"], batch.ports["network"] == ALONE
     # A T or a Pi for which no set exists is rejected if not even Chung's ideal design does.
-    has_no_design = batch.has_ideal & ~ideal["feasible"] & ~choices["found"] & ~is_beyond_leakage(batch)
+    has_no_design = batch.has_ideal & ~ideal["feasible"] & ~choices["found"] & ~is_beyond_leakage(batch) & ~in_amplifier
     built = np.flatnonzero(spec.is_sound & ~(has_no_design & is_alone))
     figures = np.full(len(spec), np.nan, FIGURES)
     figures[built] = assess(batch.take(built), networks[built], shown_for(batch.ports))
@@ -63,14 +70,51 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     status[built] = np.where(batch.take(built).whole_networks(figures["meets"][built] & has_network), OK, MISS)
     is_too_wide = np.zeros(len(spec), bool)
     if weighs_bands:
-        is_too_wide[_too_wide(batch_of(spec), batch, ideal, np.flatnonzero(status == MISS))] = True
+        is_too_wide[_too_wide(batch_of(spec), batch, ideal, np.flatnonzero((status == MISS) & ~in_amplifier))] = True
     status[is_too_wide] = REJECTED
 
     ok, yields = np.flatnonzero(status == OK), np.full(len(spec), np.nan)
     yields[ok] = yield_pct(batch.take(ok), networks[ok])
-    return Outcome(
+    outcome = Outcome(
         spec, batch, status, ideal, networks, choices["gave_up"], is_too_wide, figures, yields, _fitted_margins_db(spec)
     )
+    return _with_assemblies(outcome) if spec.chains else outcome
+
+
+def _with_assemblies(outcome: Outcome) -> Outcome:
+    """Judge the rows that are built together.
+
+    They share their corners and their yield, and an amplifier's its status.
+    """
+    batch, networks, amplifiers = outcome.batch, outcome.networks, []
+    status, figures, yields = outcome.status.copy(), outcome.figures.copy(), outcome.yield_pct.copy()
+    for assembly in assemblies(outcome.spec.chains, batch.first_rows):
+        rows = assembly.rows
+        if (status[rows] == REJECTED).any() or not (assembly.is_amplifier or (status[rows] == OK).all()):
+            continue
+        chains = [chain_figures(batch, chain, networks) for chain in assembly.chains]
+        if assembly.is_amplifier and not ((status[rows] == OK).all() and all(each.meets for each in chains)):
+            status[rows], yields[rows] = MISS, np.nan
+        for each in chains:
+            own, spread = each.chain.named_rows, chain_spread(batch, assembly, each, networks)
+            amplifiers += [BuiltChain(each, spread)] if each.chain.is_amplifier else []
+            margins_db = [
+                worst.margin_db
+                for worst in each.worst
+                if worst.row == NO_ROW and (worst.fails or worst.requirement not in LIMITS)
+            ]
+            margins_db += [worst.margin_db for worst in each.worst if worst.fails]
+            figures["margin_db"][own] = np.fmin(figures["margin_db"][own], np.fmin.reduce(margins_db, initial=np.nan))
+            figures["corner_margin_db"][own] = np.fmin(
+                figures["corner_margin_db"][own], to_db(np.array(spread.headroom))
+            )
+            yields[own] = np.minimum(yields[own], spread.yield_pct)
+            # Between terminations that are not passive, a row's own levels mean nothing.
+            for row in {worst.row for worst in each.worst if worst.fails and worst.requirement is PASSIVE} - {NO_ROW}:
+                for name in ("centre_return_loss_db", *(requirement.column for requirement in REQUIREMENTS)):
+                    figures[name][row] = np.nan
+    figures["corner_margin_db"][np.isinf(figures["corner_margin_db"])] = np.nan
+    return replace(outcome, status=status, figures=figures, yield_pct=yields, amplifiers=amplifiers)
 
 
 def _fitted_margins_db(spec: Spec) -> Floats:

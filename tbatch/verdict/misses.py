@@ -43,7 +43,7 @@ def with_advice(outcome: Outcome, rejections: list[Fault]) -> list[Fault]:
     for index in longer.keys() & last_error.keys():
         problem = errors[last_error[index]][1]
         errors[last_error[index]] = index, problem._replace(message=f"{problem.message} Or {longer[index]}.")
-    rows = np.flatnonzero((outcome.status == MISS) | outcome.is_too_wide)
+    rows = np.flatnonzero(((outcome.status == MISS) & ~outcome.in_amplifier) | outcome.is_too_wide)
     return errors + list(_misses(outcome, asked.take(rows), rows, longer)) if rows.size else errors
 
 
@@ -51,7 +51,9 @@ def _open_to_longer(outcome: Outcome) -> Rows:
     ports = outcome.spec.ports
     is_longest = (ports["topology"] == ANY) & (ports["max_parts"] >= usual_most_parts(outcome.batch))
     is_longest |= ~outcome.batch.whole_networks(~is_beyond_leakage(outcome.batch))  # no ladder mends the board
-    return np.flatnonzero(outcome.spec.is_sound & (outcome.status != OK) & np.isnan(ports["q0"]) & ~is_longest)
+    return np.flatnonzero(
+        outcome.spec.is_sound & (outcome.status != OK) & np.isnan(ports["q0"]) & ~is_longest & ~outcome.in_amplifier
+    )
 
 
 def _misses(outcome: Outcome, batch: Batch, rows: Rows, longer: dict[int, str]) -> Iterator[Fault]:

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbatch.circuit.assemblies import ChainFigures, Spread
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.figures import Figures
 from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, taken
@@ -35,6 +36,13 @@ STATUSES = ("ok", "miss", "rejected")
 OK, MISS, REJECTED = range(3)
 
 
+class BuiltChain(NamedTuple):
+    """A chain with its networks in place."""
+
+    figures: ChainFigures
+    spread: Spread
+
+
 @dataclass(frozen=True)
 class Outcome:
     """Each array has one entry for every row of the spec. Figures are NaN where a row has no network."""
@@ -55,6 +63,8 @@ class Outcome:
     yield_pct: Floats
     fitted_margin_db: Floats
     """The margin of a row's ``fitted_values``; NaN where it gives none."""
+    amplifiers: list[BuiltChain] = field(default_factory=list)
+    """Each chain of each amplifier."""
     faults: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     """What is said once, about the whole run."""
@@ -76,6 +86,12 @@ class Outcome:
     def first_rows(self) -> Rows:
         """For each row, the first of those that share its network."""
         return self.batch.first_rows
+
+    @cached_property
+    def in_amplifier(self) -> Mask:
+        """Which rows are judged with the rest of an amplifier, or share a network with such a row."""
+        rows = [row for each in self.amplifiers for row in each.figures.chain.named_rows]
+        return np.isin(self.first_rows, self.first_rows[rows])
 
     def network_rows(self, index: int) -> Rows:
         """Return the rows that share this one's parts."""

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from tbatch.circuit.blocks import ChainMatrix, cascaded, chain_matrix, reversed_matrix
+from tbatch.circuit.blocks import THROUGH_MATRIX, ChainMatrix, cascaded, chain_matrix, reversed_matrix
 from tbatch.circuit.board import Traces, feed
 from tbatch.circuit.pairs import BalunMatrices, balun_waves, each_conductor
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, from_db
@@ -35,10 +35,10 @@ from tbatch.model.ladder import (
     sections_of,
     shape_from_text,
 )
-from tbatch.model.part import is_fitted, no_networks
+from tbatch.model.part import is_fitted
 from tbatch.model.requirements import BALANCE
 from tbatch.model.units import KINDS, LETTER
-from tbatch.solver.ladders.options import ChainTable, Conditions, Options, Table, Trial, common_chain
+from tbatch.solver.ladders.options import ChainTable, Conditions, Table, Trial, common_chain, with_absent
 from tbatch.solver.ladders.plan import Plan, Sets, Waves, first_of
 from tbatch.solver.ladders.ranking import Ranking
 from tbatch.solver.ladders.traps import Promise, promises_among, shapes_block_dc
@@ -46,7 +46,6 @@ from tbatch.solver.ladders.tuning import LOW_PASS_COPIES
 
 _WORK_OF_A_BALUN = 6
 """Counted in sets of a plain ladder."""
-_THROUGH = (1, 0, 0, 1)
 _SPANS = {SINGLE: 1.3, PAIR: 1.5, P_LEG: 0.6, N_LEG: 0.6}
 
 
@@ -102,7 +101,7 @@ class BalunPlan(Plan):
             return np.asarray(array[..., condition], precision)
 
         def from_pins(section: Sequence[ChainMatrix]) -> ChainMatrix:
-            matrix = reduce(cascaded, section) if section else _THROUGH
+            matrix = reduce(cascaded, section) if section else THROUGH_MATRIX
             return reversed_matrix(matrix) if self.faces_load else matrix
 
         def conductor(at: int) -> ChainMatrix:
@@ -164,9 +163,7 @@ def scout_baluns(
         ]
         order = mirror_order(ladder) if faces_load else list(range(len(ladder)))
         tables = [
-            _with_absent(
-                tabulate(ladder[at], Traces(traces[at].after, traces[at].before) if faces_load else traces[at])
-            )
+            with_absent(tabulate(ladder[at], Traces(traces[at].after, traces[at].before) if faces_load else traces[at]))
             for at in order
         ]
         plan = BalunPlan(conditions, tables, int(port["topology"]), tuple(ladder[at] for at in order))
@@ -182,14 +179,6 @@ def _may_balance_with_one_leg(plan: BalunPlan) -> bool:
     asked_db = np.nan_to_num(plan.conditions.batch.ports[BALANCE.column]).max()
     pins_ohm, single_ohm = plan.parallel_ohms
     return bool(4 * pins_ohm / single_ohm > from_db(asked_db))
-
-
-def _with_absent(table: ChainTable) -> ChainTable:
-    """Return a position's options after one that stands for no position at all."""
-    nothing, one = no_networks(1, 1)[0], np.ones(1)
-    options = Options(nothing, nothing, np.arange(2), 0 * one, 0 * one, one, np.zeros(1, bool))
-    chain = np.broadcast_to(np.array(_THROUGH, complex)[:, None, None, None], (*table.chain.shape[:3], 1))
-    return ChainTable.joined([ChainTable(options, chain, np.zeros((*table.loading.shape[:2], 1)), table.traces), table])
 
 
 def _drawn_shapes(plan: BalunPlan, slots: Indices, cores: Sequence[str], count: int) -> Indices:

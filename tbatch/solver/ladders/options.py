@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.circuit.batch import Batch, sized
-from tbatch.circuit.blocks import ChainMatrix, Part, chain_matrix, part_currents
+from tbatch.circuit.blocks import THROUGH_MATRIX, ChainMatrix, Part, chain_matrix, part_currents
 from tbatch.circuit.board import Builds, Circuit, Copper, Traces, nominal_build, on_board, with_traces
 from tbatch.circuit.drawn import Mounts
 from tbatch.circuit.goal import Check, Goal, added_carriers_hz, sampled_points
@@ -24,7 +24,7 @@ from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, from_db, joined
 from tbatch.model.board import half_wave_m
 from tbatch.model.ladder import FIRST, Slot, positions_of
-from tbatch.model.part import PartRecords, is_kind, networks_from, shape_of, spread, unspecified
+from tbatch.model.part import PartRecords, is_kind, networks_from, no_networks, shape_of, spread, unspecified
 from tbatch.model.port import PartSpecs, part_specs
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
 from tbatch.parts.model import immittance
@@ -440,3 +440,12 @@ def table_of(conditions: Conditions, runs: Sequence[Sequence[Run]], *, traces: T
     if len(runs) > 1:
         return ArmTable(conditions, runs, traces=traces)
     return ChainTable.joined([ChainTable.of_run(conditions, run, traces=traces) for run in runs[0]])
+
+
+def with_absent(table: Table) -> ChainTable:
+    """Return a position's options after one that stands for no position at all."""
+    assert isinstance(table, ChainTable)
+    nothing, one = no_networks(1, 1)[0], np.ones(1)
+    options = Options(nothing, nothing, np.arange(2), 0 * one, 0 * one, one, np.zeros(1, bool))
+    chain = np.broadcast_to(np.array(THROUGH_MATRIX, complex)[:, None, None, None], (*table.chain.shape[:3], 1))
+    return ChainTable.joined([ChainTable(options, chain, np.zeros((*table.loading.shape[:2], 1)), table.traces), table])

@@ -13,7 +13,7 @@ import numpy as np
 from tbatch.circuit.blocks import ChainMatrix, cascaded, chain_matrix, off_target, through, times
 from tbatch.circuit.board import corner_ends, feed, split_feeds
 from tbatch.circuit.goal import Goal
-from tbatch.model.arrays import Complexes, Floats, Indices, Mask, squared
+from tbatch.model.arrays import Complexes, Floats, Indices, Mask, distinct, squared
 from tbatch.model.board import Boards
 from tbatch.model.ladder import (
     ACROSS,
@@ -58,6 +58,7 @@ class Plan:
     is_plain = True
     """Whether it is a plain cascade, so that the discs can screen it and its slopes follow from the chain rule."""
     most_searched_completely = MOST_SEARCHED_COMPLETELY
+    has_own_terms = False
     further_waves: tuple[str, ...] = ()
     """The fields of a Response that its waves give, after the first two."""
 
@@ -97,6 +98,19 @@ class Plan:
     def with_tables(self, positions: Sequence[Table]) -> "Plan":
         """Return a plan of the same wiring, with other options."""
         return Plan(self.conditions, positions, self.topology)
+
+    def conditions_of(self, slot: int) -> Conditions:
+        """Return the conditions of the network that a slot belongs to."""
+        return self.conditions
+
+    def own_terms(self, matrices: Sequence[ChainMatrix], spare_db: Floats) -> Floats:
+        """Return the terms whose squares the tuner is to make least, if ``has_own_terms``, along the first axis."""
+        raise NotImplementedError
+
+    def is_reflective(self, sets: Sets, most: float) -> Mask:
+        """Return which sets send back more than this share of the power, at the first row's ``freq``."""
+        drive, back, *_ = self.waves(sets, self.nominal, self.conditions.carriers[:1])
+        return np.asarray(squared(back[0]) > most * squared(drive[0]))
 
     def start_ohms(self) -> tuple[Floats, Floats]:
         """Return the logarithm of the reactance around which the tuner starts each slot, and how far it scatters."""
@@ -218,10 +232,10 @@ def all_sets(choices: Sequence[Indices], numbers: Indices | None = None) -> Sets
     return np.array([each[at] for each, at in zip(choices, picks, strict=True)])
 
 
-_SAMPLES_FOR_EACH = 240
+_SAMPLES_FOR_EACH, _NEIGHBOUR_WORK = 240, 24_000
 _WINDOW_OPTIONS = {1: 201, 2: 101, 3: 31, 4: 19, 5: 13, 6: 9, 7: 7}
-_UNSCREENED_WINDOW_OPTIONS = {1: 201, 2: 71, 3: 17, 4: 9, 5: 5, 6: 5, 7: 3}
-"""By the number of free slots. Without the discs, every set of a window is simulated."""
+_NEIGHBOUR_STEPS, _MOVED_SLOTS = 3, 3.0
+"""A neighbour has about this many slots moved, each by up to this many options."""
 
 
 def free_slots(plan: Plan) -> list[int]:
@@ -229,7 +243,7 @@ def free_slots(plan: Plan) -> list[int]:
 
 
 def _window_size(plan: Plan) -> int:
-    return (_WINDOW_OPTIONS if plan.is_plain else _UNSCREENED_WINDOW_OPTIONS).get(len(free_slots(plan)), 1)
+    return _WINDOW_OPTIONS.get(len(free_slots(plan)), 1) if plan.is_plain else 2 * _NEIGHBOUR_STEPS + 1
 
 
 def all_shapes(plan: Plan) -> Indices:
@@ -275,13 +289,28 @@ def windows(plan: Plan, picks: Picks, most: int | None = None) -> list[Indices]:
     ]
 
 
+def neighbours(plan: Plan, picks: Picks) -> Sets:
+    """Return sets that differ from these picks in a few slots. Without the discs, a whole window is too much to try."""
+    random, count = np.random.default_rng(int(picks.sum())), _NEIGHBOUR_WORK // plan.work_of_a_set
+    shape, slots = (len(picks), count), len(picks)
+    steps = np.ceil(random.triangular(0, 0, _NEIGHBOUR_STEPS, shape)) * random.choice([-1, 1], shape)
+    steps *= random.random(shape) < _MOVED_SLOTS / max(len(free_slots(plan)), _MOVED_SLOTS + 1)
+    sets = picks[:, None] + np.hstack([np.zeros((slots, 1)), np.eye(slots), -np.eye(slots), steps]).astype(int)
+    ends = np.array(
+        [options.within(pick, 0.0, _NEIGHBOUR_STEPS) for options, pick in zip(plan.slots, picks, strict=True)]
+    )
+    sets = sets.clip(ends[:, :1], ends[:, 1:])
+    return np.asarray(sets[:, distinct(sets.T)[0]])
+
+
 def samples_around(plan: Plan, places: Floats) -> Sets:
     """Return sets near each tuned result: every way to round it, and a sample from a little further."""
     random, sets = np.random.default_rng(0), []
     free = free_slots(plan)
+    roundings = corner_ends(len(free))
     for at, (options, place) in enumerate(zip(plan.slots, places, strict=True)):
         low, high = (each[:, None] for each in options.within(np.round(place).astype(int), 0.12, 1))
-        is_up = np.arange(1 << len(free)) >> (free.index(at) if at in free else 0) & 1
+        is_up = roundings[free.index(at)] if at in free else np.zeros(roundings.shape[1])
         rounded = np.where(is_up, np.ceil(place)[:, None], np.floor(place)[:, None])
         sampled = low + np.floor(random.random((len(place), _SAMPLES_FOR_EACH)) * (high - low + 1))
         sets.append(np.hstack([rounded, sampled]).astype(int).ravel())
@@ -293,9 +322,9 @@ def finer_plan(plan: Plan, picks: Picks, span: float, values: Floats | None = No
 
     For a line it is that share of an eighth of a wave.
     """
-    conditions, shape = plan.conditions, shape_of(plan.networks(picks))
-    half, runs = _window_size(plan) // 2, []
+    shape, half, runs = shape_of(plan.networks(picks)), _window_size(plan) // 2, []
     for at, (options, slot, pick, near) in enumerate(zip(plan.slots, shape, picks, windows(plan, picks), strict=True)):
+        conditions = plan.conditions_of(at)
         if options.is_tuned[pick]:
             centre = options.parts["value"][pick] if values is None else values[at]
             scale = conditions.half_wave_m / 4 if slot.is_line else centre
@@ -308,4 +337,6 @@ def finer_plan(plan: Plan, picks: Picks, span: float, values: Floats | None = No
         else:
             runs.append([Run(slot._replace(fixed=0.0), options.own[near], is_fixed=True)])
     tables = zip(plan.slots_of, plan.positions, strict=True)
-    return plan.with_tables([table_of(conditions, runs[slots], traces=table.traces) for slots, table in tables])
+    return plan.with_tables(
+        [table_of(plan.conditions_of(slots.start), runs[slots], traces=table.traces) for slots, table in tables]
+    )

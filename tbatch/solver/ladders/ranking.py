@@ -134,7 +134,7 @@ class Ranking:
     def _passing(self, plan: Plan, sets: Sets) -> Sets:
         """Keep the sets that meet the spec at nominal values."""
         conditions = self.conditions
-        sets = sets[:, plan.with_dc_block(sets)] if conditions.batch.ports["dc_block"][0] else sets
+        sets = sets if (blocks := plan.with_dc_block(sets)).all() else sets[:, blocks]
         for point, least_loss in conditions.trials[0].goal.stops[:1] if plan.is_plain else ():
             # No passive network has gain, so one harmonic alone rules out most sets at a third of the cost.
             loss = squared(plan.waves(sets, plan.nominal, np.array([point]))[0][0])

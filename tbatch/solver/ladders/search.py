@@ -15,7 +15,7 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.board import Traces, traces_of
 from tbatch.circuit.limits import usable_up_to_hz
-from tbatch.model.arrays import Floats, Indices, Mask, distinct, groups, squared
+from tbatch.model.arrays import Floats, Indices, Mask, distinct, groups
 from tbatch.model.board import needs_balun
 from tbatch.model.ladder import (
     ANY,
@@ -42,6 +42,7 @@ from tbatch.solver.ladders.options import (
     Table,
     runs_for,
     table_of,
+    with_absent,
 )
 from tbatch.solver.ladders.plan import (
     Picks,
@@ -53,6 +54,7 @@ from tbatch.solver.ladders.plan import (
     first_of,
     free_slots,
     is_low_pass,
+    neighbours,
     samples_around,
     some,
     thinned,
@@ -148,8 +150,14 @@ class LadderSearch:
         return [plan for plan in plans if all(map(len, plan.slots))]
 
     def plan(self, ladder: Ladder, topology: int, *, may_be_empty: bool) -> Plan:
+        conditions, tables = self.ranking.conditions, self.tables_of(ladder, may_be_empty=may_be_empty)
+        return (
+            BalunPlan(conditions, tables, topology, ladder) if has_legs(ladder) else Plan(conditions, tables, topology)
+        )
+
+    def tables_of(self, ladder: Ladder, *, may_be_empty: bool) -> list[Table]:
         is_drawn = self.batch.ports["board"]["layout"][0]
-        tables = [
+        return [
             self._tabulated(
                 tuple((ladder[at],) for at in position.slots),
                 Traces(slot=position.slots[0]) if is_drawn else traces,
@@ -157,10 +165,13 @@ class LadderSearch:
             )
             for position, traces in zip(positions_of(ladder), traces_of(ladder), strict=True)
         ]
-        conditions = self.ranking.conditions
-        return (
-            BalunPlan(conditions, tables, topology, ladder) if has_legs(ladder) else Plan(conditions, tables, topology)
-        )
+
+    def open_tables(self) -> list[Table]:
+        """Return a position for each of a row's ``max_parts``. It holds any part, or is absent."""
+        port = self.batch.ports[0]
+        choices = _EITHER + _LINES if port["allow"] & LINES else _EITHER
+        tables = [self._tabulated((choices,), Traces(before=at > 0), False) for at in range(port["max_parts"])]
+        return [with_absent(table) for table in tables]
 
     def _any_plan(self, count: int, choices: tuple[Slot, ...]) -> Plan:
         if self.batch.pair_ends[0]:
@@ -316,12 +327,21 @@ class LadderSearch:
                 break
             picks = np.round(tuned.places[:, at]).astype(int)
             if plan.is_tuned:
-                finer = finer_plan(plan, picks, _ZOOM_SPANS[1], tuned.values[:, at])
-                self.screen(finer, finer.everything)
+                self._explore(finer_plan(plan, picks, _ZOOM_SPANS[1], tuned.values[:, at]))
             else:
-                self.screen(plan, windows(plan, picks))
+                self._explore(plan, picks)
         self._climb(plan)
         return sets
+
+    def _explore(self, plan: Plan, picks: Picks | None = None) -> None:
+        """Weigh the sets around these picks; by default, those of a finer plan, around its middle."""
+        if plan.is_plain:
+            self.screen(plan, plan.everything if picks is None else windows(plan, picks))
+        elif all(map(len, plan.slots)):
+            sets = neighbours(plan, np.array([len(each) // 2 for each in plan.slots]) if picks is None else picks)
+            self.ranking.consider(plan, sets)
+            if not self.ranking.leaders:
+                self._note_near(plan, sets)
 
     def _shapes(self, plan: Plan) -> Indices:
         """Return the shapes to tune, slots by shapes: each slot's run of options."""
@@ -346,15 +366,14 @@ class LadderSearch:
             if leader is None or leader is last or leader.plan is not plan or leader.picks is None:
                 return
             last = leader
-            self.screen(plan, windows(plan, leader.picks))
+            self._explore(plan, leader.picks)
 
     def _note_near(self, plan: Plan, sets: Sets) -> float:
         """Keep the nearest of these sets, and return its headroom. One that reflects nearly everything is not near."""
         merit = np.where(plan.with_dc_block(sets), np.inf, 0)
         for trial in plan.conditions.trials:
             merit = np.minimum(merit, plan.headroom(sets, plan.nominal, [trial])[0])
-        drive, back, *_ = plan.waves(sets, plan.nominal, plan.conditions.carriers[:1])
-        merit *= np.where(squared(back[0]) > _MOST_NEAR_REFLECTION * squared(drive[0]), 1e-12, 1)
+        merit *= np.where(plan.is_reflective(sets, _MOST_NEAR_REFLECTION), 1e-12, 1)
         best = int(merit.argmax())
         if self.near is None or merit[best] > self.near.merit:
             self.near = Near(float(merit[best]), plan, sets[:, best])
@@ -367,11 +386,18 @@ class LadderSearch:
                 choices = thinned(plan, plan.everything, _NEAR_SETS)
                 for sets in (all_sets(thinned(plan, choices, 500)), *screened(plan, choices, loosely)):
                     self._note_near(plan, sets)
+        self._climb_near()
+
+    def _climb_near(self) -> None:
+        """Search around the near set, until it stays."""
         last = None
         for _ in range(_MOST_CLIMBS):
-            if self.near is None or self.near is last:
+            if self.near is None or self.near is last or self.ranking.leaders:
                 return
             last = self.near
+            if not last.plan.is_plain:
+                self._explore(last.plan, last.picks)
+                continue
             each = int(_NEAR_WINDOW_SETS ** (1 / max(len(free_slots(last.plan)), 1)))
             self._note_near(last.plan, all_sets(windows(last.plan, last.picks, most=each)))
 
@@ -387,8 +413,8 @@ class LadderSearch:
             if span == _ZOOM_SPANS[0] and _has_only_lines(plan):  # their first grid is finer than that
                 continue
             finer = finer_plan(plan, picks, span)
-            self.screen(finer, finer.everything)
-            if not self.ranking.leaders and all(map(len, finer.slots)):
+            self._explore(finer)
+            if not self.ranking.leaders and all(map(len, finer.slots)) and finer.is_plain:
                 self._note_near(finer, all_sets(thinned(finer, finer.everything, _NEAR_SETS)))
 
 
@@ -459,9 +485,13 @@ def ladder_alternatives(rows: Batch, network: Networks, threshold: Threshold, mo
             np.abs(options.parts["value"] - part["value"]) + (options.parts["kind"] != part["kind"])
             for options, part in zip(plan.slots, network, strict=False)
         )
-        choices = windows(plan, np.array([each.argmin() for each in distances]))
+        picks = np.array([each.argmin() for each in distances])
+        choices = windows(plan, picks)
     try:
-        search.screen(plan, choices)
+        if is_complete or plan.is_plain:
+            search.screen(plan, choices)
+        elif all(map(len, choices)):
+            ranking.consider(plan, neighbours(plan, picks))
     except OutOfWork:
         is_complete = False
     found = np.zeros(len(ranking.leaders), choice_dtype(rows.width))

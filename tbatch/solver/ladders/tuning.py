@@ -31,6 +31,10 @@ _LONGEST_STEP = 3.0
 _SPARES_DB = (0.15, 0.8, 1.6, 3.0)
 """Starts aim this far above the spec, since the corners take some of it and no one knows how much."""
 _CORNER_CELLS, _CORNER_ITERATIONS, _CORNER_SPARE_DB = 14_000, 12, 0.4
+_COSTLY_CORNERS, _COSTLY_STARTS = 12, 2
+"""For a plan with terms of its own."""
+_WILD = 1e3
+"""The term of a start whose figures are not finite."""
 _DB = 20 / math.log(10)
 _NUDGE, _ARM_NUDGE, _COARSE_NUDGE = 1e-8, 1e-6, 1e-2
 _SEEDED_ROUNDS, _SEED_SPREAD, _SHARE_OF_TUNED_STARTS = ((10, 1.0),), 0.06, 0.85
@@ -179,11 +183,12 @@ def tune_for_corners(plan: Plan, tuned: Tuned) -> Tuned:
     """Tune the best results again at a spread of corners, taking the best of each shape first."""
     corner_count = plan.corners.shape[1]
     stride = corner_count * len(plan.conditions) * 20 // _CORNER_CELLS | 1  # odd, so that every slot takes both ends
+    stride = max(stride, corner_count // _COSTLY_CORNERS | 1) if plan.has_own_terms else stride
     tables = _Tables(plan, plan.corners[:, np.unique([*range(0, corner_count, stride), corner_count - 1])])
     is_repeat = np.ones(len(tuned.starts.shape), bool)
     is_repeat[distinct(tuned.starts.shape // len(_SPARES_DB))[0]] = False
     count = max(_CORNER_CELLS // (len(plan.conditions) * tables.builds), 8)
-    starts = tuned.starts.take(np.argsort(is_repeat, kind="stable")[:count])
+    starts = tuned.starts.take(np.argsort(is_repeat, kind="stable")[: _COSTLY_STARTS if plan.has_own_terms else count])
     starts = starts._replace(spare_db=np.full(len(starts.shape), _CORNER_SPARE_DB))
     starts, cost = _descend(tables, starts, _CORNER_ITERATIONS)
     return _results(tables, starts, cost, np.argsort(cost, kind="stable"))
@@ -279,28 +284,50 @@ def _waves(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Complexes, Comp
     return np.asarray(state), np.array(slopes)
 
 
-def _nudged_waves(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Complexes, Complexes]:
-    """Do the same for any plan, by working it out again with each free slot nudged. Single precision is enough."""
-    plan, matrices = tables.plan, []
-    free = free_slots(plan)
-    for at, slots in enumerate(plan.slots_of):
+def _nudged_matrices(tables: _Tables, starts: _Starts, x: Floats, nudge: float) -> list[Complexes]:
+    """Return each position's matrices, with a new axis after the conditions: as they are, and then with each free slot
+    nudged. A coarse nudge comes in single precision.
+    """
+    free, matrices = free_slots(tables.plan), []
+    for at, slots in enumerate(tables.plan.slots_of):
         matrix, own = tables.matrices(at, starts, x)
-        nudged = np.repeat(np.asarray(matrix, np.complex64)[:, None], len(free) + 1, axis=1)
+        nudged = np.repeat(
+            np.asarray(matrix, np.complex64 if nudge == _COARSE_NUDGE else complex)[:, :, None], len(free) + 1, axis=2
+        )
         for slot, slope in enumerate(own, slots.start):
             if slot in free:
-                nudged[:, 1 + free.index(slot)] += _COARSE_NUDGE * slope
+                nudged[:, :, 1 + free.index(slot)] += nudge * slope
         matrices.append(nudged)
-    condition = np.arange(len(plan.conditions))[:, None, None]
+    return matrices
+
+
+def _own_residuals(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Floats, Floats]:
+    """Return what ``_residuals`` does, for a plan that has terms of its own."""
+    terms = np.nan_to_num(
+        tables.plan.own_terms(_nudged_matrices(tables, starts, x, _ARM_NUDGE), starts.spare_db), nan=_WILD, posinf=_WILD
+    )
+    terms = terms.transpose(3, 1, 0, 2).reshape(x.shape[1], terms.shape[1], -1) / math.sqrt(tables.builds)
+    slopes = np.zeros((x.shape[1], len(x), terms.shape[-1]))
+    slopes[:, free_slots(tables.plan)] = (terms[:, 1:] - terms[:, :1]) / _ARM_NUDGE
+    return terms[:, 0].copy(), slopes
+
+
+def _nudged_waves(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Complexes, Complexes]:
+    """Return what ``_waves`` does, for a plan that is no plain cascade."""
+    plan, free, matrices = tables.plan, free_slots(tables.plan), _nudged_matrices(tables, starts, x, _COARSE_NUDGE)
+    condition = np.arange(len(plan.conditions))[:, None, None, None]
     waves = np.array(np.broadcast_arrays(*plan.combined(matrices, tables.variants[..., None], condition)))
-    slopes = np.zeros((len(x), *waves[:, 0].shape), complex)
-    slopes[free] = (waves[:, 1:] - waves[:, :1]).swapaxes(0, 1) / _COARSE_NUDGE
-    return waves[:, 0].astype(complex), slopes
+    slopes = np.zeros((len(x), *waves[:, :, 0].shape), complex)
+    slopes[free] = np.moveaxis(waves[:, :, 1:] - waves[:, :, :1], 2, 0) / _COARSE_NUDGE
+    return waves[:, :, 0].astype(complex), slopes
 
 
 def _residuals(tables: _Tables, starts: _Starts, x: Floats) -> tuple[Floats, Floats]:
     """Return the terms whose squares add up to the cost, starts by terms; and their slopes, starts by slots
     by terms.
     """
+    if tables.plan.has_own_terms:
+        return _own_residuals(tables, starts, x)
     conditions, carriers = tables.plan.conditions, tables.plan.conditions.carriers
     waves, slopes = _waves(tables, starts, x)
     drive, back, back_slope = waves[0], waves[1, carriers], slopes[:, 1, carriers]

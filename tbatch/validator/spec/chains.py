@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.chains import most_gain
 from tbatch.model.arrays import Floats, to_db
 from tbatch.model.chains import NO_ROW, Cell, Chain, Device, assemblies
 from tbatch.model.port import ENDS
@@ -137,19 +138,6 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
     for own in (chain.named_rows for chain in amplifiers):
         if is_asked(ports[own], (GAIN, NOISE_FIGURE)).any():  # a match for noise or gain is no match for return loss
             ports[RETURN_LOSS.column][[row for row in own if not ports["has_own_match"][row]]] = np.nan
-
-
-def most_gain(device: Multiport, freq_hz: Floats, *, is_stable: bool) -> Floats:
-    """Return the most gain that passive networks can get from a device.
-
-    That is its maximum available gain where K > 1. Elsewhere it is its maximum stable gain if it must be
-    unconditionally stable, and 2·(K + 1) times that if only its ports must not reflect more than they receive.
-    """
-    a, b, c, d = device.chain_matrix(freq_hz)
-    reverse, loss = np.abs(a * d - b * c), (a * d.conj() + b * c.conj()).real  # the second is K·|S12/S21|
-    with np.errstate(divide="ignore", invalid="ignore"):
-        unstable = 1 / reverse if is_stable else 2 * (np.abs(loss) / reverse + 1) / reverse
-        return np.asarray(np.where(loss > reverse, 1 / (loss + np.sqrt(loss**2 - reverse**2)), unstable))
 
 
 def _refusals(batch: Batch, chain: Chain) -> Iterator[tuple[str, str, str]]:
