@@ -88,3 +88,9 @@ def expand(start: Indices, stop: Indices, block: int = 24_000) -> Iterator[tuple
         if window.size:
             yield window, np.arange(before, before + window.size) + (stop - ends)[window]
         begin = end
+
+
+def longest_run(holds: Mask) -> Indices:
+    """Return the indices of the longest unbroken stretch that is true; none if nothing is."""
+    runs = np.split(np.arange(len(holds)), np.flatnonzero(np.diff(holds)) + 1)
+    return max((run for run in runs if holds[run].all()), key=len, default=np.zeros(0, int))

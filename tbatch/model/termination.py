@@ -218,6 +218,8 @@ class Multiport:
     s: Complexes
     """Against 50 Ω: frequencies by ports by ports."""
     noise: Noise | None = None
+    noise_fault: str = ""
+    """Why the file's noise data cannot be used, if it has some."""
 
     @cached_property
     def has_gain(self) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tbatch.model.arrays import Complexes, Floats
+from tbatch.model.arrays import Complexes, Floats, longest_run
 from tbatch.model.problems import TbatchError
 from tbatch.model.termination import Sweep
 from tbatch.reader.sweeps.exports import assemble
@@ -72,8 +72,7 @@ def _pi_of_two_port(freq_hz: Floats, s: Complexes) -> tuple[Sweep, tuple[Sweep, 
     """Return the series arm and the two shunt arms of S against 50 Ω, over its longest passive stretch."""
     # Only the whole matrix can be judged: a passive spiral's series arm may have a negative resistance.
     is_passive = (np.linalg.svd(s, compute_uv=False)[:, 0] <= _MOST_PASSIVE_GAIN) & (freq_hz > 0)
-    runs = np.split(np.arange(len(s)), np.flatnonzero(np.diff(is_passive)) + 1)
-    usable = max((run for run in runs if is_passive[run[0]]), key=len, default=np.zeros(0, int))
+    usable = longest_run(is_passive)
     if 2 * len(usable) < len(s) or np.abs(s[usable, 0, 1] - s[usable, 1, 0]).max() > _FIXTURE_SLACK:
         raise TbatchError("it has gain, or differs from one direction to the other, so it is no passive part.")
     freq_hz, s, unit = freq_hz[usable], s[usable], np.eye(2)

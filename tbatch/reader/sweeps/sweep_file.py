@@ -10,7 +10,7 @@ import numpy as np
 from tbatch.model.arrays import Complexes, Floats, Mask
 from tbatch.model.limits import MOST_SWEEP_BYTES, MOST_SWEEP_LINE_CHARACTERS
 from tbatch.model.problems import TbatchError
-from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES, Multiport, Sweep
+from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES, Multiport, Noise, Sweep
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.tables.files import read_bytes
 from tbatch.reader.tables.text import decode, line_blocks
@@ -49,6 +49,9 @@ class SweepFile:
     """Whether S was worked out, from Z or Y or by a field solver. An analyser fills what it did not measure with 0."""
     only_port: int | None = None
     """The number of the port, if an export has columns for just one."""
+    noise: Noise | None = None
+    noise_fault: str = ""
+    """Why its noise data cannot be used, if it has some."""
 
     @property
     def ports(self) -> int:
@@ -97,7 +100,8 @@ class SweepFile:
         is_known = np.isfinite(s).all(axis=(1, 2))
         if not is_known.any():
             raise TbatchError(f"{self.name} has no S matrix against 50 Ω: it would oscillate there.")
-        return Multiport(ports, freq_hz[is_known], s[is_known])
+        noise = self.noise if ports == (1, 2) else None
+        return Multiport(ports, freq_hz[is_known], s[is_known], noise, self.noise_fault)
 
     def pair(self, plus: int, minus: int) -> dict[str, Sweep]:
         """Return the mixed-mode S of two ports as P and N, by its entries' names: dd, dc, cd and cc."""

@@ -7,6 +7,7 @@ scikit-rf's reader is not used. It takes thirty times a file's size in memory, m
 import re
 import warnings
 from array import array
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ import numpy as np
 
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask
 from tbatch.model.problems import TbatchError
+from tbatch.model.termination import Noise
+from tbatch.reader.sweeps.noise import NOISE_NUMBERS, noise_of
 from tbatch.reader.sweeps.sweep_file import (
     HZ_PER_UNIT,
     FormatError,
@@ -119,7 +122,6 @@ _OPTIONS = {"unit": tuple(HZ_PER_UNIT), "parameter": tuple("syzhg"), "format": (
 _DEFAULTS = {"unit": "ghz", "parameter": "s", "format": "ma"}
 _MODE_WEIGHTS = {"s": (0.5**0.5, 0.5**0.5), "y": (1.0, 0.5), "z": (0.5, 1.0)}
 """Each pin's share in the differential and the common mode of what a matrix acts on: waves, volts or amperes."""
-_NOISE_NUMBERS = 5
 _HEAD_CHARACTERS = 20_000
 
 
@@ -133,6 +135,8 @@ class _Contents(NamedTuple):
     line_starts: Indices
     """Where each line of network data starts in ``numbers``."""
     impedances: _PortImpedances
+    noise_lines: list[Floats]
+    """The numbers of each line under [Noise Data]. A line that is not numbers has none."""
 
 
 def read_touchstone(path: Path) -> SweepFile:
@@ -160,7 +164,7 @@ def _parse(text: str, path: Path) -> SweepFile:
         raise FormatError("it needs one port or more, and a [Matrix Format] of Full, Lower or Upper")
     if parameter in "hg" and ports != 2:
         raise FormatError("only a two-port has H or G parameters")
-    records = _records(contents, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
+    records, trailing = _records(contents, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
     if int(keywords.get("number of frequencies", len(records))) != len(records):
         raise FormatError(f"it promises {keywords['number of frequencies']} frequencies and has {len(records)}")
 
@@ -172,17 +176,42 @@ def _parse(text: str, path: Path) -> SweepFile:
     if "mixed-mode order" in keywords:
         matrices = _single_ended(matrices, keywords["mixed-mode order"], parameter, z0)
     freq_hz = records[:, 0] * HZ_PER_UNIT[options["unit"]]
+    file = SweepFile(path.name, freq_hz, matrices, z0)
+    if ports == 2 and (noise_lines := [*trailing, *contents.noise_lines]):
+        try:
+            file = replace(file, noise=_noise(contents, noise_lines, z0))
+        except FormatError as error:  # the network data is still good
+            file = replace(file, noise_fault=str(error))
     if parameter == "s":
-        return SweepFile(path.name, freq_hz, matrices, z0, _waves(comments), contents.impedances.follow_data)
+        return replace(file, waves=_waves(comments), zero_is_data=contents.impedances.follow_data)
     if "version" not in keywords:  # version 1 divides Z by the reference, as travelling waves do
-        return SweepFile(path.name, freq_hz, to_s(parameter, matrices, np.ones(z0.shape)), z0, zero_is_data=True)
+        return replace(file, s=to_s(parameter, matrices, np.ones(z0.shape)), zero_is_data=True)
     # In ohms and siemens a port's own reference does not matter, but the others' are their terminations.
     is_bad = ~is_usable(z0)
     z0 = np.where(is_bad, 50, z0)
     s = to_s(parameter, matrices, z0)
     for port in range(ports):
         s[np.delete(is_bad, port, axis=1).any(axis=1), port] = np.nan
-    return SweepFile(path.name, freq_hz, s, z0, "power", zero_is_data=True)
+    return replace(file, s=s, z0=z0, waves="power", zero_is_data=True)
+
+
+def _noise(contents: _Contents, lines: list[Floats], z0: Complexes) -> Noise:
+    """Γopt is against the option line's reference, whatever [Reference] says. Version 1 divides Rn by that too."""
+    keywords = contents.keywords
+    if "mixed-mode order" in keywords:
+        raise FormatError("it is not defined for mixed-mode data")
+    promised = keywords.get("number of noise frequencies", str(len(lines)))
+    if promised.lstrip("0") != str(len(lines)):
+        raise FormatError(f"the file promises {promised[:20]} noise frequencies and has {len(lines)}")
+    try:
+        reference_ohm = float(contents.options["option line's r"].split()[0])
+    except ValueError:
+        reference_ohm = np.nan
+    is_overruled = contents.impedances.follow_data and (z0[is_usable(z0[:, 0]), 0] != reference_ohm).any()
+    if is_overruled or not is_usable(np.array(complex(reference_ohm))):
+        raise FormatError("Γopt needs one real reference impedance, in the option line")
+    rn_unit_ohm = 1.0 if "version" in keywords else reference_ohm
+    return noise_of(lines, HZ_PER_UNIT[contents.options["unit"]], reference_ohm, rn_unit_ohm)
 
 
 def _single_ended(matrices: Complexes, order: str, parameter: str, z0: Complexes) -> Complexes:
@@ -213,7 +242,7 @@ def _scan(text: str) -> _Contents:
     options: dict[str, str] = {}
     keywords: dict[str, str] = {}
     numbers, line_starts, impedances = array("d"), array("q"), _PortImpedances()
-    section, reference = "network data", []
+    section, reference, noise_lines = "network data", [], []
     for line_number, whole in enumerate(lines_of(text), 1):
         line, _, comment = whole.partition("!")
         line = line.strip()
@@ -227,6 +256,11 @@ def _scan(text: str) -> _Contents:
             reference.append(line)
         elif line and section == "mixed-mode order":
             keywords[section] += f" {line}"
+        elif line and section == "noise data":
+            try:
+                noise_lines.append(np.array([float(word) for word in _words_of(line)]))
+            except ValueError:
+                noise_lines.append(np.zeros(0))
         elif line and section == "network data":
             line_starts.append(len(numbers))
             try:
@@ -237,9 +271,12 @@ def _scan(text: str) -> _Contents:
             impedances.add_comment(comment, line_number, len(numbers))
     if not options:
         raise FormatError("it has no option line, such as '# MHz S RI R 50'")
+    options["option line's r"] = options.get("r", "50")
     if stated := " ".join([keywords.get("reference", ""), *reference]).strip():
         options["r"] = stated
-    return _Contents(options, keywords, np.frombuffer(numbers), np.frombuffer(line_starts, np.int64), impedances)
+    return _Contents(
+        options, keywords, np.frombuffer(numbers), np.frombuffer(line_starts, np.int64), impedances, noise_lines
+    )
 
 
 def _options(line: str) -> dict[str, str]:
@@ -256,16 +293,17 @@ def _options(line: str) -> dict[str, str]:
     return options | ({"r": " ".join(references)} if references else {})
 
 
-def _records(contents: _Contents, ports: int, size: int) -> Floats:
-    """Return the network data as (frequencies, size), without any noise data. The frequency comes first."""
-    numbers, starts = contents.numbers, contents.line_starts
+def _records(contents: _Contents, ports: int, size: int) -> tuple[Floats, list[Floats]]:
+    """Return the network data as (frequencies, size), with the frequency first, and any noise lines that follow it."""
+    numbers, starts, noise_lines = contents.numbers, contents.line_starts, []
     if ports == 2:  # version 1 marks its noise data only by going back in frequency
-        short = starts[(np.diff(starts, append=len(numbers)) == _NOISE_NUMBERS) & (starts % size == 0) & (starts > 0)]
+        short = starts[(np.diff(starts, append=len(numbers)) == NOISE_NUMBERS) & (starts % size == 0) & (starts > 0)]
         if (noise := short[numbers[short] <= numbers[short - size]]).size:
+            noise_lines = np.split(numbers, starts[starts >= noise[0]])[1:]
             numbers, starts = numbers[: noise[0]], starts[starts < noise[0]]
     if not numbers.size or numbers.size % size or np.count_nonzero(starts % size == 0) != numbers.size // size:
         raise FormatError(f"each frequency of a {ports}-port needs {size} numbers; is it cut short?")
-    return numbers.reshape(-1, size)
+    return numbers.reshape(-1, size), noise_lines
 
 
 def _matrices(records: Floats, form: str, ports: int, shape: str) -> Complexes:
