@@ -67,6 +67,14 @@ class SavedMeasurement(_Saved):
     """For a pair: N's port, and which entry of the pair's mixed-mode S matrix the sweep is."""
 
 
+class SavedNoise(_Saved):
+    freq_hz: list[float]
+    least_factor: list[float]
+    gamma_real: list[float]
+    gamma_imag: list[float]
+    rn_ohm: list[float]
+
+
 class SavedMultiport(_Saved):
     """A file's S-parameters against 50 Ω. The numbers run by frequency, then row, then column."""
 
@@ -74,6 +82,8 @@ class SavedMultiport(_Saved):
     freq_hz: list[float]
     s_real: list[float]
     s_imag: list[float]
+    noise: SavedNoise | None = None
+    noise_fault: str = ""
 
 
 class SavedCatalogPart(_Saved):

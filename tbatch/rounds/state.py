@@ -17,7 +17,7 @@ from tbatch.model.limits import MOST_UNPACKED_BYTES
 from tbatch.model.part import NO_ITEM, PartId, Parts
 from tbatch.model.problems import Problem, TbatchError
 from tbatch.model.settings import Settings
-from tbatch.model.termination import Multiport, Sweep
+from tbatch.model.termination import Multiport, Noise, Sweep
 from tbatch.model.units import Amount
 from tbatch.parts.datasheets import CatalogPart
 from tbatch.parts.library import find_in_library, library, library_item
@@ -218,14 +218,25 @@ def _dump_catalog_part(part: CatalogPart) -> dict[str, Any]:
 
 def _dump_multiport(multiport: Multiport) -> dict[str, Any]:
     numbers = {"freq_hz": multiport.freq_hz, "s_real": multiport.s.real, "s_imag": multiport.s.imag}
-    return _declared(
-        schema.SavedMultiport, multiport, **{name: each.ravel().tolist() for name, each in numbers.items()}
-    )
+    lists = {name: each.ravel().tolist() for name, each in numbers.items()}
+    return _declared(schema.SavedMultiport, multiport, noise=multiport.noise and _dump_noise(multiport.noise), **lists)
+
+
+def _dump_noise(noise: Noise) -> dict[str, Any]:
+    arrays = _declared(schema.SavedNoise, noise, gamma_real=noise.gamma_opt.real, gamma_imag=noise.gamma_opt.imag)
+    return {name: each.tolist() for name, each in arrays.items()}
+
+
+def _load_noise(saved: schema.SavedNoise) -> Noise:
+    freq_hz, least_factor, gamma_real, gamma_imag, rn_ohm = np.array([*dict(saved).values()])
+    return Noise(freq_hz, least_factor, gamma_real + 1j * gamma_imag, rn_ohm)
 
 
 def _load_multiport(saved: schema.SavedMultiport) -> Multiport:
     s = (np.array(saved.s_real) + 1j * np.array(saved.s_imag)).reshape(len(saved.freq_hz), len(saved.ports), -1)
-    return Multiport(saved.ports, np.array(saved.freq_hz), s)
+    return Multiport(
+        saved.ports, np.array(saved.freq_hz), s, saved.noise and _load_noise(saved.noise), saved.noise_fault
+    )
 
 
 def _library_digests(parts: Iterable[PartId], stock: Stock) -> dict[str, int]:

@@ -166,7 +166,8 @@ def _refusals(batch: Batch, chain: Chain) -> Iterator[tuple[str, str, str]]:
             return
         if asks_noise and device.two_port.has_gain and not noise:
             words = "Give a file that has it, or the source that the device wants for noise, in z_load_opt."
-            yield NOISE_FIGURE.column, "beyond_device", f"needs noise data, and {name} has none. {words}"
+            lack = f"none that can be used: {fault}" if (fault := device.two_port.noise_fault) else "none"
+            yield NOISE_FIGURE.column, "beyond_device", f"needs noise data, and {name} has {lack}. {words}"
         elif asks_noise and noise and not covers(noise.freq_hz, band_hz).all():
             words = f"needs noise data in the band, and {name} has it from {_span(noise.freq_hz)}."
             yield NOISE_FIGURE.column, "outside_sweep", words
