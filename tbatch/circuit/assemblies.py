@@ -11,9 +11,20 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import ChainMatrix, chain_matrix
 from tbatch.circuit.board import Builds
-from tbatch.circuit.chains import DAMPED, QUIET, Cascade, ChainGoal, ChainPoints, Level, least_headroom, sweep_hz
-from tbatch.circuit.figures import least_at_corners, yield_builds
+from tbatch.circuit.chains import (
+    DAMPED,
+    QUIET,
+    Cascade,
+    ChainGoal,
+    ChainPoints,
+    Level,
+    least_headroom,
+    mu_factor,
+    sweep_hz,
+)
+from tbatch.circuit.figures import least_at_corners
 from tbatch.circuit.goal import sampled_points
+from tbatch.circuit.yields import Tried, yield_builds
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Floats, to_db
 from tbatch.model.chains import NO_ROW, Assembly, Chain
@@ -49,6 +60,9 @@ class ChainFigures(NamedTuple):
     s11_db: float
     s22_db: float
     """These two are the most in the band, against the chain's own terminations."""
+    mu: float
+    mu_freq_hz: float
+    """The least μ, which may be below zero, and where it lies. Both are NaN for a passive chain."""
     points: ChainPoints
     """A sample that holds the worst points."""
 
@@ -134,6 +148,9 @@ def chain_figures(batch: Batch, chain: Chain, networks: Networks, sample: ChainP
     s11_db, s22_db = (
         float(to_db(each.max())) for each in (planes.response.reflected / planes.response.loss, planes.load_reflection)
     )
+    mu, freq_hz = np.full(1, np.nan), goal.sweep.freq_hz
+    if freq_hz.size:
+        mu = mu_factor(*goal.sweep.scattering(network_matrices(batch, chain, networks, freq_hz)))[:, 0]
     points = sample or sampled_chain_points(batch, chain, 3)
     rows, more_hz = dict(points.rows), points.sweep_hz
     for each in worst:
@@ -148,7 +165,15 @@ def chain_figures(batch: Batch, chain: Chain, networks: Networks, sample: ChainP
         elif not np.isclose(carriers_hz, carrier_hz, rtol=1e-12).any():
             carriers_hz = np.vstack([carriers_hz, [carrier_hz]])
         rows[row] = Points(carriers_hz, added_hz)
-    return ChainFigures(chain, worst, s11_db, s22_db, ChainPoints(rows, more_hz))
+    return ChainFigures(
+        chain,
+        worst,
+        s11_db,
+        s22_db,
+        float(mu.min()),
+        float([*freq_hz, np.nan][mu.argmin()]),
+        ChainPoints(rows, more_hz),
+    )
 
 
 def _worst(each: Level) -> Worst:
@@ -164,43 +189,55 @@ def _worst(each: Level) -> Worst:
         )
 
 
-class Spread(NamedTuple):
-    """One chain's figures over its builds."""
+class BuiltTogether:
+    """One chain with its networks in place, in any builds. Its slots are those of each network in turn."""
 
-    headroom: float
-    """The least at any corner, of all that it and its rows ask."""
-    yield_pct: float
+    def __init__(self, batch: Batch, assembly: Assembly, goal: ChainGoal, networks: Networks) -> None:
+        self.batch, self.goal, self.networks = batch, goal, networks
+        self.first_rows = list(
+            dict.fromkeys(assembly.networks[assembly.network_of(row)][0] for row in goal.chain.named_rows)
+        )
+        """One row of each of its networks."""
+        self._numbers = [
+            0 if row == NO_ROW else self.first_rows.index(assembly.networks[assembly.network_of(row)][0])
+            for row in goal.chain.rows
+        ]
+        circuits = [batch.row(row).circuit(networks[[row]]) for row in self.first_rows]
+        self.starts = np.cumsum([0, *(len(circuit.ladder) for circuit in circuits)])
+        shared = {int(axis) - len(each.ladder) for each in circuits for axis in each.axes[len(each.ladder) :]}
+        self.slots = int(self.starts[-1])
+        self._axes = [*range(self.slots), *(self.slots + each for each in sorted(shared))]
 
+    def tried_in(self, builds: Builds) -> list[Tried]:
+        """Return all that is asked, in these builds. One of the LIMITS that holds has no end of headroom."""
+        pieces = []
+        for some in np.array_split(np.arange(builds.size), builds.size // _BUILDS_AT_ONCE + 1):
+            own = [
+                builds._replace(slots=builds.slots[self.starts[at] : self.starts[at + 1]]).take(some)
+                for at in self._numbers
+            ]
+            levels = self.goal.levels(
+                network_matrices(self.batch, self.goal.chain, self.networks, self.goal.freq_hz, own), only_asked=True
+            )
+            asked = [each for each in levels if not np.isnan(each.limit).all()]
+            pieces.append([np.broadcast_to(least_headroom([each]), some.shape) for each in asked])
+        return [
+            Tried(each.requirement, each.row, np.concatenate(own))
+            for each, own in zip(asked, zip(*pieces, strict=True), strict=True)
+        ]
 
-def chain_spread(batch: Batch, assembly: Assembly, figures: ChainFigures, networks: Networks) -> Spread:
-    """Simulate one chain at the corners of all its networks together, and for its yield."""
-    chain, goal = figures.chain, ChainGoal(batch, figures.chain, figures.points)
-    members = list(dict.fromkeys(assembly.network_of(row) for row in chain.named_rows))
-    circuits = [
-        batch.row(assembly.networks[each][0]).circuit(networks[[assembly.networks[each][0]]]) for each in members
-    ]
-    starts = np.cumsum([0, *(len(circuit.ladder) for circuit in circuits)])
-    shared = sorted(
-        {int(axis) - len(circuit.ladder) for circuit in circuits for axis in circuit.axes[len(circuit.ladder) :]}
-    )
-    axes = [*range(starts[-1]), *(starts[-1] + each for each in shared)]
+    def _headroom(self, builds: Builds) -> Floats:
+        return np.asarray(
+            np.min([np.full(builds.size, np.inf), *(each.headroom for each in self.tried_in(builds))], axis=0)
+        )
 
-    def levels(builds: Builds) -> list[Level]:
-        numbers = [0 if row == NO_ROW else members.index(assembly.network_of(row)) for row in chain.rows]
-        own = [builds._replace(slots=builds.slots[starts[each] : starts[each + 1]]) for each in numbers]
-        return goal.levels(network_matrices(batch, chain, networks, goal.freq_hz, own), only_asked=True)
+    def yield_pct(self) -> float:
+        return round(100 * float((self._headroom(yield_builds(self.slots)) >= PASS).mean()), 1)
 
-    def merits(builds: Builds) -> Floats:
-        """Return the headroom of each build, as an array of one merit."""
-        pieces = np.array_split(np.arange(builds.size), builds.size // _BUILDS_AT_ONCE + 1)
-        return np.concatenate(
-            [np.broadcast_to(least_headroom(levels(builds.take(each))), each.shape) for each in pieces]
-        )[None]
+    def corner_headroom(self) -> float:
+        def at_corners(places: Floats) -> Floats:
+            every = np.zeros((self.slots + 2, places.shape[1]))
+            every[self._axes] = places
+            return self._headroom(Builds(every[:-2], every[-2], every[-1]))[None]
 
-    def at_corners(places: Floats) -> Floats:
-        every = np.zeros((starts[-1] + 2, places.shape[1]))
-        every[axes] = places
-        return merits(Builds(every[:-2], every[-2], every[-1]))
-
-    share = (merits(yield_builds(starts[-1])) >= PASS).mean()
-    return Spread(least_at_corners(at_corners, len(axes))[0], round(100 * float(share), 1))
+        return least_at_corners(at_corners, len(self._axes))[0]

@@ -5,7 +5,9 @@ between them. Every array has the frequencies along its first axis, and any buil
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Block, ChainMatrix, Series, Shunt, TwoPort, cascaded, chain_matrix, scattering, times
 from tbatch.circuit.board import feed, split_feeds
 from tbatch.circuit.goal import Goal
+from tbatch.circuit.limits import MOST_UNASKED_LOSS_DB, has_no_loss_limit
 from tbatch.model.arms import Z, j_omega_of
 from tbatch.model.arrays import Complexes, Floats, from_db, squared
 from tbatch.model.chains import NO_ROW, Cell, Chain
@@ -22,6 +25,7 @@ from tbatch.model.requirements import (
     AMPLIFIER_REQUIREMENTS,
     BALANCE,
     GAIN,
+    INSERTION_LOSS,
     NOISE_FIGURE,
     PASS,
     STABILITY,
@@ -38,7 +42,9 @@ QUIET = Requirement("", "", "out of band", "", "")
 DAMPED = Requirement("", "", "between stages", "", "")
 """With ``mu_min`` of 1 or more, the resistances that face each other between two devices must add up to more than
 zero, since the μ of the whole cannot show that one stage oscillates."""
-LIMITS = (PASSIVE, QUIET, DAMPED)
+NOT_LOSSY = replace(INSERTION_LOSS, title="")
+"""The ceiling on a row's loss, where neither the row nor its amplifier's ``gain_db`` sets one."""
+LIMITS = (PASSIVE, QUIET, DAMPED, NOT_LOSSY)
 """These must only hold, and have no margin."""
 _LEAST_OHM = 1e-4
 
@@ -208,6 +214,7 @@ class ChainGoal:
         self.spec, self.sweep = Cascade(batch, chain, own_hz), Cascade(batch, chain, points.sweep_hz)
         self.freq_hz = np.concatenate([own_hz, points.sweep_hz])
         ports = batch.ports[chain.named_rows]
+        self._unlimited = list(compress(chain.named_rows, has_no_loss_limit(ports)))
         self.limits = {
             each: from_db((np.fmin if each.is_ceiling else np.fmax).reduce(each.limit_db(ports)))
             for each in (AMPLIFIER_REQUIREMENTS if chain.is_amplifier else ())
@@ -262,7 +269,7 @@ class ChainGoal:
     def _of_row(self, at: int, network: ChainMatrix, planes: Planes) -> Iterator[Level]:
         row = self.chain.rows[at]
         goal, places = self.goals[row], self._places[row]
-        if not goal.checks:
+        if not (goal.checks or row in self._unlimited):
             return
         seen = [z[places] for z in np.broadcast_arrays(planes.sources[at], planes.loads[at])]
         goal = goal.take(np.zeros([1] * (seen[0].ndim - 1), int))
@@ -278,6 +285,11 @@ class ChainGoal:
         response = goal.between(*seen).respond(
             [TwoPort([entry[places] if np.ndim(entry) else entry for entry in network])]
         )
+        if row in self._unlimited:
+            carriers = slice(goal.carriers)
+            yield Level(
+                NOT_LOSSY, row, goal.freq_hz[carriers].ravel(), response.loss[carriers], from_db(MOST_UNASKED_LOSS_DB)
+            )
         for check in goal.checks:
             yield Level(
                 check.requirement,

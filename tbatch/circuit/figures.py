@@ -2,8 +2,7 @@
 
 Every reported figure comes from here.
 
-A *corner* is a build with every tolerance at one of its ends. The *yield* is the share of builds that meet every
-requirement, each tolerance being uniform within its range.
+A *corner* is a build with every tolerance at one of its ends.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,10 +16,10 @@ from tbatch.circuit.board import MOST_LISTED_AXES, Builds, Circuit, corner_ends
 from tbatch.circuit.goal import Goal, sampled_points
 from tbatch.circuit.limits import keeps_limits, network_qs
 from tbatch.circuit.scan import judged_points
+from tbatch.circuit.yields import Losses, Tried, losses, sampled_yield_pct
 from tbatch.model.arms import j_omega_of
-from tbatch.model.arrays import Array, Entry, Floats, Mask, taken, to_db
-from tbatch.model.ladder import MOST_SLOTS, can_have_notches
-from tbatch.model.part import Networks, is_line, spread
+from tbatch.model.arrays import Array, Entry, Floats, Mask, groups, taken, to_db
+from tbatch.model.part import Networks, is_line, spread, wirings
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import (
     HARMONIC_LOADS,
@@ -37,7 +36,9 @@ from tbatch.model.requirements import (
 
 RATING = np.dtype(
     [
-        ("meets", "?"),  # at nominal values, every requirement and every limit
+        ("works", "?"),  # at nominal values, every requirement and every limit
+        ("meets", "?"),  # that, and any yield_min
+        ("yield_pct", "f8"),  # of one that works and has a yield_min; otherwise NaN
         ("headroom", "f8"),  # this and the gain at freq are the least at any corner
         ("gain", "f8"),
     ]
@@ -57,6 +58,7 @@ FIGURES = np.dtype(
         ("margin_db", "f8"),
         ("corner_margin_db", "f8"),
         ("corner_loss_db", "f8"),
+        ("asked_yield_pct", "f8"),  # as in RATING
         ("meets", "?"),
     ]
 )
@@ -66,9 +68,7 @@ Figures = Array
 GOOD_YIELD_PCT = 90.0
 _MOST_CARRIERS, _FEW_PORTS = 12_000, 100
 _CORNER_STARTS = 12
-_HOPELESS_SHARE = 0.75
 _TIGHTER_TOLERANCES = (0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
-_SAMPLED_PASS = 1 - 1e-5  # the yield is sampled in single precision
 
 
 def simulated(
@@ -116,6 +116,12 @@ def rate_chunk(
     rated["meets"] = goal.headroom(goal.respond(circuit.blocks(goal.freq_hz))) >= PASS
     if rated["meets"].any():
         rated["meets"] &= keeps_limits(batch, networks, points)
+    rated["works"], rated["yield_pct"] = rated["meets"], np.nan
+    if (asking := np.flatnonzero(rated["meets"] & (batch.ports["yield_min_pct"] > 0))).size:
+        least_pct = batch.ports["yield_min_pct"][asking]
+        rough_below_pct = least_pct.min() if only_passing else 0.0
+        rated["yield_pct"][asking] = sampled_yield_pct(goal.take(asking), circuit.take(asking), rough_below_pct)
+        rated["meets"][asking] = rated["yield_pct"][asking] >= least_pct
     tried = np.flatnonzero(rated["meets"]) if only_passing else np.arange(len(batch))
     for ports, headroom, loss in goal.take(tried).over_builds(circuit.take(tried), circuit.corners):
         rated["headroom"][tried[ports]], rated["gain"][tried[ports]] = headroom.min(axis=1), 1 / loss.max(axis=1)
@@ -160,6 +166,23 @@ def rate(batch: Batch, networks: Networks, *, only_passing: bool = False) -> Rat
     return simulated(batch, networks, partial(rate_chunk, only_passing=only_passing), RATING)
 
 
+def rate_together(rows: Batch, networks: Networks) -> Ratings:
+    """Rate several sets for one network, whose rows these are. Each figure is the least in any row.
+
+    The sets are in the first row's model. No more is worked out of one that fails.
+    """
+    rated = np.ones(len(networks), RATING)
+    rated["headroom"] = rated["gain"] = rated["yield_pct"] = np.inf
+    for alive in groups(wirings(networks)):
+        for row in range(len(rows)):
+            if (alive := alive[rated["works"][alive]]).size:
+                batch = rows.take(np.full(len(alive), row))
+                own = rate_chunk(batch, batch.refitted(networks[alive]) if row else networks[alive], only_passing=True)
+                for name in RATING.names or ():
+                    rated[name][alive] = np.minimum(rated[name][alive], own[name])
+    return rated
+
+
 def assess(batch: Batch, networks: Networks, shown: Sequence[Requirement] | None = None) -> Figures:
     """Return each port's figures, with the levels of the ``shown`` requirements: by default, those that
     some port asks.
@@ -191,11 +214,11 @@ def _chunk_figures(batch: Batch, networks: Networks, shown: Sequence[Requirement
     figures["z_in"], figures["z_in_harmonics"] = z_in[0], np.where(is_guess, np.nan, z_in[1:]).T
     figures["q0"], figures["held_q"] = network_qs(batch, networks)
     # A network that passes by rounding noise alone has a margin of 0, not a negative one.
-    figures["margin_db"] = np.maximum(np.fmin.reduce(margins_db, axis=0), np.where(rated["meets"], 0, -np.inf))
+    figures["margin_db"] = np.maximum(np.fmin.reduce(margins_db, axis=0), np.where(rated["works"], 0, -np.inf))
     best_margin_db = RETURN_LOSS.best_db - batch.ports[RETURN_LOSS.column]
     figures["corner_margin_db"] = np.fmin(to_db(rated["headroom"]), best_margin_db)
     figures["corner_loss_db"] = np.maximum(-to_db(rated["gain"]), 0)
-    figures["meets"] = rated["meets"]
+    figures["meets"], figures["asked_yield_pct"] = rated["meets"], rated["yield_pct"]
     return figures
 
 
@@ -236,55 +259,28 @@ def insertion_loss_db(batch: Batch, networks: Networks) -> Floats:
     return simulated(batch, networks, work, np.dtype(float))
 
 
-def _lattice(points: int, slot_strides: tuple[int, ...], copper_stride: int, process_stride: int) -> Builds:
-    """Return a rank-1 lattice of builds: evenly spread, and the same for every port and every run."""
-    steps = np.arange(points) * np.array([*slot_strides, copper_stride, process_stride])[:, None] % points
-    places = np.asarray((steps + 0.5) / points * 2 - 1, np.float32)
-    # The rare slots beyond those with a stride take the same places, each in an order of its own.
-    random = np.random.default_rng(0)
-    further = [random.permutation(places[0]) for _ in range(MOST_SLOTS - len(slot_strides))]
-    return Builds(np.vstack([places[:-2], *further]), places[-2], places[-1])
-
-
-_BUILDS = _lattice(1021, (1, 94, 668, 247, 361, 271, 194, 222, 98), 137, 426)
-_FEW_BUILDS = _lattice(61, (1, 13, 47, 10, 29, 6, 25, 20, 2), 8, 17)
-
-
-def yield_builds(slots: int) -> Builds:
-    """Return the builds that a yield is sampled at, for any number of slots."""
-    random, own = np.random.default_rng(1), _BUILDS.slots
-    further = [random.permutation(own[0]) for _ in range(slots - len(own))]
-    return Builds(
-        *(each.astype(float) for each in (np.vstack([own, *further])[:slots], _BUILDS.copper, _BUILDS.process))
-    )
-
-
 def yield_pct(batch: Batch, networks: Networks) -> Floats:
     """Return each network's yield in per cent, to one decimal."""
     return simulated(batch, networks, _chunk_yield_pct, np.dtype(float))
 
 
 def _chunk_yield_pct(batch: Batch, networks: Networks, *, only_good: bool = False) -> Floats:
-    """With ``only_good``, a yield that a small sample shows to be far from good is left rough."""
-    goal = Goal.of(batch, points=judged_points(batch, networks)).in_single_precision()
-    circuit = batch.circuit(networks)
-    if can_have_notches(circuit.ladder) or len(circuit.axes) > MOST_LISTED_AXES:  # the corners are no bound there
-        return np.round(100 * _share_passing(goal, circuit, _BUILDS), 1)
-    # Most designs pass at every corner and throughout a small sample; only the rest need the large one.
-    few = _FEW_BUILDS._replace(slots=_FEW_BUILDS.slots[: len(circuit.ladder)])
-    share = _share_passing(goal, circuit, few.joined_with(circuit.corners))
-    doubtful = np.flatnonzero(share < 1)
-    if only_good:  # even if every corner failed, enough of the rest must have passed
-        doubtful = doubtful[share[doubtful] * (few.size + circuit.corners.size) >= _HOPELESS_SHARE * few.size]
-    share[doubtful] = _share_passing(goal.take(doubtful), circuit.take(doubtful), _BUILDS)
-    return np.round(100 * share, 1)
+    goal = Goal.of(batch, points=judged_points(batch, networks))
+    return sampled_yield_pct(goal, batch.circuit(networks), GOOD_YIELD_PCT if only_good else 0.0)
 
 
-def _share_passing(goal: Goal, circuit: Circuit, builds: Builds) -> Floats:
-    share = np.zeros(goal.port_count)
-    for ports, headroom, _ in goal.over_builds(circuit, builds):
-        share[ports] = (headroom >= _SAMPLED_PASS).mean(axis=1)
-    return share
+def yield_losses(batch: Batch, index: int, network: Networks) -> Losses:
+    """Return where one port's yield goes."""
+    row = batch.row(index)
+    goal, circuit = Goal.of(row, points=judged_points(row, network[None])), row.circuit(network[None])
+
+    def tried_in(builds: Builds) -> list[Tried]:
+        response = goal.respond(circuit.blocks(goal.freq_hz, builds))
+        with np.errstate(divide="ignore"):
+            each = [(check.requirement, check.headroom(response, goal.carriers).min(axis=0)) for check in goal.checks]
+        return [Tried(requirement, index, np.broadcast_to(headroom, builds.size)) for requirement, headroom in each]
+
+    return losses(tried_in, len(circuit.ladder))
 
 
 def mending_tolerance(batch: Batch, networks: Networks) -> tuple[Floats, Floats]:

@@ -111,12 +111,16 @@ class Goal:
         with np.errstate(over="ignore", invalid="ignore"):
             return respond(blocks, j_omega_of(self.freq_hz), self.source, self.load, self.carriers, self.wanted)
 
-    def headroom(self, response: Response) -> Floats:
-        """Return the least headroom of any requirement at any of its frequencies."""
+    def headrooms(self, response: Response) -> list[Floats]:
+        """Return each requirement's least headroom at any of its frequencies."""
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             each = (check.headroom(response, self.carriers) for check in self.checks)
-            least = [own[0] if len(own) == 1 else own.min(axis=0) for own in each]
-        return np.asarray(reduce(np.minimum, least)) if least else np.full(response.loss.shape[1:], np.inf)
+            return [own[0] if len(own) == 1 else own.min(axis=0) for own in each]
+
+    def headroom(self, response: Response) -> Floats:
+        """Return the least of those."""
+        each = self.headrooms(response)
+        return np.asarray(reduce(np.minimum, each)) if each else np.full(response.loss.shape[1:], np.inf)
 
     def over_builds(self, circuit: Circuit, builds: Builds) -> Iterator[tuple[Rows, Floats, Floats]]:
         """Yield some ports at a time, with the headroom and the loss at ``freq`` of each build, ports by builds.

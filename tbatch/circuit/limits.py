@@ -28,7 +28,8 @@ from tbatch.model.ladder import (
     positions_of,
 )
 from tbatch.model.part import Networks, PartRecords, blocks_dc, has_shape, is_kind, is_line, shape_of
-from tbatch.model.requirements import INSERTION_LOSS, PASS, Points
+from tbatch.model.port import Ports
+from tbatch.model.requirements import GAIN, INSERTION_LOSS, PASS, Points
 from tbatch.parts.library import LINK_RATED_A
 from tbatch.parts.packages import MOST_LOSS_W, NO_PACKAGE, PACKAGE_NAMES
 from tbatch.parts.sources import CATALOG, LIBRARY
@@ -188,6 +189,11 @@ def overloads(stress: Stresses, most: Stresses) -> Floats:
     return np.array([current**2, voltage**2, loss])
 
 
+def has_no_loss_limit(ports: Ports) -> Mask:
+    """Return which ports give no ``insertion_loss_db``, and are in no amplifier whose ``gain_db`` does that job."""
+    return np.asarray(np.isnan(ports[INSERTION_LOSS.column]) & np.isnan(ports[GAIN.column]))
+
+
 def is_misfit(batch: Batch, networks: Networks) -> Mask:
     """Return which parts have another size than their footprint on the row's layout, ports by slots."""
     if (mounts := batch.mounts(range(networks.shape[1]))) is None:
@@ -205,7 +211,7 @@ def keeps_limits(batch: Batch, networks: Networks, points: Points | None = None)
     ports, held_q = batch.ports, network_qs(batch, networks)[1]
     least_q, most_q = q0_range(ports)
     keeps = (held_q >= least_q) & (held_q <= most_q)
-    keeps &= (loss * PASS <= from_db(MOST_UNASKED_LOSS_DB)) | ~np.isnan(ports[INSERTION_LOSS.column])
+    keeps &= (loss * PASS <= from_db(MOST_UNASKED_LOSS_DB)) | ~has_no_loss_limit(ports)
     keeps &= (usable_up_to_hz(batch.stock, networks) > ports["freq_hz"][:, None]).all(axis=1)
     keeps &= ~is_misfit(batch, networks).any(axis=1)
     keeps &= ~((networks["connection"] == AS_FEED) & (networks["value"] == 0)).any(axis=1)

@@ -50,6 +50,7 @@ PORT = np.dtype(
         ("q0", "f8"),
         ("q0_max", "f8"),
         ("power_w", "f8"),
+        ("yield_min_pct", "f8"),
         ("part_penalty_db", "f8"),
         ("network", "i4"),  # shared by the rows of one network; ALONE for any other
         ("topology", "i4"),

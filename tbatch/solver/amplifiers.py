@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.circuit.assemblies import ChainFigures, chain_figures, network_matrices, sampled_chain_points
+from tbatch.circuit.assemblies import BuiltTogether, ChainFigures, chain_figures, network_matrices, sampled_chain_points
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import de_embedded
 from tbatch.circuit.board import feed, split_feeds
@@ -83,6 +83,9 @@ def verdict_on(batch: Batch, amplifier: Assembly, networks: Networks, samples: S
     ]
     rows = np.array(amplifier.rows)
     meets = all(each.meets for each in chains) and not any(_lacks_network(batch, networks, row) for row in rows)
+    if meets and (least_pct := batch.ports["yield_min_pct"][rows[0]]) > 0:
+        goals = (ChainGoal(batch, each.chain, each.points) for each in chains)
+        meets = all(BuiltTogether(batch, amplifier, goal, networks).yield_pct() >= least_pct for goal in goals)
     return Verdict(
         chains,
         meets

@@ -141,6 +141,11 @@ def no_ideals(count: int) -> Ideals:
     return np.repeat(blank, count)
 
 
+def may_need_fewer_parts(ideal: Ideals) -> Mask:
+    """Where the rejection needs a Q0 well above the floor, two parts cannot give it."""
+    return np.asarray(ideal["q0_needed"] <= 1.2 * ideal["q0_min"] + 0.2)
+
+
 def ideal_designs(batch: Batch) -> Ideals:
     """Return each port's ideal design. It is blank for a ladder that Chung's equations do not cover."""
     ideal, named = no_ideals(len(batch)), batch.take(batch.has_ideal)

@@ -30,6 +30,7 @@ def choice_dtype(width: int) -> np.dtype[np.void]:
             ("headroom", "f8"),  # this and the gain are the least at any corner
             ("gain", "f8"),
             ("found", "?"),  # whether it meets the spec; otherwise it is a near set, or has no slots
+            ("works", "?"),  # whether it is a near set that lacks only its yield
             ("gave_up", "?"),  # whether the search for it was not complete
             ("work", "f8"),  # what the search spent, in sets
         ]

@@ -7,7 +7,7 @@ on which search ran.
 import numpy as np
 
 from tbatch.circuit.batch import Batch
-from tbatch.circuit.figures import simulated
+from tbatch.circuit.figures import rate, simulated
 from tbatch.circuit.goal import is_beyond_leakage, leakage_limits_db
 from tbatch.circuit.limits import MOST_UNASKED_LOSS_DB, keeps_limits
 from tbatch.circuit.scan import scanned
@@ -23,7 +23,7 @@ from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, INSERTION_LOSS, RE
 from tbatch.model.units import LC_KINDS
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.parts.sources import CATALOG, EXACT, complete
-from tbatch.solver.ideal import ideal_designs, ideal_values, three_parts
+from tbatch.solver.ideal import ideal_designs, ideal_values, may_need_fewer_parts, three_parts
 from tbatch.solver.ladders.search import choose_ladders, ladder_alternatives
 from tbatch.solver.rule import Threshold, is_as_safe
 from tbatch.solver.solutions import (
@@ -135,12 +135,23 @@ def _first_search(batch: Batch, is_open: Mask, effort: Effort) -> Solutions:
     if (exact := np.flatnonzero(is_open & _takes_ideal_values(batch))).size:
         solutions[exact] = best_of_either(batch.take(exact), _as_designed)
         is_open[exact] = ~solutions["choice"]["found"][exact]
-    is_quick = is_three_part(batch)
-    if (quick := np.flatnonzero(is_open & is_quick)).size:
-        solutions[quick] = choose_three_parts(batch.take(quick), effort)
-    if (rest := np.flatnonzero(is_open & ~is_quick)).size:
+    has_yield = batch.ports["yield_min_pct"] > 0
+    nominal = batch.changed(yield_min_pct=np.nan) if has_yield.any() else batch
+    if (quick := np.flatnonzero(is_open & is_three_part(nominal))).size:
+        solutions[quick] = choose_three_parts(nominal.take(quick), effort)
+        doubtful = quick[has_yield[quick] & solutions["choice"]["found"][quick]]
+        is_open[quick] = False
+        is_open[doubtful] = ~_serves_for_yield(batch.take(doubtful), solutions[doubtful])
+    if (rest := np.flatnonzero(is_open)).size:
         solutions[rest] = choose_ladders(batch.take(rest), effort)
     return solutions
+
+
+def _serves_for_yield(batch: Batch, solutions: Solutions) -> Mask:
+    """Return which of the quick search's sets reach their yield, where fewer parts could not give the rejection."""
+    serves = ~may_need_fewer_parts(solutions["ideal"])
+    serves[serves] = rate(batch.take(serves), solutions["choice"]["network"][serves], only_passing=True)["meets"]
+    return serves
 
 
 def as_fitted(batch: Batch, *, judges: bool = True) -> Solutions:

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from tbatch.circuit.assemblies import ChainFigures
-from tbatch.circuit.chains import DAMPED, PASSIVE, QUIET
+from tbatch.circuit.chains import DAMPED, NOT_LOSSY, PASSIVE, QUIET
 from tbatch.model import progress
 from tbatch.model.board import needs_balun
 from tbatch.model.chains import NO_ROW, Assembly
@@ -23,7 +23,7 @@ from tbatch.model.ladder import (
 )
 from tbatch.model.problems import Fault
 from tbatch.model.requirements import STABILITY
-from tbatch.model.units import listed, quantity
+from tbatch.model.units import at_least, listed, quantity
 from tbatch.solver.amplifiers import amplifiers_of, searched, with_typed_ladders
 from tbatch.solver.solutions import unsolved
 from tbatch.validator.spec.checked import Spec
@@ -39,7 +39,7 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
     """Yield one error on each row of an amplifier that is a miss."""
     missing = [each for each in amplifiers_of(outcome.spec) if outcome.status[each.rows[0]] == MISS]
     for number, amplifier in enumerate(missing):
-        chains = [each.figures for each in outcome.amplifiers if each.figures.chain in amplifier.chains]
+        chains = [each.figures for each in outcome.chains if each.figures.chain in amplifier.chains]
         short, ways = _shortfalls(outcome, amplifier, chains), []
         if number < _MOST_ADVISED and not any(map(outcome.lacks_a_part, amplifier.rows)):
             progress.report("Looking for remedies")
@@ -76,6 +76,9 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
         if requirement is PASSIVE:
             text = f"{-each.level_db:+.1f} dB of reflection from the device at {name} at {at}, more than it receives"
             short.append(Shortfall("topology", text, ""))
+        elif requirement is NOT_LOSSY:
+            text = f"{at_least(each.level_db)} dB of loss in {name}, where a blank insertion_loss_db allows {each.limit_db:g}"
+            short.append(Shortfall(requirement.column, text, ""))
         elif requirement is DAMPED:
             short.append(Shortfall(STABILITY.column, f"a negative resistance between the stages at {name} at {at}", ""))
         else:

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbatch.circuit.assemblies import chain_figures, chain_spread
+from tbatch.circuit.assemblies import BuiltTogether, chain_figures
 from tbatch.circuit.batch import Batch
-from tbatch.circuit.chains import LIMITS, PASSIVE
+from tbatch.circuit.chains import LIMITS, PASSIVE, ChainGoal
 from tbatch.circuit.figures import FIGURES, assess, yield_pct
 from tbatch.circuit.goal import is_beyond_leakage
 from tbatch.model import progress
@@ -60,7 +60,14 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     )
     networks, is_alone = choices["network"], batch.ports["network"] == ALONE
     # A T or a Pi for which no set exists is rejected if not even Chung's ideal design does.
-    has_no_design = batch.has_ideal & ~ideal["feasible"] & ~choices["found"] & ~is_beyond_leakage(batch) & ~in_amplifier
+    has_no_design = (
+        batch.has_ideal
+        & ~ideal["feasible"]
+        & ~choices["found"]
+        & ~choices["works"]
+        & ~is_beyond_leakage(batch)
+        & ~in_amplifier
+    )
     built = np.flatnonzero(spec.is_sound & ~(has_no_design & is_alone))
     figures = np.full(len(spec), np.nan, FIGURES)
     figures[built] = assess(batch.take(built), networks[built], shown_for(batch.ports))
@@ -70,10 +77,15 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     status[built] = np.where(batch.take(built).whole_networks(figures["meets"][built] & has_network), OK, MISS)
     is_too_wide = np.zeros(len(spec), bool)
     if weighs_bands:
-        is_too_wide[_too_wide(batch_of(spec), batch, ideal, np.flatnonzero((status == MISS) & ~in_amplifier))] = True
+        is_too_wide[
+            _too_wide(
+                batch_of(spec), batch, ideal, np.flatnonzero((status == MISS) & ~in_amplifier & ~choices["works"])
+            )
+        ] = True
     status[is_too_wide] = REJECTED
 
-    ok, yields = np.flatnonzero(status == OK), np.full(len(spec), np.nan)
+    yields = np.where(status == REJECTED, np.nan, figures["asked_yield_pct"])
+    ok = np.flatnonzero((status == OK) & np.isnan(yields))
     yields[ok] = yield_pct(batch.take(ok), networks[ok])
     outcome = Outcome(
         spec, batch, status, ideal, networks, choices["gave_up"], is_too_wide, figures, yields, _fitted_margins_db(spec)
@@ -86,18 +98,29 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
 
     They share their corners and their yield, and an amplifier's its status.
     """
-    batch, networks, amplifiers = outcome.batch, outcome.networks, []
+    batch, networks, judged = outcome.batch, outcome.networks, []
     status, figures, yields = outcome.status.copy(), outcome.figures.copy(), outcome.yield_pct.copy()
     for assembly in assemblies(outcome.spec.chains, batch.first_rows):
         rows = assembly.rows
         if (status[rows] == REJECTED).any() or not (assembly.is_amplifier or (status[rows] == OK).all()):
             continue
         chains = [chain_figures(batch, chain, networks) for chain in assembly.chains]
-        if assembly.is_amplifier and not ((status[rows] == OK).all() and all(each.meets for each in chains)):
-            status[rows], yields[rows] = MISS, np.nan
+        works = all(each.meets for each in chains) and not np.isnan(yields[rows]).any()
+        if assembly.is_amplifier and not (works and (status[rows] == OK).all()):
+            status[rows] = MISS
+            yields[rows] = yields[rows] if works else np.nan
         for each in chains:
-            own, spread = each.chain.named_rows, chain_spread(batch, assembly, each, networks)
-            amplifiers += [BuiltChain(each, spread)] if each.chain.is_amplifier else []
+            own, together = (
+                each.chain.named_rows,
+                BuiltTogether(batch, assembly, ChainGoal(batch, each.chain, each.points), networks),
+            )
+            built = BuiltChain(
+                each,
+                together,
+                float(to_db(np.array(together.corner_headroom()))),
+                together.yield_pct() if works else np.nan,
+            )
+            judged.append(built)
             margins_db = [
                 worst.margin_db
                 for worst in each.worst
@@ -105,16 +128,16 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
             ]
             margins_db += [worst.margin_db for worst in each.worst if worst.fails]
             figures["margin_db"][own] = np.fmin(figures["margin_db"][own], np.fmin.reduce(margins_db, initial=np.nan))
-            figures["corner_margin_db"][own] = np.fmin(
-                figures["corner_margin_db"][own], to_db(np.array(spread.headroom))
-            )
-            yields[own] = np.minimum(yields[own], spread.yield_pct)
+            figures["corner_margin_db"][own] = np.fmin(figures["corner_margin_db"][own], built.corner_margin_db)
+            yields[own] = np.minimum(yields[own], built.yield_pct)
             # Between terminations that are not passive, a row's own levels mean nothing.
             for row in {worst.row for worst in each.worst if worst.fails and worst.requirement is PASSIVE} - {NO_ROW}:
                 for name in ("centre_return_loss_db", *(requirement.column for requirement in REQUIREMENTS)):
                     figures[name][row] = np.nan
+        if (yields[rows] < batch.ports["yield_min_pct"][rows]).any():
+            status[rows], figures["asked_yield_pct"][rows] = MISS, yields[rows]
     figures["corner_margin_db"][np.isinf(figures["corner_margin_db"])] = np.nan
-    return replace(outcome, status=status, figures=figures, yield_pct=yields, amplifiers=amplifiers)
+    return replace(outcome, status=status, figures=figures, yield_pct=yields, chains=judged)
 
 
 def _fitted_margins_db(spec: Spec) -> Floats:

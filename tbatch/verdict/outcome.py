@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbatch.circuit.assemblies import ChainFigures, Spread
+from tbatch.circuit.assemblies import BuiltTogether, ChainFigures
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.figures import Figures
 from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, taken
@@ -40,7 +40,9 @@ class BuiltChain(NamedTuple):
     """A chain with its networks in place."""
 
     figures: ChainFigures
-    spread: Spread
+    together: BuiltTogether
+    corner_margin_db: float
+    yield_pct: float
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,10 @@ class Outcome:
     yield_pct: Floats
     fitted_margin_db: Floats
     """The margin of a row's ``fitted_values``; NaN where it gives none."""
-    amplifiers: list[BuiltChain] = field(default_factory=list)
-    """Each chain of each amplifier."""
+    chains: list[BuiltChain] = field(default_factory=list)
+    """The rows that were judged together: those of every amplifier, and those that are ok on both sides of a passive
+    two-port.
+    """
     faults: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     """What is said once, about the whole run."""
@@ -86,6 +90,10 @@ class Outcome:
     def first_rows(self) -> Rows:
         """For each row, the first of those that share its network."""
         return self.batch.first_rows
+
+    @property
+    def amplifiers(self) -> list[BuiltChain]:
+        return [each for each in self.chains if each.figures.chain.is_amplifier]
 
     @cached_property
     def in_amplifier(self) -> Mask:

@@ -10,6 +10,7 @@ from tbatch.circuit.figures import built_levels_db
 from tbatch.circuit.goal import Q0_LEEWAY
 from tbatch.circuit.limits import (
     MOST_UNASKED_LOSS_DB,
+    has_no_loss_limit,
     is_misfit,
     load_q,
     network_ratings,
@@ -46,7 +47,10 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
             text = requirement.shortfall(built_db, asked_db, in_band=not math.isnan(port["bandwidth_hz"]))
             looser = requirement.looser(built_db, port)
             found.append(Shortfall(requirement.column, text, looser if built_db > requirement.least_useful_db else ""))
-    if math.isnan(port[INSERTION_LOSS.column]) and (loss_db := figures[INSERTION_LOSS.column]) > MOST_UNASKED_LOSS_DB:
+    if (
+        has_no_loss_limit(batch.row(index).ports)[0]
+        and (loss_db := figures[INSERTION_LOSS.column]) > MOST_UNASKED_LOSS_DB
+    ):
         text = (
             f"{at_least(loss_db)} dB of insertion loss, where a blank insertion_loss_db allows {MOST_UNASKED_LOSS_DB:g}"
         )

@@ -10,25 +10,27 @@ from itertools import islice, product
 
 import numpy as np
 
+from tbatch.circuit.assemblies import BuiltTogether
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import THROUGH_MATRIX, ChainMatrix, cascaded, chain_matrix
-from tbatch.circuit.board import corner_ends, feed, split_feeds
+from tbatch.circuit.board import feed, split_feeds
 from tbatch.circuit.chains import DAMPED, PASSIVE, QUIET, ChainGoal, Level, least_headroom, most_gain
+from tbatch.circuit.figures import RATING, Ratings
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Floats, Indices, Mask, distinct, to_db
-from tbatch.model.board import has_layout
 from tbatch.model.chains import NO_ROW, Assembly
 from tbatch.model.ladder import ABSENT, IN_SERIES, positions_of
-from tbatch.model.part import PART, Networks, blocks_dc, is_kind, shape_of
+from tbatch.model.part import PART, Networks, blocks_dc, is_kind, no_networks, shape_of, widened
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import GAIN, INSERTION_LOSS, NOISE_FIGURE, STABILITY, Requirement
+from tbatch.solver.ladders.for_yield import YieldRanking
 from tbatch.solver.ladders.options import Conditions, Table, Trial
-from tbatch.solver.ladders.plan import Plan, Sets, finer_plan, free_slots, some
+from tbatch.solver.ladders.plan import Plan, Sets, finer_plan, free_slots
 from tbatch.solver.ladders.ranking import Leader, Ranking
 from tbatch.solver.ladders.search import LadderSearch
 from tbatch.solver.ladders.tuning import Tuned, tune, tune_for_corners
 
-_WORK_OF_A_STAGE, _MOST_CORNERS, _CELLS_AT_ONCE = 12, 64, 30_000
+_WORK_OF_A_STAGE, _CELLS_AT_ONCE = 12, 30_000
 _SCALES_DB = {
     GAIN: 0.15,
     NOISE_FIGURE: 0.04,
@@ -55,7 +57,7 @@ class Stages:
     """An assembly's networks, each with its conditions, and the goals of its chains."""
 
     def __init__(self, batch: Batch, assembly: Assembly, goals: Sequence[ChainGoal]) -> None:
-        self.assembly, self.goals = assembly, goals
+        self.batch, self.assembly, self.goals = batch, assembly, goals
         freq_hz, ends = (
             np.concatenate([goal.freq_hz for goal in goals]),
             np.cumsum([len(goal.freq_hz) for goal in goals]),
@@ -80,9 +82,17 @@ class Stages:
         ]
         """What no set can exceed in each chain."""
 
+    def placed(self, by_network: Sequence[Networks]) -> Networks:
+        """Return a network for every row of the spec, with these parts in the assembly's."""
+        networks, rows = no_networks(len(self.batch), self.batch.width), np.array(self.assembly.rows)
+        for own, parts in zip(self.assembly.networks, by_network, strict=True):
+            networks[list(own)] = widened(parts, self.batch.width)
+        networks[rows] = self.batch.take(rows).shared(networks[rows])
+        return networks
+
 
 class AmplifierPlan(Plan):
-    is_plain, has_own_terms, most_searched_completely = False, True, 1
+    is_plain, has_own_terms, most_searched_completely, most_corners = False, True, 1, 64
 
     def __init__(
         self, stages: Stages, positions: Sequence[Table], owners: Sequence[int], topologies: Sequence[int]
@@ -92,16 +102,6 @@ class AmplifierPlan(Plan):
         super().__init__(stages.networks[0], positions, 0)
         self.owner_of_slot = np.repeat(owners, [len(table.slots) for table in positions])
         self.work_of_a_set += _WORK_OF_A_STAGE * len(stages.networks)
-
-        # Each network's variants count only those of the two shared tolerances that it has.
-        boards = [each.batch.ports["board"] for each in stages.networks]
-        moves = np.array([[(has_layout(own) & (own["tolerance"] > 0)).any(), own["spread_c"].any()] for own in boards])
-        ends = corner_ends(len(self.slots) + 2)
-        ends = ends[:, distinct((ends * np.append(np.ones(len(self.slots), int), moves.any(axis=0))[:, None]).T)[0]]
-        if ends.shape[1] > _MOST_CORNERS:
-            ends = np.column_stack([ends[:, 0], some(ends[:, 1:-1], _MOST_CORNERS - 2), ends[:, -1]])
-        has_copper, has_process = moves[self.owner_of_slot].T[:, :, None]
-        self.corners = 1 + ends[:-2] + 2 * (has_copper * ends[-2] + has_process * ends[-1] * (1 + has_copper))
 
     def with_tables(self, positions: Sequence[Table]) -> Plan:
         return AmplifierPlan(self.stages, positions, self.owners, self.topologies)
@@ -143,20 +143,31 @@ class AmplifierPlan(Plan):
                 most,
             )
 
-    def headroom(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[Floats, Floats]:
+    def headrooms(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[list[Floats], Floats]:
         """The gain is the least share that any chain has of its most."""
-        every = np.arange(len(self.conditions)).reshape(-1, *[1] * (variants.ndim - 1))
-        headroom, gain = np.full((2, *variants.shape[1:], sets.shape[1]), np.inf)
-        stride = max(_CELLS_AT_ONCE // (len(every) * variants[0].size), 1)
-        for some_sets in (slice(start, start + stride) for start in range(0, sets.shape[1], stride)):
-            matrices = [
-                self.matrix(at, sets[own, some_sets], variants[own], every) for at, own in enumerate(self.slots_of)
-            ]
+        every, pieces = np.arange(len(self.conditions)).reshape(-1, *[1] * (variants.ndim - 1)), []
+        for some_sets in np.array_split(
+            sets, sets.shape[1] * len(every) * variants[0].size // _CELLS_AT_ONCE + 1, axis=1
+        ):
+            matrices = [self.matrix(at, some_sets[own], variants[own], every) for at, own in enumerate(self.slots_of)]
+            gain, headrooms = np.full((*variants.shape[1:], some_sets.shape[1]), np.inf), []
             for goal, networks, most in self._by_chain(matrices):
                 levels = goal.levels(networks, only_asked=True)
-                headroom[..., some_sets] = np.minimum(headroom[..., some_sets], least_headroom(levels))
-                gain[..., some_sets] = np.fmin(gain[..., some_sets], _gain(levels).min(axis=0) / most)
-        return headroom, np.nan_to_num(gain, posinf=0)
+                headrooms += [least_headroom([each]) for each in levels if not np.isnan(each.limit).all()]
+                gain = np.fmin(gain, _gain(levels).min(axis=0) / most)
+            pieces.append(np.broadcast_arrays(np.nan_to_num(gain, posinf=0), *headrooms))
+        gain, *headrooms = np.concatenate(pieces, axis=-1)
+        return headrooms, gain
+
+    def rated(self, networks: Networks) -> Ratings:
+        stages, rated = self.stages, np.ones(len(networks), RATING)
+        for at, network in enumerate(networks):
+            placed = stages.placed(self.by_network(network))
+            rated["yield_pct"][at] = min(
+                BuiltTogether(stages.batch, stages.assembly, goal, placed).yield_pct() for goal in stages.goals
+            )
+        rated["meets"] = rated["yield_pct"] >= self.conditions.batch.ports["yield_min_pct"].max()
+        return rated
 
     def own_terms(self, matrices: Sequence[ChainMatrix], spare_db: Floats) -> Floats:
         terms = []
@@ -213,7 +224,8 @@ def _gain(levels: Sequence[Level]) -> Floats:
 class AmplifierSearch(LadderSearch):
     def __init__(self, stages: Stages, most: int, effort: float = 1.0) -> None:
         """It keeps ``most`` leaders, since the judge knows limits that the search does not."""
-        super().__init__(Ranking(stages.networks[0], is_strict=False, most=most), {})
+        sort = YieldRanking if stages.networks[0].has_swings else Ranking
+        super().__init__(sort(stages.networks[0], is_strict=False, most=most), {})
         self.stages, self.effort = stages, effort
 
     def find(self) -> list[Leader]:

@@ -2,7 +2,8 @@
 
 A *condition* is one frequency of one of the network's rows, with the terminations there. A *variant* is one build of a
 single slot. Variant 0 is nominal. In variant 1 + n the part is at the top of its tolerance if n is odd, and n // 2
-numbers the corners of the tolerances that all positions share: the copper and the process.
+numbers the corners of the tolerances that all positions share: the copper and the process. With a ``yield_min``, six
+*swings* follow: the part alone at each of its ends, then the copper alone, and then the process.
 """
 
 import math
@@ -22,9 +23,9 @@ from tbatch.circuit.limits import overloads, ratings, stress_at
 from tbatch.circuit.pairs import each_conductor
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, from_db, joined
-from tbatch.model.board import half_wave_m
+from tbatch.model.board import half_wave_m, has_layout
 from tbatch.model.ladder import FIRST, Slot, positions_of
-from tbatch.model.part import PartRecords, is_kind, networks_from, no_networks, shape_of, spread, unspecified
+from tbatch.model.part import PartRecords, copies, is_kind, networks_from, no_networks, shape_of, spread, unspecified
 from tbatch.model.port import PartSpecs, part_specs
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
 from tbatch.parts.model import immittance
@@ -82,6 +83,10 @@ class Conditions:
         self.has_stops = bool(self.stops_hz.size)
         self.j_omega = j_omega_of(self.freq_hz)
         self.half_wave_m = half_wave_m(batch.ports["freq_hz"].min(), batch.ports["board"]["er_eff"][0])
+        board = batch.ports["board"]
+        self.shared_axes = np.array([(has_layout(board) & (board["tolerance"] > 0)).any(), board["spread_c"].any()])
+        """Whether the copper moves, and whether the process does."""
+        self.has_swings = bool((batch.ports["yield_min_pct"] > 0).any())
         self.has_power = not np.isnan(batch.ports["power_w"]).all()
 
     def __len__(self) -> int:
@@ -120,7 +125,7 @@ class Conditions:
         """What is equal for networks whose parts have the same tables."""
         ports = self.batch.ports
         arrays = [self.row, self.freq_hz, np.isnan(ports["power_w"]), ports["part_penalty_db"], ports["board"]]
-        arrays += [ports[kind] for kind in LC_KINDS]
+        arrays += [np.array(self.has_swings), *(ports[kind] for kind in LC_KINDS)]
         # The grids of tuned parts, and the largest choke or DC block, follow the terminations.
         slots = (slot for ladder in self.batch.stated_ladders(0).values() for slot in ladder)
         if any(is_tuned(ports[kind])[0] for kind in LC_KINDS) or not all(slot.may_be_left_out for slot in slots):
@@ -186,6 +191,8 @@ class Options:
         self.key = self.size + 1000 * self.run_of
         """Runs lie far apart, so that this one sorted array serves them all."""
         self.dc_traits = self.parts[list(_DC_TRAITS.names or ())].astype(_DC_TRAITS)
+        self.count = (self.parts["value"] > 0) * copies(self.parts)
+        """How many parts each option puts on the board."""
         self._thinned: dict[float, Indices] = {}
 
     def __len__(self) -> int:
@@ -303,9 +310,13 @@ def _sorted_run(conditions: Conditions, run: Run, number: int) -> tuple[Options,
     return Options(run.own[order], parts[0], starts, size[order], flaws[order], factor, is_any), circuit
 
 
-def _variants(circuit: Circuit) -> Builds:
+def _variants(conditions: Conditions, circuit: Circuit) -> Builds:
     """Return a one-slot circuit's variants, with two more axes for the conditions and the parts."""
-    return Builds(*(each[..., None, None] for each in nominal_build(1).joined_with(circuit.corners)))
+    builds = nominal_build(1).joined_with(circuit.corners)
+    if conditions.has_swings:
+        swings = np.kron(np.eye(3), [-1, 1])
+        builds = builds.joined_with(Builds(swings[:1], swings[1], swings[2]))
+    return Builds(*(each[..., None, None] for each in builds))
 
 
 def common_chain(conditions: Conditions, table: "Table") -> ChainMatrix:
@@ -322,7 +333,7 @@ def common_chain(conditions: Conditions, table: "Table") -> ChainMatrix:
         conditions.batch.stock.curves,
         mounts=conditions.mounts(range(table.traces.slot, table.traces.slot + len(network))),
     )
-    variants = _variants(replace(circuit, ladder=circuit.ladder[:1]))
+    variants = _variants(conditions, replace(circuit, ladder=circuit.ladder[:1]))
     variants = variants._replace(slots=variants.slots.repeat(len(network), axis=0))
     (blocks,) = circuit.positions(conditions.freq_hz[:, None], variants, [table.traces])
     entries = chain_matrix(each_conductor(blocks), conditions.j_omega[:, None])
@@ -360,7 +371,7 @@ class ChainTable(NamedTuple):
     @classmethod
     def of_run(cls, conditions: Conditions, run: Run, *, traces: Traces) -> "ChainTable":
         (options, circuit), freq_hz = _sorted_run(conditions, run, traces.slot), conditions.freq_hz[:, None]
-        variants, j_omega = _variants(circuit), conditions.j_omega[:, None]
+        variants, j_omega = _variants(conditions, circuit), conditions.j_omega[:, None]
         chain = np.empty((4, len(variants.copper), len(conditions), len(options)), complex)
         (blocks,) = circuit.positions(freq_hz, variants, [traces])
         chain[0], chain[1], chain[2], chain[3] = chain_matrix(blocks, j_omega)
@@ -390,12 +401,12 @@ class ArmTable:
             sorted_runs = [_sorted_run(conditions, run, traces.slot) for run in own]
             self.slots.append(Options.joined([options for options, _ in sorted_runs]))
             self.immittances.append(
-                np.concatenate([_immittances(circuit, freq_hz) for _, circuit in sorted_runs], axis=-1)
+                np.concatenate([_immittances(conditions, circuit) for _, circuit in sorted_runs], axis=-1)
             )
         self.has_cells = any(each[1:].any() for each in self.immittances)
         if not self.has_cells:
             self.immittances = [each[:1] for each in self.immittances]
-        variants = _variants(sorted_runs[0][1])
+        variants = _variants(conditions, sorted_runs[0][1])
         self.variant_count = len(variants.copper)
         shape = self.variant_count, len(conditions), 1
         self._copper = [
@@ -423,8 +434,8 @@ class ArmTable:
         return np.broadcast_arrays(*entries, parts[0].w)[:4]
 
 
-def _immittances(circuit: Circuit, freq_hz: Floats) -> Complexes:
-    variants = _variants(circuit)
+def _immittances(conditions: Conditions, circuit: Circuit) -> Complexes:
+    variants, freq_hz = _variants(conditions, circuit), conditions.freq_hz[:, None]
     (part,) = circuit.parts(freq_hz, variants)
     assert isinstance(part, Part)
     table = np.zeros((3, len(variants.copper), len(freq_hz), circuit.networks.shape[1]), complex)

@@ -7,11 +7,13 @@ a plain cascade adds further waves. The squares of them all are the fields of a 
 
 import math
 from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 
 from tbatch.circuit.blocks import ChainMatrix, cascaded, chain_matrix, off_target, through, times
-from tbatch.circuit.board import corner_ends, feed, split_feeds
+from tbatch.circuit.board import MOST_LISTED_AXES, corner_ends, feed, split_feeds
+from tbatch.circuit.figures import Ratings, rate_together
 from tbatch.circuit.goal import Goal
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, distinct, squared
 from tbatch.model.board import Boards
@@ -59,6 +61,7 @@ class Plan:
     """Whether it is a plain cascade, so that the discs can screen it and its slopes follow from the chain rule."""
     most_searched_completely = MOST_SEARCHED_COMPLETELY
     has_own_terms = False
+    most_corners = 1 << MOST_LISTED_AXES
     further_waves: tuple[str, ...] = ()
     """The fields of a Response that its waves give, after the first two."""
 
@@ -86,10 +89,26 @@ class Plan:
         ]
         """Each one-slot position's chain matrices, with the terminations taken in; None for an arm."""
 
-        shared_axes = ((positions[0].variant_count - 1) // 2).bit_length() - 1
-        own, shared = np.split(corner_ends(len(self.slots) + shared_axes), [len(self.slots)])
-        self.corners = 1 + own + 2 * (shared << np.arange(shared_axes)[:, None]).sum(axis=0)
+    @cached_property
+    def _shared_axes(self) -> Mask:
+        """Whether the copper moves at each slot, and whether the process does: slots by two."""
+        return np.array([self.conditions_of(at).shared_axes for at in range(len(self.slots))])
+
+    @cached_property
+    def corners(self) -> Indices:
         """Each slot's variant at every corner, slots by corners. All is low in the first, and high in the last."""
+        moving, (has_copper, has_process) = (
+            np.flatnonzero(self._shared_axes.any(axis=0)),
+            self._shared_axes.T[..., None],
+        )
+        ends = corner_ends(len(self.slots) + len(moving))
+        if ends.shape[1] > self.most_corners:
+            ends = np.column_stack([ends[:, 0], some(ends[:, 1:-1], self.most_corners - 2), ends[:, -1]])
+        copper, process = shared = np.zeros((2, ends.shape[1]), int)
+        shared[moving] = ends[len(self.slots) :]
+        return np.asarray(
+            1 + ends[: len(self.slots)] + 2 * (has_copper * copper + has_process * process * (1 + has_copper))
+        )
 
     def _feeds(self) -> Boards:
         """Return each condition's board, with the feeds that are taken in with the terminations."""
@@ -178,18 +197,37 @@ class Plan:
             )
         return Response(squared(drive), squared(back[:1]), **fields)
 
-    def headroom(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[Floats, Floats]:
-        """Return each set's least headroom in these trials, and its least gain at a row's ``freq``, if one is tried."""
+    def headrooms(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[list[Floats], Floats]:
+        """Return each set's headroom in each check of these trials, and its least gain at a row's ``freq``, if one is
+        tried.
+        """
         conditions = np.concatenate([trial.conditions for trial in trials])
-        waves, start = self.waves(sets, variants, conditions), 0
-        headroom, most_loss = np.full(waves[0].shape[1:], np.inf), np.full(waves[0].shape[1:], 1e-300)
+        waves, start, each = self.waves(sets, variants, conditions), 0, []
+        most_loss = np.full(waves[0].shape[1:], 1e-300)
         for trial in trials:
             own = slice(start, start + len(trial.conditions))
             response = self.response([wave[own] for wave in waves], trial.goal)
-            headroom = np.minimum(headroom, trial.goal.headroom(response))
+            each += trial.goal.headrooms(response)
             most_loss = np.maximum(most_loss, response.loss[0]) if trial.is_centre else most_loss
             start += len(trial.conditions)
-        return headroom, 1 / most_loss
+        return each, 1 / most_loss
+
+    def headroom(self, sets: Sets, variants: Indices, trials: Sequence[Trial]) -> tuple[Floats, Floats]:
+        """Return the same with only the least headroom."""
+        each, gain = self.headrooms(sets, variants, trials)
+        return reduce(np.minimum, each) if each else np.full(gain.shape, np.inf), gain
+
+    @cached_property
+    def swings(self) -> Indices:
+        """Each slot's variant with one tolerance at a time at its low and then its high end, slots by swings."""
+        first = 1 + (2 << self._shared_axes.sum(axis=1))[:, None]
+        own = np.kron(np.eye(len(self.slots), dtype=int), [1, 1]) * (first + np.tile([0, 1], len(self.slots)))
+        shared = [first + 2 * axis + np.array([2, 3]) for axis in np.flatnonzero(self._shared_axes.any(axis=0))]
+        return np.hstack([own, *shared])
+
+    def rated(self, networks: Networks) -> Ratings:
+        """Simulate these sets afresh, throughout the band, and return the least of each figure in any row."""
+        return rate_together(self.conditions.batch, networks)
 
     def within_ratings(self, sets: Sets, trial: Trial) -> Mask:
         """Return which sets bear the row's power at this trial's carrier. An arm's parts are left to the judge."""

@@ -7,7 +7,7 @@ corners that hurt them most are then tried on all the rest, and those that can n
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Leader(NamedTuple):
     topology: int
     plan: Plan | None = None
     picks: Picks | None = None
+    meets: bool = True
+    """False for one that lacks its yield."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ class Ranking:
     stops_at_first: bool = False
     leaders: list[Leader] = field(default_factory=list)
     work: float = 0.0
+    is_exact: ClassVar[bool] = True
+    """Whether the best of the sets that it is shown is sure to lead."""
 
     def spend(self, work: float) -> None:
         """Count work that is about to be done. Raises OutOfWork if the network may not have it."""

@@ -35,6 +35,7 @@ from tbatch.model.ladder import (
 from tbatch.model.part import Networks, is_line, shape_of, widened
 from tbatch.solver.ladders.baluns import BalunPlan, scout_baluns
 from tbatch.solver.ladders.discs import Demand, halves_size, screened
+from tbatch.solver.ladders.for_yield import YieldRanking
 from tbatch.solver.ladders.options import (
     NOMINAL_VARIANT,
     ChainTable,
@@ -133,7 +134,7 @@ class LadderSearch:
         except OutOfWork:
             self._find_near(plans if wants_near and not self.ranking.leaders else [])
             return False
-        return not (allow or is_tuned or self._is_any_balun) and all(map(_is_complete, plans))
+        return self.ranking.is_exact and not (allow or is_tuned or self._is_any_balun) and all(map(_is_complete, plans))
 
     @property
     def _is_any_balun(self) -> bool:
@@ -457,13 +458,19 @@ def _choose(batch: Batch, effort: Effort, is_strict: bool) -> Solutions:
     # The tables hold only part of a band, and a fixed q0 binds nearly always.
     needs_judge = is_strict | batch.has_band | (batch.ports["stop_bands"] > 0) | ~np.isnan(batch.ports["q0"])
     for rows in groups(batch.first_rows):
-        ranking = Ranking(Conditions(batch.take(rows)), needs_judge[rows].any(), stops_at_first=effort.stops_at_first)
+        sort = YieldRanking if batch.ports["yield_min_pct"][rows[0]] > 0 else Ranking
+        ranking = sort(Conditions(batch.take(rows)), needs_judge[rows].any(), stops_at_first=effort.stops_at_first)
         search = LadderSearch(ranking, tables)
         choices["gave_up"][rows] = not search.run(wants_near=effort.with_near_sets)
         choices["work"][rows] = ranking.work
         if ranking.leaders:
             best = ranking.leaders[0]
-            choices["found"][rows], choices["headroom"][rows], choices["gain"][rows] = True, best.headroom, best.gain
+            choices["found"][rows], choices["headroom"][rows], choices["gain"][rows] = (
+                best.meets,
+                best.headroom,
+                best.gain,
+            )
+            choices["works"][rows] = not best.meets
             choices["network"][rows], solutions["topology"][rows] = widened(best.network, batch.width), best.topology
         elif (near := search.near) and effort.with_near_sets:
             choices["network"][rows] = widened(near.plan.networks(near.picks), batch.width)
@@ -496,5 +503,5 @@ def ladder_alternatives(rows: Batch, network: Networks, threshold: Threshold, mo
         is_complete = False
     found = np.zeros(len(ranking.leaders), choice_dtype(rows.width))
     for at, leader in enumerate(ranking.leaders):
-        found[at] = widened(leader.network, rows.width), leader.headroom, leader.gain, True, not is_complete, 0
+        found[at] = widened(leader.network, rows.width), leader.headroom, leader.gain, True, False, not is_complete, 0
     return found

@@ -40,6 +40,7 @@ def is_three_part(batch: Batch) -> Mask:
     """Return which ports this search can serve: a bare low-pass T or Pi of listed, two-terminal parts with no cost."""
     source = batch.source_of_parts
     is_listed = (source < EXACT) | ((source == CATALOG) & (not batch.stock.has_two_ports))
+    is_listed &= np.isnan(batch.ports["yield_min_pct"])
     is_listed &= ~is_asked(batch.ports, (LOAD_RETURN_LOSS, *HARMONIC_LOADS)).any(axis=-1)
     return np.asarray((batch.ports["topology"] <= AUTO) & batch.is_bare & is_listed & ~has_costs(batch))
 

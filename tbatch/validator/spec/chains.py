@@ -44,10 +44,10 @@ def with_chains(spec: Spec) -> Spec:
             spec.add(
                 row, AMPLIFIER_REQUIREMENTS[at].column, "ignored_value", words, "error" if is_two_port else "warning"
             )
+    spec.ports[GAIN.column][np.setdiff1d(np.arange(len(spec)), in_amplifiers)] = np.nan
     for assembly in assemblies(spec.chains, batch_of(spec).first_rows):
         if assembly.is_amplifier:
             amplifiers = [chain for chain in assembly.chains if chain.is_amplifier]
-            _share_specs(spec, amplifiers)
             for chain in amplifiers:
                 rows = np.array(chain.named_rows)
                 for column, reason, words in (
@@ -59,6 +59,7 @@ def with_chains(spec: Spec) -> Spec:
                         reason,
                         words,
                     )
+            _share_specs(spec, amplifiers)
             _fall_together(spec, assembly.rows)
     check_networks(spec)
     return spec
@@ -135,7 +136,9 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
             if np.isnan(asked[each.column][own]).all():
                 alike = rows if each is STABILITY else rows[np.isin(ports["freq_hz"][rows], ports["freq_hz"][own])]
                 ports[each.column][own[0]] = (np.fmin if each.is_ceiling else np.fmax).reduce(asked[each.column][alike])
+    ports["yield_min_pct"][rows] = np.fmax.reduce(ports["yield_min_pct"][rows])
     for own in (chain.named_rows for chain in amplifiers):
+        ports[GAIN.column][own] = np.nan_to_num(ports[GAIN.column][own], nan=np.fmin.reduce(ports[GAIN.column][own]))
         if is_asked(ports[own], (GAIN, NOISE_FIGURE)).any():  # a match for noise or gain is no match for return loss
             ports[RETURN_LOSS.column][[row for row in own if not ports["has_own_match"][row]]] = np.nan
 
