@@ -19,6 +19,7 @@ PART_SPEC = np.dtype(
     [
         ("freq_hz", "f8"),
         ("q", "f8"),
+        ("esl_h", "f8"),  # in series with a capacitor
         ("tolerance", "f8"),
         ("low", "f8"),
         ("high", "f8"),
@@ -88,7 +89,7 @@ def part_specs(ports: Ports, kind: Kind) -> PartSpecs:
     if kind in LC_KINDS:
         return ports[kind]
     specs = ports["capacitor"].copy()
-    for name in ("q", "low", "high", "step", "tolerance"):
+    for name in ("q", "esl_h", "low", "high", "step", "tolerance"):
         specs[name] = np.nan
     specs["families"], specs["needs_data"] = 0, 0
     if kind in LINE_KINDS:

@@ -53,6 +53,8 @@ REASONS = {
     "coarse_sweep": "The Touchstone points on either side of freq are far apart, so the impedance is uncertain.",
     "wide_typed_band": "One typed impedance stands for a band of over 30 %.",
     "beyond_model": "A part's model is used outside the range of its data.",
+    "beyond_die": "A value from the on-chip grid is too large, too small or too near its own resonance for a die, or "
+    "the design needs its capacitors to have no series inductance.",
     "assumed_rating": "A part is near a rating that had to be assumed, or has no rating at all.",
     "fewer_parts_would_do": "A network with fewer parts would serve as well.",
     "no_process_spread": "An on-chip row has no spread_c, so its yield leaves out the process.",

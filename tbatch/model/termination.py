@@ -119,6 +119,31 @@ class Measured:
 
 
 @dataclass(frozen=True)
+class Optimum:
+    """The conjugate of a table of impedances that a device wants to see. It is no port, so nothing couples to it."""
+
+    sweep: Sweep
+    """The conjugates."""
+
+    @property
+    def sweeps(self) -> tuple[Sweep, ...]:
+        return (self.sweep,)
+
+    def at(self, freq_hz: Floats, centre_hz: Floats) -> Complexes:
+        z = self._between_points(freq_hz)
+        return np.where(np.isnan(z), extended(self._between_points(centre_hz), freq_hz / centre_hz), z)
+
+    def _between_points(self, freq_hz: Floats) -> Complexes:
+        """Interpolate R and X. The points are few, and near a chart's rim a straight line in Γ would raise R."""
+        z = np.interp(freq_hz, self.sweep.freq_hz, self._points)
+        return np.where(np.isnan(self.sweep.gamma_at(freq_hz)), np.nan, z)
+
+    @cached_property
+    def _points(self) -> Complexes:
+        return np.nan_to_num(self.sweep.impedance_at(self.sweep.freq_hz))
+
+
+@dataclass(frozen=True)
 class Element:
     """An inductor in H, a capacitor in F, or an impedance in Ω at the row's frequency."""
 

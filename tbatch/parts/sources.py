@@ -89,7 +89,7 @@ def complete(kind: Kind, own: PartRecords, part_spec: PartSpecs) -> PartRecords:
     else:
         asked_ohm = 1 / (lossless_w * part_spec["q"])
         parts["esr_ohm"] = _first_known(parts["esr_ohm"], asked_ohm, packages.capacitor_esr_ohm(code, value))
-        typical_parasitic = packages.figure(code, "esl_h")
+        typical_parasitic = _first_known(part_spec["esl_h"], packages.figure(code, "esl_h"))
     parts["parasitic"] = _first_known(parts["parasitic"], typical_parasitic)
     for field in ("series_ohm", "skin_ohm", "esr_ohm", "parasitic"):
         parts[field] = np.where(placed & ~np.isnan(parts[field]), parts[field], 0.0)

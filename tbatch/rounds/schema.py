@@ -63,8 +63,12 @@ class SavedMeasurement(_Saved):
     same_as: tuple[str, int] | None = None
     """The name of the file and the number of the port, where they are not what ``path`` and ``port`` spell."""
     minus: int | None = None
-    mode: Literal["dd", "dc", "cd", "cc"] = "dd"
-    """For a pair: N's port, and which entry of the pair's mixed-mode S matrix the sweep is."""
+    mode: Literal["dd", "dc", "cd", "cc", "optimum"] = "dd"
+    """For a pair: N's port, and which entry of the pair's mixed-mode S matrix the sweep is.
+
+    An optimum's sweep holds the conjugates of its table.
+    """
+    device: int = 1
 
 
 class SavedNoise(_Saved):

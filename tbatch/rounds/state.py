@@ -168,7 +168,7 @@ def _state(saved: schema.SavedDesign, version: int) -> State:
         saved.round,
         table,
         {
-            FilePort(each.path, each.port, each.same_as, each.minus, each.mode): _load_sweep(each.sweep)
+            FilePort(each.path, each.port, each.same_as, each.minus, each.mode, each.device): _load_sweep(each.sweep)
             for each in saved.measurements
         },
         {name: _load_multiport(each) for name, each in saved.multiports.items()},

@@ -301,8 +301,8 @@ def _misnamed_pairs(coupling: Coupling) -> Iterator[tuple[Link, str, str]]:
         if any(link.port.pair for link in links):
             words = (
                 "shares its file with other ports, and a pair's coupling to those cannot be judged. If they are not "
-                "coupled, give each its own copy of the file; the ports that a copy does not name are in their "
-                "reference impedance."
+                "coupled, number each as its own device, as in chip.s4p#2:3-4; a device's other ports are then in "
+                "their reference impedance."
             )
             if len({link.pins for link in links}) > 1:
                 yield from ((link, "coupling_unknown", words) for link in links)
@@ -504,7 +504,7 @@ def _warnings(coupling: Coupling, is_placed: Mask) -> Iterator[tuple[Link, str, 
             if spec.network_names[first] != spec.network_names[link.row]:
                 words = (
                     f"names the same port as {spec.names[first]}, and the other ports are judged with each of the two. "
-                    "If it is another device, give it its own copy of the file; if another band, "
+                    "If it is another device, number it, as in fet.s2p#2:1; if another band, "
                     "give both rows one network."
                 )
                 yield link, "coupling_assumed", words

@@ -132,7 +132,7 @@ def as_values(batch: Batch, elements: Floats) -> Floats:
 
 def ideal_networks(batch: Batch, ideal: Ideals) -> Networks:
     """Return the ideal design as parts with no loss and no parasitics."""
-    return three_parts(batch.changed(q=np.nan, package=NO_PACKAGE), ideal["values"])
+    return three_parts(batch.changed(q=np.nan, esl_h=np.nan, package=NO_PACKAGE), ideal["values"])
 
 
 def no_ideals(count: int) -> Ideals:

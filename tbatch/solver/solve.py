@@ -203,7 +203,7 @@ def _takes_ideal_values(batch: Batch) -> Mask:
     takes = batch.has_ideal & batch.is_bare & (batch.source_of_parts == EXACT)
     for kind in LC_KINDS:
         takes &= np.isnan(batch.ports[kind]["q"]) & (batch.ports[kind]["package"] == NO_PACKAGE)
-    return np.asarray(takes)
+    return np.asarray(takes & ~(batch.ports["capacitor"]["esl_h"] > 0))
 
 
 def _as_designed(batch: Batch) -> Solutions:

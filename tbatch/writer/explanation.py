@@ -29,7 +29,7 @@ from tbatch.model.part import NO_ITEM, widened
 from tbatch.model.port import ENDS
 from tbatch.model.problems import TbatchError
 from tbatch.model.requirements import rejections_asked_by
-from tbatch.model.termination import Measured
+from tbatch.model.termination import Measured, Optimum
 from tbatch.model.units import UNIT, listed, ohms, quantity
 from tbatch.rounds.design import Design
 from tbatch.solver import chung
@@ -106,6 +106,8 @@ def _terminations(outcome: Outcome, index: int) -> Iterator[str]:
         origin = model
         for termination, _ in outcome.batch.row(index).sharing(end):
             origin = ", from its Touchstone file" if isinstance(termination, Measured) else ", from its circuit"
+            if isinstance(termination, Optimum):
+                origin = f", the conjugate of the table in z_{end}_opt"
         if end == "source" and port["is_source_as_fitted"]:
             origin = ", the conjugate of what fitted_values presents to it"
         if end == "load" and index in outcome.spec.measured_through:

@@ -152,6 +152,7 @@ def _check_bought(row: Row, port: Port) -> None:
             row.fault("package", message, "out_of_range")
     if port.parts == "library":
         _ignored(row, ("q_l", "q_c"), "on the library's parts, which have their own loss")
+        _ignored(row, ("esl_c",), "on the library's parts, which have their own inductance")
         for family in port.family:
             if family_packages()[family].isdisjoint(port.packages):
                 sizes = " or ".join(sorted(family_packages()[family]))
