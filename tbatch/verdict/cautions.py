@@ -15,11 +15,11 @@ from tbatch.model.part import NO_ITEM, PLACE_FIELDS, is_fitted, is_kind, is_line
 from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.problems import Fault
 from tbatch.model.requirements import HARMONICS, PASS, REJECTIONS, RETURN_LOSS, is_asked, levels_db, rejections_asked_by
-from tbatch.model.termination import Sweep
-from tbatch.model.units import LC_KINDS, counted, listed, ohms, quantity
+from tbatch.model.termination import Sweep, measured_in
+from tbatch.model.units import LC_KINDS, LETTER, UNIT, Kind, counted, listed, ohms, quantity
 from tbatch.parts.fits import fits
 from tbatch.parts.library import has_assumed_rating
-from tbatch.parts.model import self_resonance_hz
+from tbatch.parts.model import resonating, self_resonance_hz
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, USUAL_PACKAGE, package_code
 from tbatch.parts.sources import CATALOG, CELLS, EXACT, LIBRARY, value_range
 from tbatch.solver.ideal import ideal_values, rounded, three_parts
@@ -39,6 +39,11 @@ _EXTREME_OHMS = {"open": 1e7, "shorted": 1e-3}
 _MOST_QUIET_TYPED_BAND = 0.3
 _MOST_QUIET_GAMMA_STEP = 0.3
 """A straight line between points this far apart misses an arc of radius 0.5 by about 0.02."""
+_DIE_RANGE: dict[Kind, tuple[float, float]] = {"inductor": (20e-12, 30e-9), "capacitor": (5e-15, 50e-12)}
+"""A smaller value is lost in the wiring's own, and a larger one takes more than about 0.05 mm²."""
+_SPIRAL_OF_1_NH_F = 25e-15
+"""A rough self-capacitance, which grows with √L: 1 nH resonates at 32 GHz, and 10 nH at 5.7 GHz."""
+_USUAL_MIM_ESL_H = 20e-12
 
 
 def cautions(outcome: Outcome) -> Iterator[Fault]:
@@ -52,6 +57,8 @@ def cautions(outcome: Outcome) -> Iterator[Fault]:
     yield from _self_resonances(outcome)
     yield from _idealised_catalog_parts(outcome)
     yield from _beyond_models(outcome)
+    yield from _beyond_die(outcome)
+    yield from _assumed_inductances(outcome)
     yield from _assumed_ratings(outcome)
     yield from _doubtful_sweeps(outcome)
     yield from _wide_typed_bands(outcome)
@@ -77,6 +84,22 @@ def notices(outcome: Outcome) -> Iterator[str]:
     )
     if outcome.batch.stock.has_catalog and outcome.spec.solvable.any() and not is_used.any():
         yield "The catalog is not used: every row names other parts. Clear their parts cells."
+    if arrays := _arrays(outcome):
+        yield (
+            f"The figures of the coupled ports of {listed(arrays, 4)} are for one port driven at a time. With several "
+            "driven together, as in a scanned array, each has another, active, return loss."
+        )
+
+
+def _arrays(outcome: Outcome) -> list[str]:
+    """Return the passive files of which built rows name several ports, all at the same end."""
+    files = {name: each for name, each in outcome.spec.multiports.items() if not each.has_gain}
+    places: dict[str, set[tuple[str, int]]] = {name: set() for name in files}
+    for end in ENDS if files else ():
+        for termination, _ in outcome.batch.take(outcome.built).sharing(end):
+            for name, port in (each.origin for each in measured_in(termination) if each.origin[0] in files):
+                places[name].add((end, port))
+    return [name for name, named in places.items() if len(named) > 1 and len({end for end, _ in named}) == 1]
 
 
 def _high_losses(outcome: Outcome, ok: Rows) -> Iterator[Fault]:
@@ -251,6 +274,55 @@ def _beyond_models(outcome: Outcome) -> Iterator[Fault]:
             yield outcome.warning(rows[at], "freq", "beyond_model", message)
 
 
+def _from_grid(outcome: Outcome, kind: Kind) -> Mask:
+    """Return which parts of the ok designs are of this kind, and have no data but a value on the on-chip grid."""
+    networks, has_grid = outcome.networks, ~np.isnan(outcome.batch.ports[kind]["step"]) & (outcome.status == OK)
+    return np.asarray(
+        has_grid[:, None] & is_kind(networks, kind) & (networks["value"] > 0) & (networks["item"] == NO_ITEM)
+    )
+
+
+def _beyond_die(outcome: Outcome) -> Iterator[Fault]:
+    top_hz = np.fmax(outcome.batch.ports["freq_hz"], outcome.batch.band_edges_hz[1])
+    for kind, (low, high) in _DIE_RANGE.items():
+        rows, slots = np.nonzero(_from_grid(outcome, kind))
+        value, own = (outcome.networks[name][rows, slots] for name in ("value", "parasitic"))
+        if kind == "inductor":
+            parasitic = _SPIRAL_OF_1_NH_F * np.sqrt(value / 1e-9)
+        else:
+            parasitic = np.where(np.isnan(outcome.batch.ports[kind]["esl_h"][rows]), _USUAL_MIM_ESL_H, own)
+        is_resonant = parasitic > resonating(value, 2 * top_hz[rows])
+        for at in np.flatnonzero((value < low) | (value > high) | is_resonant).tolist():
+            limit = "min" if value[at] < low else "max"
+            if value[at] < low:
+                cause = f"is below {quantity(low, UNIT[kind])}, so a die's wiring adds as much"
+            elif is_resonant[at]:
+                srf_hz = 1 / (2 * math.pi * math.sqrt(value[at] * parasitic[at]))
+                cause = f"would resonate near {quantity(srf_hz, 'Hz', 2)} on a die, and so not act as that value"
+            else:
+                cause = f"is above {quantity(high, UNIT[kind])}, which is more than a die usually holds"
+            name = _part_names(outcome, rows[at], np.arange(outcome.networks.shape[1]) == slots[at])
+            column = f"{LETTER[kind].lower()}_{limit}"
+            message = f"{name} {cause}. Set {column} to what your process can draw, or use its cells."
+            yield outcome.warning(rows[at], column, "beyond_die", message)
+
+
+def _assumed_inductances(outcome: Outcome) -> Iterator[Fault]:
+    """Warn where a design holds only because its grid capacitors have no series inductance."""
+    is_bare = _from_grid(outcome, "capacitor") & np.isnan(outcome.batch.ports["capacitor"]["esl_h"])[:, None]
+    if not (rows := np.flatnonzero(is_bare.any(axis=1))).size:
+        return
+    networks = outcome.networks[rows]
+    networks["parasitic"][is_bare[rows]] = _USUAL_MIM_ESL_H
+    figures = assess(outcome.batch.take(rows), networks)
+    for at in np.flatnonzero(~figures["meets"]).tolist():
+        message = (
+            f"The capacitors have no series inductance. With {quantity(_USUAL_MIM_ESL_H, 'H')} in each, the design "
+            f"misses its spec by {-figures['margin_db'][at]:.2g} dB. Give your process's figure in esl_c."
+        )
+        yield outcome.warning(rows[at], "esl_c", "beyond_die", message)
+
+
 def _assumed_ratings(outcome: Outcome) -> Iterator[Fault]:
     """Warn where a part comes near a rating that its maker does not give, or has none at all."""
     rows = np.flatnonzero((outcome.status == OK) & ~np.isnan(outcome.batch.ports["power_w"]))
@@ -364,7 +436,7 @@ def _gaps_in_sweep(outcome: Outcome, rows: Rows, end: str, sweep: Sweep) -> Iter
             f"The {end}'s sweep ({quantity(sweep_hz[0], 'Hz', 4)} to {quantity(sweep_hz[-1], 'Hz', 4)}) has no "
             f"passive data at {', '.join(names[is_gap[:, at]])}. There it is modelled from its impedance at freq."
         )
-        yield outcome.warning(rows[at], f"z_{end}", "beyond_sweep", message)
+        yield outcome.warning(rows[at], outcome.spec.column_of(rows[at], end), "beyond_sweep", message)
 
 
 def _coarse_sweep(outcome: Outcome, rows: Rows, end: str, sweep: Sweep) -> Iterator[Fault]:
@@ -378,4 +450,4 @@ def _coarse_sweep(outcome: Outcome, rows: Rows, end: str, sweep: Sweep) -> Itera
                 f"The {end} is interpolated between {' and '.join(quantity(hz, 'Hz', 4) for hz in around_hz)}, where "
                 f"its reflection coefficient moves by {step:.2f}. Sweep more finely around freq."
             )
-            yield outcome.warning(index, f"z_{end}", "coarse_sweep", message)
+            yield outcome.warning(index, outcome.spec.column_of(index, end), "coarse_sweep", message)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,7 @@ from tbatch.model.arrays import Complexes, Floats
 from tbatch.model.limits import MOST_SWEEP_VALUES
 from tbatch.model.units import listed, quantity
 from tbatch.reader.sweeps.headers import Quantity, quantity_of
-from tbatch.reader.sweeps.sweep_file import FormatError, SweepFile, checked, from_polar, to_s
+from tbatch.reader.sweeps.sweep_file import OPTIMUM_WORDS, FormatError, SweepFile, checked, from_polar, to_s
 from tbatch.reader.sweeps.traces import HOW_TO_NAME, ONE_VARIATION, Trace
 
 _REFERENCE_NOTE = re.compile(
@@ -26,6 +27,8 @@ _Parts = dict[str, list[Trace]]
 
 _NAMES_ENTRY = re.compile(r"(?i)[szy]\W?\d")
 _MAGNITUDES = ("mag", "db", "loss", "vswr", "")
+_OPTIMUM_MARK = re.compile(r"(?i)opt(?:imum|imal)?(?![a-z])|source|src|load")
+"""What a datasheet adds to Z, R, X or Γ for an impedance that is to be presented."""
 _PARAMETER_NOTE = re.compile(r"(?i)\W*(?:s-?)?(?:parameters?|measurements?|meas)\s*[:=,;\t](.*)")
 
 
@@ -34,6 +37,22 @@ def assemble(name: str, traces: list[Trace], notes: list[str]) -> SweepFile:
 
     ``name`` is the file's name, and ``notes`` are its lines of text, which may give a reference impedance.
     """
+    has_plain = any(trace.quantity and trace.quantity.kind not in ("", "ref") for trace in traces)
+    if not has_plain:  # where a file has both, the device's own impedance is the one that is read
+        traces = [trace if trace.quantity else trace._replace(quantity=_marked(trace.header)) for trace in traces]
+    unknown = [trace.header for trace in traces if not trace.quantity]
+    unread = tuple(header for header in unknown if _marked(header) or re.match(r"(?i)\W*z", header))
+    is_marked = any("opt" in trace.header.lower() for trace in traces if trace.quantity)
+    says_optimum = is_marked or (not unread and any(map(OPTIMUM_WORDS.search, notes)))
+    return replace(_assembled(name, traces, notes), says_optimum=says_optimum, unread_optima=unread)
+
+
+def _marked(header: str) -> Quantity | None:
+    """Return what a column holds, if its header is as a datasheet's ``Zopt`` or ``Xsource``."""
+    return quantity_of(_OPTIMUM_MARK.sub(" ", header)) if _OPTIMUM_MARK.search(header) else None
+
+
+def _assembled(name: str, traces: list[Trace], notes: list[str]) -> SweepFile:
     entries = _with_unmarked_db(_by_quantity(traces, notes))
     numbers = _port_numbers(entries)
     is_one_port = all(numbers[port] == 1 for kind, ports in entries if kind != "ref" for port in ports)

@@ -1,5 +1,6 @@
 """What the readers of sweeps share: the lines of a file, and the S-parameters that they all make of it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -32,6 +33,9 @@ _LOSSLESS = (1 - 1e-6, 1.02)
 """A common-mode reflection of such a size is that of a floating pair, within a calibration's error."""
 
 
+OPTIMUM_WORDS = re.compile(r"(?i)(?:(?<![a-z])(?:z[sl]?|g|gamma)|Γ)[ _]?opt(?![a-z])|optimum|(?:load|source)[ _-]?pull")
+
+
 @dataclass(frozen=True, eq=False)
 class SweepFile:
     """The contents of a Touchstone file or an export."""
@@ -52,6 +56,10 @@ class SweepFile:
     noise: Noise | None = None
     noise_fault: str = ""
     """Why its noise data cannot be used, if it has some."""
+    says_optimum: bool = False
+    """Whether its headers or its notes say that it holds what a device wants to see."""
+    unread_optima: tuple[str, ...] = ()
+    """The headers of an export's columns that may hold an optimum, where other columns were read."""
 
     @property
     def ports(self) -> int:
@@ -81,6 +89,26 @@ class SweepFile:
         if np.isnan(gamma).all():
             raise TbatchError(f"{self.name} is not passive at port {port}: it would oscillate into 50 Ω.")
         return Sweep(self.freq_hz, gamma)
+
+    def conjugate_of_optimum(self, port: int) -> Sweep:
+        """Return the termination that a table of optimum impedances stands for, against its own usual resistance."""
+        if self.ports > 1 and self.only_port is None:
+            raise TbatchError(
+                f"{self.name} has several ports, so it holds a device's own impedance and no optimum. Name it in "
+                "z_source or z_load."
+            )
+        if self.unread_optima:
+            raise TbatchError(
+                f"{self.name} has {self.unread_optima[0][:40]!r} beside another impedance. Keep only the frequency and "
+                "the optimum for this end."
+            )
+        z = replace(self, zero_is_data=True).termination(port).impedance_at(self.freq_hz).conj()
+        is_passive = np.isfinite(z)
+        if not is_passive.any():
+            raise TbatchError(f"{self.name} has no optimum with a resistance above 0 Ω.")
+        reference_ohm, gamma = float(np.median(z.real[is_passive])), np.full(z.shape, np.nan, complex)
+        gamma[is_passive] = (z[is_passive] - reference_ohm) / (z[is_passive] + reference_ohm)
+        return Sweep(self.freq_hz, gamma, reference_ohm)
 
     def multiport(self, ports: tuple[int, ...]) -> Multiport:
         """Return S against 50 Ω between these ports, counted from 1, with the others in their reference impedances.

@@ -19,6 +19,7 @@ from tbatch.model.termination import Noise
 from tbatch.reader.sweeps.noise import NOISE_NUMBERS, noise_of
 from tbatch.reader.sweeps.sweep_file import (
     HZ_PER_UNIT,
+    OPTIMUM_WORDS,
     FormatError,
     SweepFile,
     Waves,
@@ -176,7 +177,7 @@ def _parse(text: str, path: Path) -> SweepFile:
     if "mixed-mode order" in keywords:
         matrices = _single_ended(matrices, keywords["mixed-mode order"], parameter, z0)
     freq_hz = records[:, 0] * HZ_PER_UNIT[options["unit"]]
-    file = SweepFile(path.name, freq_hz, matrices, z0)
+    file = SweepFile(path.name, freq_hz, matrices, z0, says_optimum=bool(OPTIMUM_WORDS.search(comments)))
     if ports == 2 and (noise_lines := [*trailing, *contents.noise_lines]):
         try:
             file = replace(file, noise=_noise(contents, noise_lines, z0))

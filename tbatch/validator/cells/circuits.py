@@ -12,7 +12,7 @@ from tbatch.validator.cells.impedance import complex_ohms
 from tbatch.validator.cells.quantities import Context, si_value
 
 MOST_NESTING, MOST_TERMS = 6, 24
-_FILE = re.compile(rf"(?i)(.+{SWEEP_SUFFIX})(?: ?: ?(\d{{1,4}})(?: ?[-–−] ?(\d{{1,4}}))?)?")
+_FILE = re.compile(rf'(?i)(.+{SWEEP_SUFFIX})"?(?: ?# ?(\d{{1,4}}))?(?: ?: ?(\d{{1,4}})(?: ?[-–−] ?(\d{{1,4}}))?)?')
 _HAS_FILE = re.compile(rf"(?i){SWEEP_SUFFIX}\b")
 _REACTIVE = re.compile(rf"(?:{UNSIGNED} ?[fpnum]?|\d+[pnu]\d+)([HF])")
 _HAS_REACTIVE = re.compile(r"\d ?[fpnum]?[HF]\b")
@@ -21,7 +21,8 @@ _DIFFERENTIAL = re.compile(
 )
 _PARALLEL = re.compile(r"//|\|\||∥|‖")
 _ENDS_A_TERM = re.compile(
-    rf"""(?i)(?:{SWEEP_SUFFIX}(?: ?: ?[\d–−-]+)?|[)\]"]|(?:^|[+/|∥‖] ?)[\d.,j -]+(?:[kfpnum]?(?:[HFΩ]|ohms?)|k? )) ?$"""
+    rf"""(?i)(?:{SWEEP_SUFFIX}(?: ?# ?\d+)?(?: ?: ?[\d–−-]+)?|[)\]"]|"""
+    r"(?:^|[+/|∥‖] ?)[\d.,j -]+(?:[kfpnum]?(?:[HFΩ]|ohms?)|k? )) ?$"
 )
 # A plus that belongs to 35+j12 or to 1e+3 joins no two terms.
 _SERIES = re.compile(r"(?<![\d.][eE])\+(?! ?(?:[jJiI] ?[*(]? ?[-+]?[\d.]|[\d.,]+ ?[kKMm]? ?\*? ?[jJiI](?![\w.])))")
@@ -36,8 +37,14 @@ class FilePort(NamedTuple):
     """The ``origin``, if reading the file showed that it is not what the cell spells. It is saved with the data."""
     minus: int | None = None
     """In ``file.s2p:1-2``, the port of N. ``port`` is then that of P."""
-    mode: Literal["dd", "dc", "cd", "cc"] = "dd"
-    """Which entry of a pair's mixed-mode S matrix is meant."""
+    mode: Literal["dd", "dc", "cd", "cc", "optimum"] = "dd"
+    """Which entry of a pair's mixed-mode S matrix is meant; or that the file is a table of optimum impedances."""
+    device: int = 1
+    """In ``fet.s2p#2:1``, the 2. Devices with different numbers have the same data, and are not coupled."""
+
+    @property
+    def device_mark(self) -> str:
+        return f"#{self.device}" if self.device > 1 else ""
 
     @property
     def names_multiport(self) -> bool:
@@ -51,8 +58,8 @@ class FilePort(NamedTuple):
 
     @property
     def origin(self) -> tuple[str, int]:
-        """A name for the file and the number of the port, which are the same for every way to name that port."""
-        return self.same_as or (self.plain_path, min(self.port or 1, self.minus or self.port or 1))
+        """A name for the device and the number of the port, which are the same for every way to name that port."""
+        return self.same_as or (self.plain_path + self.device_mark, min(self.port or 1, self.minus or self.port or 1))
 
 
 class Group(NamedTuple):
@@ -148,10 +155,14 @@ def _circuit(text: str, context: Context, depth: int) -> Given:
     if is_bracketed and any(each.search(inside) for each in (_PARALLEL, _HAS_REACTIVE, _HAS_FILE)):
         return _circuit(inside, context, depth + 1)
     if named := _FILE.fullmatch(text.strip('"')):
-        port, minus = (int(number) if number else None for number in (named[2], named[3]))
+        device, port, minus = (int(number) if number else None for number in named.groups()[1:])
+        if device == 0:
+            raise CellError("names device #0. The plain name is #1, and a second device is #2.")
         if minus is not None and minus == port:
             raise CellError(f"names port {port} for both pins of a pair. Name P's port and N's, as in :1-2.")
-        return FilePort(named[1].strip('"'), port, minus=minus)
+        return FilePort(named[1].strip('"'), port, minus=minus, device=device or 1)
+    if re.search(rf"(?i){SWEEP_SUFFIX}[ :\d-]*#", text):
+        raise CellError("has a # that numbers no device. Port 1 of a second device is written as in fet.s2p#2:1.")
     return _element(clean(text), context)
 
 

@@ -88,8 +88,8 @@ def _end(end: str, names: str, default: str) -> list[Column]:
         Column(
             f"z_{end}_opt", read_impedance, _OHM,
             f"z+{names}+opt zopt+{names} " + ("zopt zoptimum" if end == "source" else ""), "",
-            f"The impedance that the device at the {end} end wants to see, as datasheets give it. Its "
-            "conjugate is the termination.",
+            f"The impedance that the device at the {end} end wants to see, as datasheets give it, or a "
+            "table of it by frequency. Its conjugate is the termination.",
         ),
     ]  # fmt: skip
 
@@ -255,6 +255,9 @@ _COLUMNS = [
            "Available from the source: 2 W, 27 dBm. No part may exceed its rating.", "not checked"),
     Column("spread_c", quantities.share, ("%",), "cspread", "",
            "On chip: how far all capacitors move together from die to die. tol_c is then their mismatch.", "0"),
+    Column("esl_c", quantities.si_value("H"), ("H",), "capacitoresl", "",
+           "The series inductance of each capacitor whose own data gives none. On chip, 5 to 30 pH is usual.",
+           "0, or the package's"),
     Column("measured_through", ladders.fitted_ladder, (), "", "",
            "The ladder, with its values, that was fitted when the load was measured from the source end. It is "
            "taken off, with the row's board and part models."),

@@ -24,7 +24,7 @@ from tbatch.validator.spec.records import BOARD_COLUMNS
 MOST_ROWS_OF_A_NETWORK = 64
 SHARED_COLUMNS = (
     *("topology", "max_parts", "allow", "dc_block", "fitted_values", "part_penalty_db", "parts", "family", "package"),
-    *("tol_l", "tol_c", "l_step", "c_step", "measured_through", *BOARD_COLUMNS),
+    *("tol_l", "tol_c", "l_step", "c_step", "esl_c", "measured_through", *BOARD_COLUMNS),
 )
 """What a network has only one of: its parts, its board, and the ladder that was fitted. One row may give it for all."""
 _FILLED_COLUMNS = ("q_l", "q_c")

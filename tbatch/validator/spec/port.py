@@ -150,6 +150,7 @@ class Port(_Limits):  # type: ignore[misc]
     measured_through: InstanceOf[tuple[Slot, ...]] = ()
     q_l: PartQ | None = None
     q_c: PartQ | None = None
+    esl_c: Annotated[float, _within(0, 1e-7, "from 0 to 100 nH")] | None = None
     tol_l: Tolerance | None = None
     tol_c: Tolerance | None = None
     l_min: Annotated[float, _within(0, 1e3, "from 0 to 1000 H")] | None = None

@@ -134,6 +134,7 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
         part_spec["q"], part_spec["low"], part_spec["high"] = map(
             each, (f"q_{letter}", f"{letter}_min", f"{letter}_max")
         )
+        part_spec["esl_h"] = each("esl_c") if kind == "capacitor" else np.nan
         has_cells = any(entry.kind == kind and entry.is_listed for entry in stock.catalog)
         is_on_grid = (source == MMIC) | ((source == CELLS) & (not has_cells))
         part_spec["step"] = np.where(is_on_grid, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)

@@ -15,7 +15,7 @@ from tbatch.validator.spec.columns import AS_FITTED, BoardFile, forms
 from tbatch.validator.spec.cross_checks import Row, check_pairs, cross_check
 from tbatch.validator.spec.layouts import Layouts, on_layout
 from tbatch.validator.spec.port import DEFAULT_SOURCE_OHM, Port
-from tbatch.validator.spec.terminations import Measurements, resolve
+from tbatch.validator.spec.terminations import Measurements, resolve, resolve_optimum
 from tbatch.validator.tables.headers import NOT_GIVEN
 
 _FORMS = {end: forms(end) for end in ENDS}
@@ -129,18 +129,25 @@ class RowChecker:
                 del row.ends[end]
             return
         try:
-            if column.endswith("_opt") and files_in(termination):
-                raise CellError(f"names a file, which holds a device's own impedance. Put it in z_{end}.")
-            z, resolved = resolve(termination, row.port.freq if row.port else None, self.measurements)
-            row.ends[end] = (z.conjugate() + 0j, None) if column.endswith("_opt") else (z, resolved)
+            read = resolve_optimum if (is_optimum := column.endswith("_opt")) else resolve
+            row.ends[end] = read(termination, row.port.freq if row.port else None, self.measurements)
         except CellError as error:
             row.faults.append((column, error, "error"))
             return
         if isinstance(termination, Group) and termination.reading:
             row.fault(column, f"is read as {termination.reading}. Brackets make sure.", "assumed_meaning", "warning")
+        if is_optimum:
+            return
         for named in files_in(termination):
+            if end in ENDS and self.measurements.seems_optimum(named):
+                message = (
+                    f"is taken as the {end}'s own impedance, but its name or its text speaks of an optimum. If it is "
+                    f"what the device wants to see, name it in z_{end}_opt: here its reactance has the wrong sign."
+                )
+                row.fault(column, message, "assumed_meaning", "warning")
             if named.port is None and self.measurements.has_several_ports(named):
-                message = f"has several ports, and port 1 is used. Name the one that you mean, as in {named.path}:2."
+                example = f"{named.path}{named.device_mark}:2"
+                message = f"has several ports, and port 1 is used. Name the one that you mean, as in {example}."
                 row.fault(column, message, "assumed_meaning", "warning")
 
     def _split_band(self, row: Row) -> None:

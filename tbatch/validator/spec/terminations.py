@@ -17,6 +17,7 @@ from tbatch.model.termination import (
     Measured,
     MeasuredPair,
     Multiport,
+    Optimum,
     Sweep,
     Termination,
     covers,
@@ -24,9 +25,9 @@ from tbatch.model.termination import (
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.numbers import CellError
 from tbatch.reader.sweeps.opening import read_sweeps
-from tbatch.reader.sweeps.sweep_file import SweepFile
+from tbatch.reader.sweeps.sweep_file import OPTIMUM_WORDS, SweepFile
 from tbatch.reader.tables.files import file_identity, on_disk
-from tbatch.validator.cells.circuits import Differential, FilePort, Given, Group
+from tbatch.validator.cells.circuits import Differential, FilePort, Given, Group, files_in
 from tbatch.validator.spec.port import OHM_RANGE
 
 _OTHER_MODES: Final = ("cc", "dc", "cd")
@@ -48,9 +49,10 @@ def beside(folder: Path, typed: str) -> Path:
 
 @dataclass
 class Measurements:
-    """The files that a spec's cells name. Each is read once and has one name, by whatever paths the cells reach it.
+    """The files that a spec's cells name. Each is read once, by whatever paths the cells reach it.
 
-    That name is the first of those paths as it was typed, so a saved design tells nothing more of the machine.
+    Each device of a file has one name. That is the first of those paths as it was typed, with any ``#2``, so a
+    saved design tells nothing more of the machine.
     """
 
     folder: Path
@@ -65,7 +67,7 @@ class Measurements:
         self._ports = {each._replace(same_as=None): (each, sweep) for each, sweep in self.saved_sweeps.items()}
         self._by_path: dict[Path, SweepFile | TbatchError] = {}
         self._by_identity: dict[object, SweepFile] = {}
-        self._names: dict[SweepFile, str] = {}
+        self._names: dict[tuple[SweepFile, int], str] = {}
         self._files: dict[str, SweepFile] = {}
         self._row_hz: dict[str, set[float]] = {}
 
@@ -84,6 +86,18 @@ class Measurements:
         common, s_dc, s_cd = (self._use(named._replace(mode=mode))[1] for mode in _OTHER_MODES)
         return Measured(sweep, found.origin, MeasuredPair(frozenset((named.port, named.minus)), common, (s_dc, s_cd)))
 
+    def optimum(self, named: FilePort, freq_hz: float | None) -> Optimum:
+        sweep = self._use(named)[1]
+        if freq_hz is not None:
+            _check_covered(sweep, freq_hz)
+        return Optimum(sweep)
+
+    def seems_optimum(self, named: FilePort) -> bool:
+        """Whether a one-port's name or text says that it is what a device wants to see, and not the device's own."""
+        file = self._files.get(self._ports[named][0].origin[0])
+        says_so = OPTIMUM_WORDS.search(posixpath.basename(named.plain_path)) or (file and file.says_optimum)
+        return bool(says_so) and not self.has_several_ports(named)
+
     def _use(self, named: FilePort) -> tuple[FilePort, Sweep]:
         if named not in self._ports:
             self._ports[named] = self._read(named)
@@ -101,7 +115,7 @@ class Measurements:
         A file is left out if its matrix is not known at a row's frequency. Its rows are then told so.
         """
         by_name: dict[str, list[FilePort]] = {}
-        for each in self.used:
+        for each in (each for each in self.used if each.mode != "optimum"):
             by_name.setdefault(each.origin[0], []).append(each)
         found = {}
         for name, uses in by_name.items():
@@ -154,17 +168,19 @@ class Measurements:
             sweep = _sweep_of(file, named, port)
         except TbatchError as error:
             raise CellError(f"cannot be used: {error}", "bad_touchstone") from None
-        if file not in self._names:
-            self._names[file] = self._saved_name(named, file) or self._new_name(named)
-            self._files[self._names[file]] = file
-        origin = self._names[file], min(ports)
+        if (device := (file, named.device)) not in self._names:
+            self._names[device] = self._saved_name(named, file) or self._new_name(named)
+            self._files[self._names[device]] = file
+        origin = self._names[device], min(ports)
         return (named if origin == named.origin else named._replace(same_as=origin)), sweep
 
     def _saved_name(self, named: FilePort, file: SweepFile) -> str | None:
-        """Return the name under which the saved design holds this file, if it does."""
+        """Return the name under which the saved design holds this device, if it does."""
         identity = file_identity(beside(self.folder, named.path))
         for saved, sweep in self.saved_sweeps.items():
             name, port = saved.origin
+            if saved.device != named.device:
+                continue
             if (saved_identity := file_identity(beside(self.folder, saved.path))) is not None:
                 if saved_identity == identity:
                     return name
@@ -178,13 +194,15 @@ class Measurements:
     def _new_name(self, named: FilePort) -> str:
         """Two files may have one plain path: ``A.s2p`` and ``a.s2p`` on Linux, say."""
         saved_names = {each.origin[0] for each in self.saved_sweeps}
-        name = named.plain_path
+        name = named.origin[0]
         while name in self._files or name in saved_names:
             name += "+"
         return name
 
 
 def _sweep_of(file: SweepFile, named: FilePort, port: int) -> Sweep:
+    if named.mode == "optimum":
+        return file.conjugate_of_optimum(port)
     if named.port is None or named.minus is None:
         return file.termination(port)
     return file.pair(named.port, named.minus)[named.mode]
@@ -214,11 +232,24 @@ def resolve(
     return z, termination
 
 
+def resolve_optimum(
+    given: Given, freq_hz: float | None, measurements: Measurements
+) -> tuple[complex, Termination | None]:
+    """Resolve the termination of a device that wants to see this impedance, or this table of them."""
+    if not files_in(given):
+        return resolve(given, freq_hz, measurements)[0].conjugate() + 0j, None
+    if not isinstance(given, FilePort):
+        raise CellError("has a table in a circuit. Name the table alone, and put the other parts in topology.")
+    if given.minus is not None:
+        raise CellError("names a pair of a device's own ports, which is no optimum. Name it in z_source or z_load.")
+    return resolve(given._replace(mode="optimum"), freq_hz, measurements)
+
+
 def _termination(given: Given, freq_hz: float | None, measurements: Measurements) -> Termination:
     if isinstance(given, Group):
         return Combined(given.in_parallel, tuple(_termination(term, freq_hz, measurements) for term in given.terms))
     if isinstance(given, FilePort):
-        return measurements.measured(given, freq_hz)
+        return (measurements.optimum if given.mode == "optimum" else measurements.measured)(given, freq_hz)
     return Element("Ω", given) if isinstance(given, complex) else given
 
 
