@@ -102,7 +102,7 @@ def test_a_band_on_a_table_is_judged_against_each_frequencys_optimum():
         (TABLE, "a.s2p:1-2", "a device's own ports"),
         (TABLE.replace("930", "910"), "t.csv", "not 915 MHz"),
         ("Freq (MHz),R,X\n900,-2,3\n930,-2,3\n", "t.csv", "resistance above 0"),
-        ("Freq (MHz),Zsource,Zload\n900,2+j1,9-j3\n930,2+j2,8-j3\n", "t.csv", "'Zsource' and 'Zload'"),
+        ("Freq (MHz),Zsource,Zload\n900,2+j1,9-j3\n930,2+j2,8-j3\n", "t.csv", "'Zsource', 'Zload'"),
         ("Freq (MHz),Zin,ZOL*\n900,2+j1,9-j3\n930,2+j2,8-j3\n", "t.csv", "'ZOL*' beside"),
     ],
 )
@@ -159,6 +159,15 @@ def test_a_networks_rows_share_esl_c(parts):
     omega = 2e9 * np.pi * np.array([5, 7])
     x = omega * 100e-12 - 1 / (omega * 1e-12)
     assert ports.return_loss_built_db.tolist() == pytest.approx(10 * np.log10(1 + (100 / x) ** 2), abs=0.01)
+
+
+def test_a_round_keeps_a_design_with_esl_c_and_mends_it_when_that_changes(tmp_path):
+    text = "port,freq,z_load,topology,return_loss_db,parts,esl_c\nA,2.4 GHz,150,sL pC,20,E96,0.1 nH\n"
+    trip = Trip(tmp_path, run(tmp_path, text))
+    trip.back()
+    assert trip.ports.return_loss_built_db.equals(trip.before.return_loss_built_db)
+    trip.back(spec=text_file(tmp_path, text.replace("0.1 nH", "3 nH")))
+    assert trip.ports.status["A"] == "ok" and trip.ports.ladder["A"] != trip.before.ladder["A"]
 
 
 def test_a_design_that_needs_ideal_capacitors_is_warned_of():
