@@ -234,9 +234,8 @@ def _load_noise(saved: schema.SavedNoise) -> Noise:
 
 def _load_multiport(saved: schema.SavedMultiport) -> Multiport:
     s = (np.array(saved.s_real) + 1j * np.array(saved.s_imag)).reshape(len(saved.freq_hz), len(saved.ports), -1)
-    return Multiport(
-        saved.ports, np.array(saved.freq_hz), s, saved.noise and _load_noise(saved.noise), saved.noise_fault
-    )
+    noise = _load_noise(saved.noise) if saved.noise else None
+    return Multiport(saved.ports, np.array(saved.freq_hz), s, noise, saved.noise_fault)
 
 
 def _library_digests(parts: Iterable[PartId], stock: Stock) -> dict[str, int]:
