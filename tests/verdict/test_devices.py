@@ -62,6 +62,11 @@ def test_a_misplaced_device_number_is_refused(tmp_path, cell):
     assert result.ports.status[0] == "rejected" and "#2" in result.problems.message[0].replace(cell, "")
 
 
+def test_a_device_with_no_frequency_is_rejected(tmp_path):
+    result = run(tmp_path, f"port,freq,z_load\nA,,{SPECS / 'fet.s2p'}#2:1\n")
+    assert result.problems.reason.tolist() == ["missing_value"]
+
+
 def test_devices_and_tables_last_through_a_round_without_their_files(tmp_path):
     files = array_file(tmp_path / "a.s2p"), text_file(tmp_path, TABLE, "t.csv")
     rows = "A,915 MHz,50,a.s2p:1\nB,915 MHz,50,a.s2p#2:2\nC,915 MHz,t.csv,50\nD,915 MHz,a.s2p,50\n"

@@ -134,7 +134,8 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
         for each in AMPLIFIER_REQUIREMENTS:
             if np.isnan(asked[each.column][own]).all():
                 alike = rows if each is STABILITY else rows[np.isin(ports["freq_hz"][rows], ports["freq_hz"][own])]
-                ports[each.column][own[0]] = (np.fmin if each.is_ceiling else np.fmax).reduce(asked[each.column][alike])
+                strictest = np.fmin if each.is_ceiling else np.fmax
+                ports[each.column][own[0]] = strictest.reduce(asked[each.column][alike], initial=np.nan)
     for own in (chain.named_rows for chain in amplifiers):
         if is_asked(ports[own], (GAIN, NOISE_FIGURE)).any():  # a match for noise or gain is no match for return loss
             ports[RETURN_LOSS.column][[row for row in own if not ports["has_own_match"][row]]] = np.nan
