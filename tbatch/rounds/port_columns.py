@@ -62,6 +62,7 @@ PORT_HELP = {
     "margin_db": "Achieved minus asked at nominal values: the least over the row's specs. Positive is good.",
     "corner_margin_db": "The least margin over the corners of the parts, the board and the process.",
     "yield_pct": "The share of builds that meet every spec, each part, the board and the process uniform in its range.",
+    "yield_min_pct": "The yield that the row asks.",
     "fitted_margin_db": "With fitted_values: their own margin_db.",
     **dict(_requirement_help()),
     "stop_margin_db": "With stop_bands: achieved minus asked, the least of them.",
@@ -111,7 +112,15 @@ def faulty_rows(outcome: Outcome) -> dict[str, Rows]:
 
 def echoed_inputs(outcome: Outcome) -> dict[str, Floats]:
     ports, faulty = outcome.batch.ports, faulty_rows(outcome)
-    names = ("freq_hz", "bandwidth_hz", "q0", "q0_max", "power_w", *(each.column for each in shown_for(ports)))
+    names = (
+        "freq_hz",
+        "bandwidth_hz",
+        "q0",
+        "q0_max",
+        "power_w",
+        "yield_min_pct",
+        *(each.column for each in shown_for(ports)),
+    )
     columns = {name: ports[name].copy() for name in names}
     for name in ("return_loss_db", "q0_max"):
         columns[name][faulty[name]] = np.nan

@@ -63,8 +63,12 @@ class SavedMeasurement(_Saved):
     same_as: tuple[str, int] | None = None
     """The name of the file and the number of the port, where they are not what ``path`` and ``port`` spell."""
     minus: int | None = None
-    mode: Literal["dd", "dc", "cd", "cc"] = "dd"
-    """For a pair: N's port, and which entry of the pair's mixed-mode S matrix the sweep is."""
+    mode: Literal["dd", "dc", "cd", "cc", "optimum"] = "dd"
+    """For a pair: N's port, and which entry of the pair's mixed-mode S matrix the sweep is.
+
+    An optimum's sweep holds the conjugates of its table.
+    """
+    device: int = 1
 
 
 class SavedNoise(_Saved):
@@ -128,7 +132,7 @@ class SavedPorts(_Saved):
     topologies: list[str]
     shapes: list[str]
     """``sL pC sL``; empty for a rejected row."""
-    pair_ends: list[Literal[0, 1, 2, 3]]
+    pair_ends: list[Literal[0, 1, 2, 3]] = []
     """The balanced ends, which say where a shape is on a pair: 1 is the source, 2 the load, and 3 both."""
     parts: list[list[int | None]]
     """For each position, its index in the document's ``parts``. None is left out."""
@@ -218,8 +222,7 @@ def _from_2(old: Document) -> Document:
 
     All its rows were single-ended.
     """
-    ports = old["ports"] | {"pair_ends": [0] * len(old["ports"]["shapes"])}
-    return old | {"format_version": 3, "ports": ports, "library_digests": {}, "substituted_refs": []}
+    return old | {"format_version": 3, "library_digests": {}, "substituted_refs": []}
 
 
 _STEPS: dict[int, Callable[[Document], Document]] = {1: _from_1, 2: _from_2}

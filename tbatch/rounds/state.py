@@ -161,14 +161,16 @@ def _state(saved: schema.SavedDesign, version: int) -> State:
         Line(**_fields(line, part=parts[line.part], cells=_load_cells(line.cells), stock=stock)) for line in saved.lines
     ]
     ports = saved.ports
-    shapes = [shape_from_text(*each) for each in zip(ports.shapes, ports.pair_ends, strict=True)]
+    shapes = [
+        shape_from_text(*each) for each in zip(ports.shapes, ports.pair_ends or [0] * len(ports.shapes), strict=True)
+    ]
     rows = zip(table.row_numbers, ports.statuses, ports.topologies, shapes, ports.parts, strict=True)
     return State(
         Settings(**dict(saved.settings)),
         saved.round,
         table,
         {
-            FilePort(each.path, each.port, each.same_as, each.minus, each.mode): _load_sweep(each.sweep)
+            FilePort(each.path, each.port, each.same_as, each.minus, each.mode, each.device): _load_sweep(each.sweep)
             for each in saved.measurements
         },
         {name: _load_multiport(each) for name, each in saved.multiports.items()},
@@ -234,9 +236,8 @@ def _load_noise(saved: schema.SavedNoise) -> Noise:
 
 def _load_multiport(saved: schema.SavedMultiport) -> Multiport:
     s = (np.array(saved.s_real) + 1j * np.array(saved.s_imag)).reshape(len(saved.freq_hz), len(saved.ports), -1)
-    return Multiport(
-        saved.ports, np.array(saved.freq_hz), s, saved.noise and _load_noise(saved.noise), saved.noise_fault
-    )
+    noise = _load_noise(saved.noise) if saved.noise else None
+    return Multiport(saved.ports, np.array(saved.freq_hz), s, noise, saved.noise_fault)
 
 
 def _library_digests(parts: Iterable[PartId], stock: Stock) -> dict[str, int]:

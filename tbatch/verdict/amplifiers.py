@@ -29,6 +29,7 @@ from tbatch.solver.solutions import unsolved
 from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import MISS, OK, Outcome, network_text
 from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
+from tbatch.verdict.yields import looser_spec, losses_of
 
 _EFFORT_OF_ADVICE, _MOST_ADVISED = 0.6, 6
 _RESISTORS = shape_from_text("sR pR")
@@ -44,6 +45,8 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
         if number < _MOST_ADVISED and not any(map(outcome.lacks_a_part, amplifier.rows)):
             progress.report("Looking for remedies")
             ways = list(islice(_remedies(outcome, amplifier, chains), 1))
+        if not np.isnan(outcome.yield_pct[row := min(amplifier.rows, key=lambda row: outcome.yield_pct[row])]):
+            ways += looser_spec(outcome, row, losses_of(outcome, row))
         if short and all(each.looser for each in short):
             ways.append(f"accept {' and '.join(each.looser for each in short)}")
         verdict = "The given networks do not meet the amplifier's spec. They give"
@@ -77,7 +80,8 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
             text = f"{-each.level_db:+.1f} dB of reflection from the device at {name} at {at}, more than it receives"
             short.append(Shortfall("topology", text, ""))
         elif requirement is NOT_LOSSY:
-            text = f"{at_least(each.level_db)} dB of loss in {name}, where a blank insertion_loss_db allows {each.limit_db:g}"
+            allowed = f"a blank insertion_loss_db allows {each.limit_db:g}"
+            text = f"{at_least(each.level_db)} dB of loss in {name}, where {allowed}"
             short.append(Shortfall(requirement.column, text, ""))
         elif requirement is DAMPED:
             short.append(Shortfall(STABILITY.column, f"a negative resistance between the stages at {name} at {at}", ""))
@@ -94,6 +98,11 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
 def _shortfalls(outcome: Outcome, amplifier: Assembly, chains: list[ChainFigures]) -> list[Shortfall]:
     """Return what its chains fall short of; or if that is nothing, the limits that its rows break."""
     short = list(dict.fromkeys(each for figures in chains for each in chain_shortfalls(outcome.spec, figures)))
+    if not short and (
+        lacking := [row for row in amplifier.rows if outcome.yield_pct[row] < outcome.batch.ports["yield_min_pct"][row]]
+    ):
+        row = min(lacking, key=lambda row: outcome.yield_pct[row])
+        return shortfalls(outcome.batch, row, outcome.networks[row], outcome.figures[row])
     return short or [
         each._replace(text=f"{each.text} in {outcome.spec.names[row]}")
         for row in amplifier.rows

@@ -11,7 +11,7 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.limits import load_q
 from tbatch.model import progress
 from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, groups
-from tbatch.model.board import delay_s, needs_balun, typical_layout
+from tbatch.model.board import delay_s, has_layout, needs_balun, typical_layout
 from tbatch.model.ladder import (
     ANY,
     AS_FEED,
@@ -60,6 +60,7 @@ _WORK = 200
 _WORK_OF_A_LADDER, _WORK_OF_A_LONG_LADDER = 4, 50
 _WORK_OF_A_ROW, _SHARE_OF_A_SEARCH = 12_000_000, 0.7
 """In sets, for each sort of advice: other parts, a narrower band or the rows in conflict, and another ladder."""
+_KNOWN_BOARD_TOLERANCE = 0.1
 _MOST_PAIRED_ROWS = 4
 _BAND_BISECTIONS = 11
 _BAND_SPAN = 1e-4
@@ -196,6 +197,7 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
         & (is_asked(ports, REJECTIONS).any(axis=1) | (ports["stop_bands"] > 0))
     )
     yield Remedy("traps", can_trap, batch.changed(allow=ports["allow"] | TRAPS), _saying("add traps to allow"))
+    yield from _tighter(batch)
     yield Remedy("q0", ~np.isnan(ports["q0"]), batch.changed(q0=np.nan), _saying("leave q0 blank"))
     q0_max = np.maximum(2 * ports["q0_max"], np.where(ports["holds_q0"], 0, np.ceil(1.2 * load_q(batch))).clip(max=1e4))
     yield Remedy(
@@ -209,6 +211,24 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
         other = has_package & (part_spec["package"] != package_code(name)) & ~has_family
         yield Remedy("package", other, _in_package(batch, name), _saying(f"use package {name}"))
     yield from _better_parts(batch)
+
+
+def _tighter(batch: Batch) -> Iterator[Remedy]:
+    """Yield the remedies that narrow the spread of the builds, which helps only a ``yield_min``."""
+    board, has_yield = batch.ports["board"], batch.ports["yield_min_pct"] > 0
+    known = batch.changed()
+    known.ports["board"]["tolerance"] = _KNOWN_BOARD_TOLERANCE
+    is_loose = has_layout(board) & (board["tolerance"] > _KNOWN_BOARD_TOLERANCE)
+    advice = (
+        f"measure a first board, or copy a known layout, so that board_tol can be {100 * _KNOWN_BOARD_TOLERANCE:g} %"
+    )
+    yield Remedy("board", has_yield & is_loose, known, _saying(advice))
+    tight = batch.changed()
+    for kind in LC_KINDS:
+        tight.ports[kind]["tolerance"], tight.ports[kind]["relative"] = 0.01, True
+    yield Remedy(
+        "tolerance", has_yield & (batch.source_of_parts < CATALOG), tight, _saying("set tol_l and tol_c to 1 %")
+    )
 
 
 def _in_package(batch: Batch, package: str) -> Batch:

@@ -75,6 +75,9 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
         found.append(
             Shortfall("package", f"a part at {slot_names(shape_of(network))[at]} that does not fit its footprint", "")
         )
+    if (yield_pct := figures["asked_yield_pct"]) < port["yield_min_pct"]:
+        text = f"a yield of {yield_pct:g} % where {port['yield_min_pct']:g} is asked"
+        found.append(Shortfall("yield_min", text, f"yield_min {yield_pct:g} %" if yield_pct else ""))
     if not math.isnan(port["power_w"]):
         found += _overload(batch.row(index), network)
     return found

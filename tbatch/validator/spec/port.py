@@ -110,6 +110,7 @@ class Port(_Limits):  # type: ignore[misc]
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     freq: Annotated[float, _within(1, 1e12, "from 1 Hz to 1000 GHz. Check its unit, and the header's")]
+    yield_min: Annotated[float, _within(0.1, 100, "from 0.1 to 100 %")] | None = None
     balanced: int = 0
     z_h2: InstanceOf[HarmonicLoadCell] | None = None
     z_h3: InstanceOf[HarmonicLoadCell] | None = None
@@ -150,6 +151,7 @@ class Port(_Limits):  # type: ignore[misc]
     measured_through: InstanceOf[tuple[Slot, ...]] = ()
     q_l: PartQ | None = None
     q_c: PartQ | None = None
+    esl_c: Annotated[float, _within(0, 1e-7, "from 0 to 100 nH")] | None = None
     tol_l: Tolerance | None = None
     tol_c: Tolerance | None = None
     l_min: Annotated[float, _within(0, 1e3, "from 0 to 1000 H")] | None = None

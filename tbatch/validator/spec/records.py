@@ -93,6 +93,7 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
             [cell.ohm for cell in cells],
             [-20 * np.log10(cell.within) for cell in cells],
         )
+    records["yield_min_pct"] = each("yield_min")
     records["has_own_match"] = [port.return_loss_db is not None or port.vswr is not None for port in ports]
     records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
     records[BALANCE.column] = each("least_balance_db") if "balanced" in given else np.nan
@@ -134,6 +135,7 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
         part_spec["q"], part_spec["low"], part_spec["high"] = map(
             each, (f"q_{letter}", f"{letter}_min", f"{letter}_max")
         )
+        part_spec["esl_h"] = each("esl_c") if kind == "capacitor" else np.nan
         has_cells = any(entry.kind == kind and entry.is_listed for entry in stock.catalog)
         is_on_grid = (source == MMIC) | ((source == CELLS) & (not has_cells))
         part_spec["step"] = np.where(is_on_grid, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)

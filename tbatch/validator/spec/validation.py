@@ -180,6 +180,7 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
         ("leakage_db", r"\d"),
         ("balanced", r"(?i)source|load|both|diff"),
         ("balance_db", r"\d"),
+        ("yield_min", r"\d"),
         ("return_loss_load_db", r"\d"),
         *((each.column, r"(?i)\d|open|short") for each in HARMONIC_LOADS),
         ("z_common", r"(?i)\d|open|short|float"),

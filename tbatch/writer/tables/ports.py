@@ -22,7 +22,7 @@ from tbatch.writer.tables.fields import INPUT_DIGITS, Field, OutputTable
 _LEFT_OUT_IF_BLANK = {
     "bandwidth_hz", "band_return_loss_built_db", "insertion_loss_db", "package", "q_l", "q_c", "tol_l", "tol_c", "q0",
     "network", "via_nh", "pad_pf", "trace_mm", "power_w", "fitted_margin_db", "stop_margin_db",
-    "return_loss_load_db",
+    "return_loss_load_db", "yield_min_pct",
 }  # fmt: skip
 
 
