@@ -31,7 +31,8 @@ def library_spread(row):
 
 def library_impedance(mpn, freq, deviation=0.0):
     row = library()[mpn]
-    f, change = np.asarray(freq) / 1e9, deviation * library_spread(row)
+    doubt = 0.35e-9 if row["basis"] == "datasheet" and row["l_nh"] else 0.0
+    f, change = np.asarray(freq) / 1e9, deviation * (library_spread(row) + doubt)
     w = 2 * np.pi * f
 
     def own(name):

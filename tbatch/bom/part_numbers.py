@@ -9,7 +9,7 @@ from tbatch.model.part import PartId
 from tbatch.model.units import KINDS, LINK, UNIT, quantity
 from tbatch.parts.datasheets import CatalogPart
 from tbatch.parts.library import LINKS, find_in_library, library
-from tbatch.parts.spellings import Spelled, spelled
+from tbatch.parts.spellings import Spelled, renumbered, spelled
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import clean
 from tbatch.reader.tables.grid import Cell, NotANumber, as_text, is_broken
@@ -99,7 +99,7 @@ def _ordered_by(number: str, stock: Stock) -> list[CatalogPart]:
 def names_part(number: str, mpn: str, stock: Stock) -> bool:
     """Whether an order number is known to bring this mpn, because it is listed with the mpn or contains it."""
     is_listed = any(is_same_number(entry.mpn, mpn) for entry in _ordered_by(number, stock))
-    return is_listed or (spelled(mpn) is not None and mpn.upper() in number.upper())
+    return is_listed or (spelled(mpn) is not None and renumbered(mpn) in renumbered(number))
 
 
 def order_mismatch(number: str, mpn: str, part: PartId, stock: Stock) -> Fault | None:
@@ -113,7 +113,7 @@ def order_mismatch(number: str, mpn: str, part: PartId, stock: Stock) -> Fault |
         other = Fault(WRONG_PART, f"orders {listed[0].mpn}, not {mpn}") if mpn else None
         return mismatch(_facts(listed[0]), part) or other
     links = (Spelled(LINK, 0.0, package) for package, (_, order_number) in LINKS.items() if order_number == number)
-    said, own = next(links, None) or spelled(number), spelled(mpn)
+    said, own = next(links, None) or spelled(renumbered(number)), spelled(renumbered(mpn))
     if fault := mismatch(said, part):
         return fault
     if said and own and said.stem and own.stem and not (said.stem in own.stem or own.stem in said.stem):
@@ -122,6 +122,6 @@ def order_mismatch(number: str, mpn: str, part: PartId, stock: Stock) -> Fault |
 
 
 def is_same_number(one: str, other: str) -> bool:
-    """Whether two numbers name one part. Case and a library part's reel letter make no difference."""
+    """Whether two numbers name one part. Case, a library part's reel letter and Johanson's renumbering do not count."""
     index = find_in_library(one)
-    return one.casefold() == other.casefold() or (index is not None and index == find_in_library(other))
+    return renumbered(one) == renumbered(other) or (index is not None and index == find_in_library(other))

@@ -9,32 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbatch.model.arrays import Array
 from tbatch.model.part import NO_ITEM
 from tbatch.model.units import Amount, Kind
 from tbatch.parts.datasheets import CatalogPart
 from tbatch.parts.eseries import values_between
-from tbatch.parts.fits import library_rows
+from tbatch.parts.fits import DATASHEET_DOUBT_H, library_rows
+from tbatch.parts.spellings import renumbered
 
 FAMILIES = (
     *("LQW15AN", "LQP15MN", "LQP02TQ", "0402DC", "0402CS", "0603CS", "0603CT", "WE-KI", "WE-KI_HC", "WE-MK", "WE-TCI"),
+    *("LQW18AN", "LQG15HS", "LQG15HN", "LQP03HQ", "LQP03TN", "LQP03TG"),
+    *("MHQ1005P", "MHQ0603P", "MLG1005S", "MLG0603P", "SDCL1005", "L-07C", "L-05B"),
     *("GQM15", "GJM02", "GCM15", "WCAP-CSRF", "WCAP-CSGP"),
+    *("GJM15", "GJM03", "GQM18", "GRM15", "GRM03", "GRM18", "R07S", "R05L", "R14S"),
 )
-_USUAL = {
-    "01005": ("LQP02TQ", "GJM02"),
-    "0201": ("WE-MK", "WE-TCI", "WCAP-CSRF", "WCAP-CSGP"),
-    "0402": ("LQW15AN", "LQP15MN", "GQM15", "GCM15"),
-    "0603": ("0603CS", "WCAP-CSGP"),
-}
-"""The default set, by package. Würth's inductor models are the least sure, and serve only where no other does."""
-_LARGEST_USUAL_0603_H = 390e-9
+"""A row holds those that it names as one bit each, so there is room for 63."""
+_WITH_REEL = re.compile(r"(?:LQ[WPG]|G[QJCR]M)\w{10,}[A-Z#]")
 _RATINGS = ("rated_current", "rated_voltage")
 _POWERS_OF_TEN = {"pF": "e-12", "nF": "e-9", "nH": "e-9", "uH": "e-6", "µH": "e-6"}
-
-TIGHTER_COST_DB = 0.01
-"""The loss that a part must save to be chosen over the same value in the next looser tolerance."""
-UNSEEN_COST_DB = 0.02
-"""The loss that a part must save if its number was not seen in any listing."""
 
 LINKS = {
     "01005": ("RC0100JR-070RL", "C364372"),
@@ -57,12 +49,20 @@ class LibraryPart(NamedTuple):
     construction: str
     is_seen: bool
     """Whether the whole number stands in a maker's library or a listing, rather than following the maker's rule."""
-    is_usual: bool
-    """Whether it is in the default set, from which a row that names no family chooses."""
+    is_from_datasheet: bool
+    """Whether its model follows by a rule from listed figures or a sister family, and not from its maker's data."""
+    spread: float
+    """Its tolerance in H or F."""
     is_rating_assumed: bool = False
     """Whether the entry's rated current or voltage was not published for it, but taken from its neighbours."""
 
+    @property
+    def doubt(self) -> float:
+        """How far its model's value may be from the truth, in H or F."""
+        return DATASHEET_DOUBT_H if self.is_from_datasheet and self.entry.kind == "inductor" else 0.0
 
+
+@cache
 def _in_si(text: str) -> float:
     number, unit = text.split()
     return float(number + _POWERS_OF_TEN[unit])
@@ -77,9 +77,8 @@ def _part(row: dict[str, str]) -> LibraryPart:
         supplier="LCSC" if row["lcsc"] else "", supplier_pn=row["lcsc"],
         rated_current=float(row["rated_ma"] or 0) / 1000 or None, rated_voltage=float(row["rated_v"] or 0) or None,
     )  # fmt: skip
-    fills_a_gap = (row["family"], row["package"]) == ("WE-KI", "0603") and value > _LARGEST_USUAL_0603_H
-    is_usual = row["family"] in _USUAL[row["package"]] or fills_a_gap
-    return LibraryPart(entry, row["family"], row["construction"], row["mpn_seen"] == "yes", is_usual)
+    is_seen, is_from_datasheet = row["mpn_seen"] == "yes", row["basis"] == "datasheet"
+    return LibraryPart(entry, row["family"], row["construction"], is_seen, is_from_datasheet, tolerance.of(value))
 
 
 def assumed_rating(value: float, known: Sequence[tuple[float, float]]) -> float:
@@ -132,14 +131,17 @@ def library_item(index: int) -> int:
 
 
 def _stem(mpn: str) -> str:
-    """Return a number without Murata's last letter, which names only the reel. Its listings write # there."""
-    number = mpn.strip().upper()
-    return number[:-1] if re.fullmatch(r"(?:LQ[WP]|G[QJC]M)\w{10,}[A-Z#]", number) else number
+    """Return what all the spellings of a part's number share.
+
+    Murata's last letter names only the reel, and its listings write # there. Johanson has an old and a new number.
+    """
+    number = renumbered(mpn.strip())
+    return number[:-1] if _WITH_REEL.fullmatch(number) else number
 
 
 @cache
 def _indices() -> dict[str, int]:
-    return {_stem(part.entry.mpn): index for index, part in enumerate(library())}
+    return {_stem(row["mpn"]): index for index, row in enumerate(library_rows())}
 
 
 def find_in_library(mpn: str) -> int | None:
@@ -154,36 +156,10 @@ def family_kinds() -> dict[str, Kind]:
 
 @cache
 def family_packages() -> dict[str, set[str]]:
-    return {name: {part.entry.package for part in library() if part.family == name} for name in FAMILIES}
-
-
-@cache
-def library_facts() -> dict[str, Array]:
-    """Return what the choice of a part rests on besides its model, as arrays indexed by a PART record's ``fit``.
-
-    ``family_bit`` has one bit for each of FAMILIES, ``is_usual`` marks the default set, and ``cost_db`` is the loss
-    that the part must save to be chosen. Index 0 stands for a part that is not in the library.
-    """
-    parts, grades = library(), defaultdict(set)
-    for part in parts:
-        grades[part.family, part.entry.package, part.entry.value].add(_spread(part.entry))
-
-    def cost_db(part: LibraryPart) -> float:
-        spreads = grades[part.family, part.entry.package, part.entry.value]
-        looser = [spread for spread in spreads if spread > _spread(part.entry)]
-        return TIGHTER_COST_DB * len(looser) + (0.0 if part.is_seen else UNSEEN_COST_DB)
-
-    return {
-        "family_bit": np.array([0, *(1 << FAMILIES.index(part.family) for part in parts)]),
-        "is_usual": np.array([False, *(part.is_usual for part in parts)]),
-        "cost_db": np.array([0.0, *map(cost_db, parts)]),
-    }
-
-
-def _spread(entry: CatalogPart) -> float:
-    """Return a part's tolerance in H or F."""
-    assert entry.tolerance
-    return entry.tolerance.of(entry.value)
+    packages: dict[str, set[str]] = {name: set() for name in FAMILIES}
+    for part in library():
+        packages[part.family].add(part.entry.package)
+    return packages
 
 
 def resistor_number(ohm: float, package: str) -> str:

@@ -7,7 +7,8 @@ A part with typical or datasheet figures::
 
 A resistor in a package has its capacitor's inductance in series, and 0.05 pF across both.
 
-A part of the library has equations that were fitted to its maker's data. With f in GHz, w = 2πf, and ohms::
+A part of the library has equations that were fitted to its maker's data, or derived from its datasheet.
+With f in GHz, w = 2πf, and ohms::
 
     inductor    Zs = r0 + k·√f·(1+j) + jw·l      Yc = jw·cp/1000
                 Z  = 1 / (1/Zs + gp/1000 + Yc/(1 + Yc·rc))
@@ -103,13 +104,18 @@ def self_resonance_hz(parts: PartRecords) -> Floats:
     return np.where(parts["fit"] > 0, parts["rated_hz"], of_formula)
 
 
+def doubt(parts: PartRecords) -> Floats | float:
+    """Return how far each part's model may be from its true value, in H or F. It adds to the part's tolerance."""
+    return fits()["doubt_h"][parts["fit"]] if parts["fit"].any() else 0.0
+
+
 class _Built(NamedTuple):
     """Some parts in one or more builds. The arrays broadcast, and ``freq_hz`` sets their precision."""
 
     parts: PartRecords
     freq_hz: Floats
     change: Floats
-    """What the tolerance adds to the value, in H or F."""
+    """What the tolerance and the doubt add to the value, in H or F."""
     process: Floats | float
     """What the process multiplies every capacitor by."""
 
@@ -204,10 +210,10 @@ def immittance(
 ) -> Complexes:
     """Return each part's W, in ohms or siemens. The arguments broadcast, and ``freq_hz`` sets the precision.
 
-    ``deviation`` runs from -1 to 1 across the tolerance. It moves the value alone, not the parasitics.
+    ``deviation`` runs from -1 to 1 across the tolerance and the doubt. It moves the value alone, not the parasitics.
     ``process`` multiplies every capacitor's value.
     """
-    built = _Built(parts, freq_hz, deviation * spread(parts).astype(freq_hz.dtype), process)
+    built = _Built(parts, freq_hz, deviation * (spread(parts) + doubt(parts)).astype(freq_hz.dtype), process)
     j_omega, is_placed, has_fit = 2j * np.pi * freq_hz, parts["value"] > 0, parts["fit"] > 0
     w: Complexes | None = None
     for (kind, is_library), model in _MODELS.items():

@@ -48,7 +48,7 @@ _RULES = {
         ("Coilcraft", rf"{_INCH}(?:CS|CT|DC|DS|HP|HPH|HQ|PA)-?{_NH}(?=X(?P<letter>[A-Z]))"),
         ("", rf"{_INCH}(?:CS|CT|DC|DS|HP|HPH|HQ|PA)-(?P<value>\dN\d|\d\dN)$"),
         ("Johanson", rf"L-(?P<johanson>05|07|14)[BCW]{_NH}"),
-        ("Johanson", rf"LRC{_INCH}[BC](?P<letter>[A-Z]){_NH}(?=GV)"),
+        ("Johanson", rf"LR[CW]{_INCH}[BCW](?P<letter>[A-Z]){_NH}(?=G[GV])"),
     ),
     "capacitor": (
         ("Murata", rf"G(?:RM|JM|QM|CM|RT|CQ)(?P<murata>\d\d)[0-9A-Z]{{3}}(?P<volts>\d[A-Z]|[A-Z][0-9A-Z]){_PF}"),
@@ -58,7 +58,7 @@ _RULES = {
         ("KEMET", rf"CBR(?P<kemet>02|04|06|08)C{_PF}(?=[A-Z])"),
         ("Yageo", rf"C[CQ]{_INCH}(?P<letter>[A-Z])[A-Z](?:NP[O0]|X[57]R)[0-9A-Z]B[A-Z]{_PF}"),
         ("Johanson", rf"(?P<volts>\d{{3}})R(?P<johanson>05|07|14|15)[SLN]{_PF}(?=[A-Z])"),
-        ("Johanson", rf"QSC(?P<johanson>[FP])(?P<volts>\d{{3}})Q{_PF}(?=[A-Z])"),
+        ("Johanson", rf"Q[SL]C(?P<johanson>[DFP])(?P<volts>\d{{3}})Q{_PF}(?=[A-Z])"),
         ("Taiyo Yuden", rf"[A-Z][MV]K(?P<taiyo>042|063|105|107) ?(?:C[GHJK]|B[J7]){_PF}(?=[A-Z])"),
         ("Kyocera AVX", rf"{_INCH}[1-7YZ][AJU]{_PF}(?=[A-Z]{{2}})"),
         ("", rf"{_INCH}(?:CG|HQ|N|B){_PF}(?=[A-Z](?P<volts>\d{{3}}))"),  # Fenghua, Walsin and others
@@ -94,6 +94,9 @@ _VOLTS = {
     "2E": 250.0,
 }  # fmt: skip
 _HOUSE_VALUE = re.compile(r"(?<![A-Z\d.,])(\d+(?:[.,]\d+)?) ?([PNU])(\d*)([HF])(?![A-Z\d])", re.IGNORECASE)
+_OLD_JOHANSON_C = re.compile(r"(?<![A-Z\d])(\d{3})R(05L|07S|14S)(\w{3}[A-Z])V4T")
+_OLD_JOHANSON_L = re.compile(r"(?<![A-Z\d])L-?(05B|07C)(\w{3})([A-Z])V[46]T")
+_NEW_JOHANSON = {"05L": "QLCD", "07S": "QSCF", "14S": "QSCP", "05B": "LRC0201B", "07C": "LRC0402C"}
 _POWERS_OF_TEN = {"P": -12, "N": -9, "U": -6}
 
 
@@ -119,6 +122,15 @@ def spelled(number: str) -> Spelled | None:
             stem = re.sub("[ -]", "", found[0])
             return Spelled(kind, value, package, stem, tolerance, maker, _volts(codes.get("volts", "")))
     return _house_number(number)
+
+
+def renumbered(text: str) -> str:
+    """Return text in upper case, with Johanson's old numbers as its new: 500R07S100JV4T is QSCF500Q100J1GV001T."""
+    text = text.upper()
+    if "V4T" not in text and "V6T" not in text:
+        return text
+    text = _OLD_JOHANSON_C.sub(lambda old: f"{_NEW_JOHANSON[old[2]]}{old[1]}Q{old[3]}1GV001T", text)
+    return _OLD_JOHANSON_L.sub(lambda old: f"{_NEW_JOHANSON[old[1]]}{old[3]}{old[2]}GV001T", text)
 
 
 def _house_number(number: str) -> Spelled | None:

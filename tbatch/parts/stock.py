@@ -1,9 +1,9 @@
 """Which parts a port may use, and what is known of each."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -27,8 +27,17 @@ from tbatch.parts import packages
 from tbatch.parts.datasheets import CatalogPart, as_parts
 from tbatch.parts.eseries import values_between
 from tbatch.parts.fits import fits
-from tbatch.parts.library import find_in_library, library, library_facts, library_item
+from tbatch.parts.library import find_in_library, library, library_item
 from tbatch.parts.model import Curve, immittance
+from tbatch.parts.preference import (
+    DefaultSet,
+    Preference,
+    default_set,
+    is_dc_block,
+    library_facts,
+    most_sensible,
+    tightest_of_first_release,
+)
 from tbatch.parts.sources import (
     CATALOG,
     CELLS,
@@ -41,7 +50,7 @@ from tbatch.parts.sources import (
     value_range,
 )
 
-BASES = ("ideal", "estimated", "maker")
+BASES = ("ideal", "estimated", "datasheet", "maker")
 
 _SLACK = 1e-9
 
@@ -58,8 +67,16 @@ class Stock:
         return {item: entry.curve for item, entry in enumerate(self.catalog) if entry.curve}
 
     @cached_property
-    def _listed(self) -> dict[tuple[Kind, int], PartRecords]:
+    def _listed(self) -> dict[Hashable, PartRecords]:
         return {}
+
+    @cached_property
+    def _banned_fits(self) -> frozenset[int]:
+        return frozenset(library_item(ban.item) + 1 for ban in self.bans if ban.item < NO_ITEM)
+
+    @property
+    def _default_set(self) -> DefaultSet:
+        return default_set(self._banned_fits)
 
     @cached_property
     def has_catalog(self) -> bool:
@@ -122,7 +139,9 @@ class Stock:
         is_sure = (
             (parts["value"] == 0) | is_line(parts) | (parts["fit"] > 0) | np.isin(parts["item"], list(self.curves))
         )
-        return np.select([is_sure, is_ideal], [BASES.index("maker"), BASES.index("ideal")], 1)
+        is_derived = fits()["from_datasheet"][parts["fit"]] > 0 if parts["fit"].any() else np.zeros(parts.shape, bool)
+        bases = [BASES.index(name) for name in ("datasheet", "maker", "ideal")]
+        return np.select([is_derived & (parts["value"] > 0), is_sure, is_ideal], bases, BASES.index("estimated"))
 
     @cached_property
     def _catalog_parts(self) -> dict[bool, PartRecords]:
@@ -137,9 +156,6 @@ class Stock:
             return math.inf if entry.unit_price is None else entry.unit_price, entry.mpn, entry.manufacturer
 
         banned = {ban.item for ban in self.bans} | {item for item, one in enumerate(self.catalog) if one.stock == 0}
-        if source == LIBRARY:
-            parts = _library_parts()
-            return np.asarray(parts[(parts["kind"] == KINDS.index(kind)) & ~np.isin(parts["item"], list(banned))])
         items = [item for item, entry in enumerate(self.catalog) if entry.kind == kind and item not in banned]
         parts = self._catalog_parts[source == CELLS][np.array(sorted(items, key=preference), int)]
         electrical = parts.copy()
@@ -150,11 +166,33 @@ class Stock:
         electrical["item"] = np.array([numbers.setdefault(each, len(numbers)) for each in facts], int)[parts["item"]]
         return np.asarray(parts[np.sort(distinct(electrical)[0])])
 
-    def offered(self, kind: Kind, part_spec: PartSpecs) -> PartRecords:
-        """Return every part that some of these rows may use, and "left out". The rows share one listed source."""
+    def _shipped(self, kind: Kind, part_spec: PartSpecs, *, is_fixed: bool) -> PartRecords:
+        """Return the library's parts in these rows' packages and families, for a search or for a fixed value."""
+        sizes = np.where(part_spec["package"] == packages.NO_PACKAGE, -1, 1 << part_spec["package"])
+        package_bits = int(np.bitwise_or.reduce(sizes | part_spec["more_packages"], axis=None))
+        family_bits, has_default = (
+            int(np.bitwise_or.reduce(part_spec["families"], axis=None)),
+            0 in part_spec["families"],
+        )
+        if (key := (kind, package_bits, family_bits, has_default, is_fixed)) not in self._listed:
+            facts = library_facts()
+            is_default = np.isfinite(facts["family_rank"]) if is_fixed else self._default_set.has_part
+            is_wanted = (facts["family_bit"] & family_bits > 0) | (is_default & has_default)
+            is_wanted &= (facts["kind"] == kind) & (facts["package_bit"] & package_bits > 0)
+            is_wanted[list(self._banned_fits)] = False
+            self._listed[key] = _library_parts(np.flatnonzero(is_wanted[1:]))
+        return self._listed[key]
+
+    def offered(self, kind: Kind, part_spec: PartSpecs, *, is_fixed: bool = False) -> PartRecords:
+        """Return every part that some of these rows may use, and "left out". The rows share one listed source.
+
+        The library offers more parts for a value that ``is_fixed`` than for a search.
+        """
         if kind == "resistor":
             parts = unspecified(values_between("E24", *RESISTOR_RANGE_OHM))
-        elif (source := int(part_spec["source"][0])) >= CATALOG:
+        elif (source := int(part_spec["source"][0])) == LIBRARY:
+            parts = self._shipped(kind, part_spec, is_fixed=is_fixed)
+        elif source >= CATALOG:
             if (kind, source) not in self._listed:
                 self._listed[kind, source] = self._cheapest_of_each(kind, source)
             parts = self._listed[kind, source]
@@ -171,6 +209,11 @@ class Stock:
         allowed &= parts["rated_hz"] > part_spec["freq_hz"]
         if part_spec["needs_data"].any():
             allowed &= ~(self.lacks_data(parts) & (part_spec["needs_data"] > 0))
+        if kind in LC_KINDS and (is_default := (part_spec["source"] == LIBRARY) & (part_spec["families"] == 0)).any():
+            # The rule would pay for a tighter DC block to gain a hair of margin, so only a row's ceiling asks for one.
+            is_needless = self._default_set.has_looser_twin[parts["fit"]] & is_dc_block(parts, part_spec["freq_hz"])
+            is_needless &= np.isnan(part_spec["tolerance"])
+            allowed &= ~is_default | (self._default_set.has_part[parts["fit"]] & ~is_needless)
         return np.asarray(allowed & self._suits(kind, parts, part_spec) | (value == 0))
 
     def allowed(self, kind: Kind, part_spec: PartSpecs) -> PartRecords:
@@ -192,7 +235,7 @@ class Stock:
         suits &= ~(spread(parts) > ceiling * (1 + _SLACK)) | is_line(parts)
         if kind in LC_KINDS and (part_spec["families"].any() or (part_spec["source"] == LIBRARY).any()):
             is_named = library_facts()["family_bit"][parts["fit"]] & part_spec["families"] > 0
-            is_default = library_facts()["is_usual"][parts["fit"]] | (part_spec["source"] != LIBRARY)
+            is_default = np.isfinite(library_facts()["family_rank"][parts["fit"]]) | (part_spec["source"] != LIBRARY)
             suits &= np.where(part_spec["families"] > 0, is_named, is_default)
         for ban in self.bans:
             if ban.kind == kind and ban.item == NO_ITEM:
@@ -214,10 +257,10 @@ class Stock:
             for slot, own, part in zip(ladder, shape, parts, strict=False)
         )
 
-    def fixed_part(self, slot: Slot, part_spec: PartSpecs) -> PartRecords:
+    def fixed_part(self, slot: Slot, part_spec: PartSpecs, preference: Preference = most_sensible) -> PartRecords:
         """Return the part for a slot whose value or number is given, for one row; an empty array if there is none.
 
-        Of several listed parts of the value, it is the tightest in tolerance, and then the least lossy.
+        Of several listed parts of the value, it is the first by ``preference`` among those whose loss is known.
         """
         kind, fixed = slot.usual_kind, slot.fixed
         if isinstance(fixed, str):
@@ -230,19 +273,28 @@ class Stock:
         if kind not in LC_KINDS:
             return np.asarray(own[self._suits(kind, complete(kind, own, part_spec), part_spec)])
         if part_spec["source"][0] >= CATALOG and not is_tuned(part_spec)[0]:
-            own = self.offered(kind, part_spec)
+            own = self.offered(kind, part_spec, is_fixed=True)
             own = own[np.isclose(own["value"], fixed, rtol=1e-6, atol=0)]
         parts = complete(kind, own, part_spec)
         w = immittance(parts, part_spec["freq_hz"], 0.0, self.curves)
-        order = np.lexsort((w.real / np.abs(w), spread(parts), self.lacks(parts)["loss"]))
+        keys = preference(kind, parts, part_spec, w.real / np.abs(w))
+        order = np.lexsort((*reversed(keys), self.lacks(parts)["loss"]))
         return np.asarray(own[order[self._suits(kind, parts, part_spec)[order]][:1]])
+
+    def as_first_fitted(self, slot: Slot, part_spec: PartSpecs) -> Slot:
+        """Return the slot with the number of the listed part that the first release took for its value, if any."""
+        for item in self.fixed_part(slot, part_spec, tightest_of_first_release)["item"].tolist():
+            if item != NO_ITEM and self.find(mpn := self.entry(item).mpn) == item:
+                return slot._replace(fixed=mpn)
+        return slot
 
     def _own(self, items: Indices, *, as_cells: bool) -> PartRecords:
         own = unspecified(np.zeros(len(items)))
         if (is_listed := items > NO_ITEM).any():
             own[is_listed] = self._catalog_parts[bool(as_cells)][items[is_listed]]
         if (is_shipped := items < NO_ITEM).any():
-            own[is_shipped] = _library_parts()[NO_ITEM - 1 - items[is_shipped]]
+            each, inverse = np.unique(items[is_shipped], return_inverse=True)
+            own[is_shipped] = _library_parts(NO_ITEM - 1 - each)[inverse]
         return own
 
     def own_figures(self, ids: Sequence[PartId | None], *, as_cells: bool) -> PartRecords:
@@ -283,10 +335,10 @@ def _is_generic(parts: PartRecords, part: PartId) -> Mask:
     )
 
 
-@cache
-def _library_parts() -> PartRecords:
-    entries = [part.entry for part in library()]
+def _library_parts(indices: Indices) -> PartRecords:
+    """Return the PART records of the parts at these indices in ``library()``."""
+    entries = [library()[index].entry for index in indices.tolist()]
     parts = as_parts(entries)
-    parts["item"] = [library_item(index) for index in range(len(entries))]
+    parts["item"] = [library_item(index) for index in indices.tolist()]
     parts["kind"] = [KINDS.index(entry.kind) for entry in entries]
     return parts

@@ -134,7 +134,9 @@ def _named(entry: CatalogPart) -> str:
 def library_digest(index: int) -> int:
     """Return a checksum of what the library's row says of its part's behaviour."""
     ignored = ("mpn", "mpn_seen", "manufacturer", "lcsc", "tolerance")
-    cells = sorted((name, cell) for name, cell in library_rows()[index].items() if cell and name not in ignored)
+    row = {name: cell for name, cell in library_rows()[index].items() if cell and name not in ignored}
+    # Saved checksums date from a table with no basis, all of whose models were the makers'.
+    cells = sorted(row.items() - {("basis", "maker")})
     return zlib.crc32(repr(cells).encode())
 
 

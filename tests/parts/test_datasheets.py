@@ -42,6 +42,25 @@ Q_FIGURES = [
     ("GCM1555C1H150JA16D", 900, 50, SIMILAR),
     ("885392004007", 900, 198, LOSSIER), ("885392005110", 900, 50, LOSSIER),
     ("885012004011", 900, 72, LOSSIER), ("885012005056", 900, 50, LOSSIER),
+    # A third party's reading of Murata's S-parameters for LQG15HS's 3.9 nH, and the other 0402 multilayers against it
+    ("LQG15HS3N9B02D", 2440, 43, TYPICAL), ("LQG15HN3N9B02D", 2440, 43, SIMILAR),
+    ("MLG1005S3N9BT000", 2440, 43, SIMILAR), ("SDCL1005C3N9BTDF", 2440, 43, SIMILAR),
+    ("LRC0402CS3N9GV001T", 2440, 43, SIMILAR),
+    # The 0201 film and high-Q multilayer parts against the same reading for LQP15MN's 3.9 nH
+    ("LQP03TN3N9B02D", 2440, 37, SIMILAR), ("LQP03TG3N9B02D", 2440, 37, SIMILAR), ("LQP03HQ3N9B02D", 2440, 37, SIMILAR),
+    ("MLG0603P3N9BT000", 2440, 37, SIMILAR), ("MHQ0603P5N1HT000", 2440, 37, SIMILAR),
+    # L-05B against the typical Q of CL01, another maker's 0201 multilayer series
+    ("LRC0201BS1N0GV001T", 800, 19, SIMILAR), ("LRC0201BS1N2GV001T", 500, 15, SIMILAR),
+    # The high-Q MHQ1005P against the wire-wound 0402CS, and both kinds of LQW18AN model against 0603HC
+    ("MHQ1005P10NGT000", 900, 50, SIMILAR), ("LQW18AN10NG00D", 900, 73, SIMILAR), ("LQW18AN22NG80D", 900, 61, SIMILAR),
+    # Murata's data for GJM03's 27 pF and GJM15's 5.3 pF, each for the families that were not scaled to it
+    ("GJM1555C1H270FB01D", 900, 49, SIMILAR), ("GJM0335C1E5R1BB01D", 900, 272, SIMILAR),
+    ("GQM1875C2E5R1BB12D", 900, 272, SIMILAR), ("QSCF201Q5R1B1GV001T", 900, 272, SIMILAR),
+    ("250R05L5R1BV4T", 900, 272, SIMILAR), ("QSCP251Q5R1B1GV001T", 900, 272, SIMILAR),
+    ("GRM0335C1E270FA01D", 900, 49, LOSSIER),  # a general-purpose part is below the high-Q one of its size
+    # GRM15 and GRM18, which are scaled from GCM15, against Murata's data for GRM03
+    ("GRM1555C1H3R3CA01D", 900, 198, SIMILAR), ("GRM1555C1E100JA01D", 900, 72, SIMILAR),
+    ("GRM1885C1H3R3BA01D", 900, 198, SIMILAR), ("GRM1885C1H100FA01D", 900, 72, SIMILAR),
 ]  # fmt: skip
 """The part, the frequency in MHz, the published Q, and the band."""
 
@@ -76,6 +95,11 @@ def test_q(mpn, freq_mhz, q, band):
 )  # fmt: skip
 def test_coilcraft_s_typical_inductance_at_900_mhz(mpn, l_nh):
     assert resistance_and_reactance(mpn, 900)[1] / (2 * math.pi * 0.9) == pytest.approx(l_nh, rel=0.05)
+
+
+@pytest.mark.parametrize(("mpn", "l_nh"), [("LQG15HS3N9B02D", 4.29), ("LQG15HS4N7B02D", 5.29)])
+def test_murata_s_inductance_at_2440_mhz_is_within_the_doubt_of_a_datasheet_model(mpn, l_nh):
+    assert resistance_and_reactance(mpn, 2440)[1] / (2 * math.pi * 2.44) == pytest.approx(l_nh, abs=0.35)
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ def test_a_looser_twin_is_taken_where_it_serves_as_well():
         for part in (library()[word[3:]] for word in row.ladder.split() if word[3:] != "0"):
             for twin in library().values():
                 is_twin = all(twin[name] == part[name] for name in ("family", "value", "mpn_seen"))
+                is_twin &= bool(twin["lcsc"]) == bool(part["lcsc"])
                 if is_twin and library_spread(twin) > library_spread(part):
                     other, twins = rating_of([case], row.ladder.replace(part["mpn"], twin["mpn"])), twins + 1
                     assert other is None or other[0] < own[0] or other[1] > own[1] + 0.009
@@ -155,7 +156,8 @@ def test_a_left_out_footprint_gets_a_link_or_is_not_fitted(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "basis", "ideal", "bare"),
     [([], "ideal", True, True), (["--set", "package=0402"], "estimated", False, True),
-     (["--parts", "library", "--set", "board=4-layer"], "maker", False, False)],
+     (["--parts", "library", "--set", "board=4-layer"], "datasheet", False, False),
+     (["--set", "family=LQW15AN, GQM15", "--set", "board=4-layer"], "maker", False, False)],
 )  # fmt: skip
 def test_the_headline_says_what_ok_rests_on(cli, tmp_path, flags, basis, ideal, bare):
     spec = text_file(tmp_path, "freq,z_load,h2_db\n915 MHz,35+j12,15")

@@ -1,5 +1,7 @@
 """Published and assumed ratings of the library's parts."""
 
+from collections import defaultdict
+
 import pytest
 
 from tbatch.parts.library import (
@@ -23,14 +25,12 @@ def test_a_rating_is_the_least_of_its_neighbours_and_falls_beyond_the_last(value
 
 
 def test_only_blank_ratings_are_assumed_and_none_above_a_neighbour():
-    rows = library_file()
+    rows, by_family = library_file(), defaultdict(list)
+    for row in (row for row in rows.values() if row["rated_ma"]):
+        by_family[row["family"], row["package"]].append((in_si(row["value"]), float(row["rated_ma"]) / 1000))
     for part in library():
         entry = part.entry
-        rated = sorted(
-            (in_si(row["value"]), float(row["rated_ma"]) / 1000)
-            for row in rows.values()
-            if (row["family"], row["package"]) == (part.family, entry.package) and row["rated_ma"]
-        )
+        rated = sorted(by_family[part.family, entry.package])
         assert part.is_rating_assumed == (bool(rated) and not rows[entry.mpn]["rated_ma"])
         if part.is_rating_assumed:
             below, above = [a for value, a in rated if value < entry.value], [a for v, a in rated if v > entry.value]
