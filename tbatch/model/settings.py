@@ -25,6 +25,8 @@ class Settings:
     """The share to order beyond what the boards take."""
     has_old_sweeps: bool = False
     """The saved Touchstone data was read by a tbatch that wrote format 1, and misread some files."""
+    has_old_fitted_parts: bool = False
+    """The design dates from when a fitted value stood for the tightest part, so it still does."""
 
     def __post_init__(self) -> None:
         if not (1 <= self.boards <= MOST_BOARDS and self.boards == int(self.boards)):

@@ -32,6 +32,7 @@ class SavedSettings(_Saved):
     consolidate: bool
     spares: float | None = None
     has_old_sweeps: bool = False
+    has_old_fitted_parts: bool = True
 
 
 class SavedTable(_Saved):

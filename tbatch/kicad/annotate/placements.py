@@ -16,7 +16,7 @@ from tbatch.rounds.edits.returned import Returned, open_returned
 from tbatch.rounds.edits.spec_sheet import next_spec
 from tbatch.validator.spec.checked import Spec
 from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import parse_defaults, validate
+from tbatch.validator.spec.validation import validate
 from tbatch.verdict.outcome import OK, value_text
 
 _ORDER_CELLS = ("mpn", "manufacturer", "supplier", "supplier_pn")
@@ -81,7 +81,7 @@ def read_placements(path: Path) -> Placements:
         raise TbatchError(f"DESIGN must be a design.xlsx that tbatch run or update wrote. {error}") from None
     state = returned.state
     saved = Measurements(path.parent, dict(state.sweeps), state.multiports, reads_files=False)
-    spec = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
+    spec = validate(state.table, state.settings, saved, Stock(state.catalog))
     found = Placements(returned.paths)
     for line in state.bom.active:
         placement = Placement(line.part, *map(line.orderable, _ORDER_CELLS))

@@ -35,7 +35,7 @@ from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.de_embedding import with_bare_loads
 from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import parse_defaults, validate
+from tbatch.validator.spec.validation import validate
 from tbatch.verdict.judge import measure
 from tbatch.verdict.outcome import OK, REJECTED, Outcome
 
@@ -152,7 +152,7 @@ def _saved_spec(returned: Returned, stock: Stock) -> Spec:
     """Return the spec that was sent out, checked again from its saved table and measurements."""
     state = returned.state
     saved = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports, reads_files=False)
-    return validate(state.table, parse_defaults(state.settings.defaults), saved, stock)
+    return validate(state.table, state.settings, saved, stock)
 
 
 def _with_estimates(state: State, sent: Spec) -> Listings:

@@ -140,7 +140,7 @@ def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Setting
     if table is None or not (_is_edited(sent, table) or _misread_columns(sent.table, table)):
         return sent, state.settings, []
     measurements = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports)
-    spec = validate(_as_typed(sent, table), parse_defaults(state.settings.defaults), measurements, stock)
+    spec = validate(_as_typed(sent, table), state.settings, measurements, stock)
     return spec, state.settings, measurements.paths
 
 

@@ -40,6 +40,8 @@ class Spec:
     """By row index: the ladder that was fitted when the load was measured."""
     file_problems: list[Problem] = field(default_factory=list)
     """The problems that belong to no one port."""
+    has_old_fitted_parts: bool = False
+    """As in ``Settings``."""
 
     def __len__(self) -> int:
         return len(self.names)

@@ -56,7 +56,7 @@ def load_spec(source: Any, settings: Settings, stock: Stock, *, is_first: bool =
         _check_overrides(settings.columns, table, settings.spec_name)
     progress.report("Checking the rows")
     measurements = Measurements(folder)
-    spec = validate(table, defaults, measurements, stock)
+    spec = validate(table, settings, measurements, stock)
     return spec, paths + measurements.paths
 
 

@@ -104,6 +104,8 @@ def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> La
             return None
         if column == "topology" and checked[-1].kind == "resistor" and checked[-1].fixed:
             _check_resistor(spec, index, slot, float(checked[-1].fixed))
+        if column != "topology" and spec.has_old_fitted_parts and slot.kind in LC_KINDS:
+            checked[-1] = spec.stock.as_first_fitted(checked[-1], spec.ports[slot.usual_kind][[index]])
     return tuple(checked)
 
 

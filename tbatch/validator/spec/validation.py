@@ -10,6 +10,7 @@ import numpy as np
 from tbatch.model.arrays import Array, taken
 from tbatch.model.port import ALONE, ENDS, PORT
 from tbatch.model.problems import Problem, TbatchError
+from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
 from tbatch.reader.tables.grid import as_text
@@ -55,13 +56,15 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
     return defaults
 
 
-def validate(table: Table, defaults: dict[str, Any], measurements: Measurements, stock: Stock) -> Spec:
+def validate(table: Table, settings: Settings, measurements: Measurements, stock: Stock) -> Spec:
+    defaults = parse_defaults(settings.defaults)
     _carry_lookalikes(table, defaults)
     columns = [heading.column for heading in table.headings if heading.column not in ("", "port")]
     checker = RowChecker(frozenset(columns), defaults, measurements, stock.has_catalog)
     _check_defaults(checker)
     names, faults = _names(table)
     spec = Spec(table, names, [], np.zeros(0, PORT), stock, np.zeros(0, bool), faults, {})
+    spec.has_old_fitted_parts = settings.has_old_fitted_parts
     by_column = with_shared_cells({column: _values(table, column) for column in columns}, table.row_numbers)
     impedances = {end: typed_impedances(by_column, end, len(table)) for end in ENDS}
     for end in (end for end in ENDS if not defaults.keys().isdisjoint((*forms(end), f"x_{end}"))):
