@@ -23,7 +23,7 @@ PART_SPEC = np.dtype(
         ("low", "f8"),
         ("high", "f8"),
         ("step", "f8"),  # of an on-chip grid
-        ("families", "u2"),  # a bit for each of the library's; none is the default set
+        ("families", "i8"),  # a bit for each of the library's; none is the default set
         ("relative", "i1"),
         ("package", "i1"),
         ("more_packages", "i1"),  # a bit for each further one that will do

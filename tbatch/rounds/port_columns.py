@@ -47,7 +47,7 @@ PORT_HELP = {
     "topology": "The row's, with auto settled. Source to load, a T is l1, c1, l2 and a Pi is c1, l1, c2.",
     "network": "The name under which rows share their parts.",
     "ladder": "The built network, source to load. Pasted into topology, it gives the row's figures again.",
-    "basis": "The weakest model among its parts: ideal, estimated or maker.",
+    "basis": "The weakest model among its parts: ideal, estimated, datasheet or maker.",
     "refs": "The designators of the fitted parts, source to load.",
     **{f"{slot}_built_{unit}": f"{text} 0 means left out." for slot, (unit, _, text) in _SLOTS.items()},
     "margin_db": "Achieved minus asked at nominal values: the least over the row's specs. Positive is good.",

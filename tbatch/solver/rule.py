@@ -21,7 +21,7 @@ from tbatch.model.arrays import Floats, Indices, Mask, Rows, from_db
 from tbatch.model.part import NO_ITEM, Networks, PartId, PartRecords, copies
 from tbatch.model.requirements import PASS
 from tbatch.model.units import Kind
-from tbatch.parts.library import library_facts
+from tbatch.parts.preference import library_facts
 from tbatch.parts.sources import CELLS, LIBRARY
 from tbatch.parts.stock import Stock
 

@@ -46,7 +46,8 @@ from tbatch.model.part import is_kind, shapes_of
 from tbatch.model.requirements import REJECTIONS, is_asked
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
-from tbatch.parts.sources import CATALOG, CELLS, EXACT, MMIC, MMIC_STEP, SOURCES, value_range
+from tbatch.parts.preference import DEFAULT_FAMILIES, family_bits
+from tbatch.parts.sources import CATALOG, CELLS, EXACT, LIBRARY, MMIC, MMIC_STEP, SOURCES, value_range
 from tbatch.solver.ladders.search import is_heuristic
 from tbatch.solver.solutions import Solutions, unsolved
 from tbatch.solver.solve import solve
@@ -245,6 +246,13 @@ def _better_parts(batch: Batch) -> Iterator[Remedy]:
     has_ceiling = ~np.isnan(ports["inductor"]["tolerance"]) | ~np.isnan(ports["capacitor"]["tolerance"])
     any_tolerance = batch.changed(tolerance=np.nan)
     yield Remedy("tolerance", (source >= CATALOG) & has_ceiling, any_tolerance, _saying("leave tol_l and tol_c blank"))
+    # The default set leaves out some parts that are tighter or rated higher, but are harder to buy.
+    may_gain = (source == LIBRARY) & (has_ceiling | ~np.isnan(ports["power_w"]))
+    may_gain &= (ports["inductor"]["families"] | ports["capacitor"]["families"]) == 0
+    for package, names in DEFAULT_FAMILIES.items():
+        is_own = may_gain & (ports["inductor"]["package"] == package_code(package))
+        whole = batch.changed(families=family_bits(names))
+        yield Remedy("family", is_own, whole, _saying(f"set family to {', '.join(names)}"))
     yield Remedy(
         "package",
         ((source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE))

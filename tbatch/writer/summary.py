@@ -28,7 +28,7 @@ DEFINITIONS: Facts = [
     ("miss", "No allowed set of parts was found that meets the spec."),
     ("rejected", "The row is unreadable, or no such network can meet it."),
     ("Q0", f"The {Q0_MEANING}. Other calculators may mean the larger Q, or the sum."),
-    ("basis", "The weakest model among a network's parts: ideal, estimated (typical or listed figures) or maker."),
+    ("basis", "The weakest model among a network's parts: ideal, estimated (typical figures), datasheet or maker."),
     ("Not modelled", "Coupling between parts, and temperature. All is simulation: tune a first board on the bench."),
 ]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import UNIT, quantity
 from tbatch.parts.library import LibraryPart, library
+from tbatch.parts.preference import default_set
 from tbatch.reader.tables.grid import Cell
 from tbatch.validator.catalog import CATALOG_COLUMNS
 from tbatch.validator.spec.columns import SPEC_COLUMNS
@@ -63,24 +64,30 @@ def write_tables(path: Path, tables: list[OutputTable]) -> None:
     write_new_file(path, stream.getvalue())
 
 
+def _in_default_set() -> set[str]:
+    return {part.entry.mpn for part, is_in in zip(library(), default_set().has_part[1:], strict=True) if is_in}
+
+
 def family_lines() -> list[str]:
     """Return a text table of the library, with one line for each family in each package."""
     by_family: dict[tuple[str, str], list[LibraryPart]] = {}
+    usual = _in_default_set()
     for part in library():
         by_family.setdefault((part.entry.package, part.family), []).append(part)
-    rows = [["package", "family", "maker", "kind", "values", "parts", "default"]]
+    rows = [["package", "family", "maker", "kind", "values", "parts", "in default set"]]
     for (package, family), parts in sorted(by_family.items(), key=lambda pair: (pair[0][0], pair[1][0].entry.kind)):
         entry, values = parts[0].entry, [part.entry.value for part in parts]
         span = " to ".join(quantity(value, UNIT[entry.kind]) for value in (min(values), max(values)))
-        kind, is_usual = f"{parts[0].construction} {entry.kind}", [part.is_usual for part in parts]
-        default = "yes" if all(is_usual) else "largest values" if any(is_usual) else ""
+        kind, is_usual = f"{parts[0].construction} {entry.kind}", [part.entry.mpn in usual for part in parts]
+        default = str(sum(is_usual) or "")
         rows.append([package, family, entry.manufacturer, kind, span, str(len(parts)), default])
     return aligned(rows)
 
 
 def write_library(path: Path) -> None:
     """Write every part of the library to a new file that --catalog reads."""
-    rows, fields = list(map(_catalog_row, library())), []
+    usual = _in_default_set()
+    rows, fields = [_catalog_row(part, usual) for part in library()], []
     for name in rows[0]:
         note = CATALOG_COLUMNS[name].help if name in CATALOG_COLUMNS else "Not read."
         number_format = "General" if name in ("unit_price", "stock") else "@"
@@ -88,7 +95,7 @@ def write_library(path: Path) -> None:
     write_tables(path, [OutputTable("Parts", fields, 1)])
 
 
-def _catalog_row(part: LibraryPart) -> dict[str, str]:
+def _catalog_row(part: LibraryPart, usual: set[str]) -> dict[str, str]:
     """Return a part's cells. An assumed rating stays blank, or it would be read back as the maker's."""
     entry, is_rated = part.entry, not part.is_rating_assumed
     return {
@@ -104,6 +111,7 @@ def _catalog_row(part: LibraryPart) -> dict[str, str]:
         "supplier_pn": entry.supplier_pn,
         "unit_price": "",
         "stock": "",
-        "default_set": "yes" if part.is_usual else "no",
+        "default_set": "yes" if entry.mpn in usual else "no",
         "number_seen": "yes" if part.is_seen else "no",
+        "model_basis": "datasheet" if part.is_from_datasheet else "maker",
     }

@@ -16,6 +16,7 @@ from tbatch.model.problems import Problem
 from tbatch.model.units import LC_KINDS, LINK, UNIT, Amount
 from tbatch.parts.datasheets import CatalogPart
 from tbatch.parts.library import library, library_item
+from tbatch.parts.preference import family_rank, hardship
 from tbatch.parts.spellings import Spelled, spelled
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
@@ -180,20 +181,27 @@ def _is_same_value(one: PartId, other: PartId) -> bool:
 
 
 def _entries(stock: Stock, original: PartId) -> list[tuple[int, CatalogPart]]:
-    """Return the items and entries of the list that a part came from: the catalog, or its share of the library."""
+    """Return the items and entries of the list that a part came from, from the most preferred down.
+
+    That is the catalog, cheapest first, or the part's own family in the library and then the default families.
+    """
     if original.item > NO_ITEM:
-        return [(item, entry) for item, entry in enumerate(stock.catalog) if entry.is_listed]
+        listed = [(item, entry) for item, entry in enumerate(stock.catalog) if entry.is_listed]
+        return sorted(listed, key=lambda each: (each[1].unit_price is None, each[1].unit_price or 0, each[1].mpn))
     family = library()[library_item(original.item)].family
-    return [
-        (library_item(at), each.entry) for at, each in enumerate(library()) if each.is_usual or each.family == family
-    ]
+    ranked = sorted(
+        (each.family != family, hardship(each), family_rank(each), each.spread + each.doubt, at)
+        for at, each in enumerate(library())
+        if each.family == family or math.isfinite(family_rank(each))
+    )
+    return [(library_item(at), library()[at].entry) for *_, at in ranked]
 
 
 def _listed_like(stock: Stock, original: PartId, offered: PartId, *, any_tolerance: bool) -> PartId | None:
-    """Return the listed part of the offered value, if any: of the same tolerance if possible, then the cheapest."""
+    """Return the listed part of the offered value, if any: of the same tolerance if possible, then the first."""
     fitting = [
-        (entry.tolerance != offered.tolerance, entry.unit_price is None, entry.unit_price or 0, entry.mpn, item)
-        for item, entry in _entries(stock, original)
+        (entry.tolerance != offered.tolerance, rank, item)
+        for rank, (item, entry) in enumerate(_entries(stock, original))
         if (entry.kind, entry.value, entry.package or offered.package) == (*offered[:2], offered.package)
         and (any_tolerance or entry.tolerance == offered.tolerance)
     ]

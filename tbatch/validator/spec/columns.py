@@ -192,7 +192,7 @@ _COLUMNS = [
         "(the catalog's rows) or mmic (a grid).",
         "E24; catalog if one is given, else library with a family", SOURCES,
     ),
-    Column("family", quantities.families, (), "families", "", "Narrows the library: LQP15MN, GQM15.",
+    Column("family", quantities.families, (), "families", "", "Narrows the library: LQW15AN, GJM15.",
            "the default set"),
     Column(
         "package", quantities.modelled_packages, (), "footprint pkg casesize packagesize", "",

@@ -22,8 +22,9 @@ from tbatch.model.port import ALONE, ENDS, TYPED, Ports
 from tbatch.model.requirements import BALANCE, REQUIREMENTS, StopBand
 from tbatch.model.termination import Termination
 from tbatch.model.units import LC_KINDS, LETTER, Kind
-from tbatch.parts.library import FAMILIES, family_kinds
+from tbatch.parts.library import family_kinds
 from tbatch.parts.packages import NO_PACKAGE, package_code
+from tbatch.parts.preference import family_bits
 from tbatch.parts.sources import CELLS, MMIC, MMIC_STEP, SOURCES
 from tbatch.parts.stock import Stock
 from tbatch.validator.spec.cross_checks import Row
@@ -143,4 +144,4 @@ def _package_codes(names: tuple[str, ...]) -> tuple[int, int]:
 def _family_bits(port: Port, kind: Kind) -> int:
     """Return a bit for each named family of this kind. A kind that no named family makes comes from the default set."""
     named = port.family if port.parts in ("library", "catalog") else ()
-    return sum(1 << FAMILIES.index(name) for name in named if family_kinds()[name] == kind)
+    return family_bits(name for name in named if family_kinds()[name] == kind)
