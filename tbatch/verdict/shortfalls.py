@@ -10,6 +10,7 @@ from tbatch.circuit.figures import built_levels_db
 from tbatch.circuit.goal import Q0_LEEWAY
 from tbatch.circuit.limits import (
     MOST_UNASKED_LOSS_DB,
+    is_misfit,
     load_q,
     network_ratings,
     overloads,
@@ -43,7 +44,7 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
         asked_db = float(requirement.limit_db(port))
         if requirement.margin_db(np.array(built_db), np.array(asked_db)) < 0:
             text = requirement.shortfall(built_db, asked_db, in_band=not math.isnan(port["bandwidth_hz"]))
-            looser = f"{requirement.column} {requirement.met_limit(built_db)}"
+            looser = requirement.looser(built_db, port)
             found.append(Shortfall(requirement.column, text, looser if built_db > requirement.least_useful_db else ""))
     if math.isnan(port[INSERTION_LOSS.column]) and (loss_db := figures[INSERTION_LOSS.column]) > MOST_UNASKED_LOSS_DB:
         text = (
@@ -66,6 +67,10 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
         found.append(Shortfall("dc_block", "no DC block", ""))
     if ((network["connection"] == AS_FEED) & (network["value"] == 0)).any():
         found.append(Shortfall("topology", "a feed with a part missing", ""))
+    for at in np.flatnonzero(is_misfit(batch.row(index), network[None])[0]).tolist():
+        found.append(
+            Shortfall("package", f"a part at {slot_names(shape_of(network))[at]} that does not fit its footprint", "")
+        )
     if not math.isnan(port["power_w"]):
         found += _overload(batch.row(index), network)
     return found

@@ -13,18 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbatch.circuit.batch import Batch
+from tbatch.circuit.batch import Batch, sized
 from tbatch.circuit.blocks import ChainMatrix, Part, chain_matrix, part_currents
 from tbatch.circuit.board import Builds, Circuit, Copper, Traces, nominal_build, on_board, with_traces
-from tbatch.circuit.goal import Goal, added_carriers_hz, sampled_points
+from tbatch.circuit.drawn import Mounts
+from tbatch.circuit.goal import Check, Goal, added_carriers_hz, sampled_points
 from tbatch.circuit.limits import overloads, ratings, stress_at
 from tbatch.circuit.pairs import each_conductor
 from tbatch.model.arms import j_omega_of
-from tbatch.model.arrays import Complexes, Floats, Indices, Mask, from_db, joined
+from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, from_db, joined
 from tbatch.model.board import half_wave_m
 from tbatch.model.ladder import FIRST, Slot, positions_of
 from tbatch.model.part import PartRecords, is_kind, networks_from, shape_of, spread, unspecified
-from tbatch.model.port import part_specs
+from tbatch.model.port import PartSpecs, part_specs
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
 from tbatch.parts.model import immittance
 from tbatch.parts.sources import CATALOG, complete, is_tuned, snapped, value_range
@@ -78,13 +79,27 @@ class Conditions:
         self.most_reflection = np.concatenate([each.goal.most_reflection for each in self.trials])
         self.most_loss = np.concatenate([each.goal.most_loss for each in self.trials])
         """This and ``most_reflection`` have one entry for each trial."""
-        self.has_stops = len(self.carriers) < count
+        self.has_stops = bool(self.stops_hz.size)
         self.j_omega = j_omega_of(self.freq_hz)
         self.half_wave_m = half_wave_m(batch.ports["freq_hz"].min(), batch.ports["board"]["er_eff"][0])
         self.has_power = not np.isnan(batch.ports["power_w"]).all()
 
     def __len__(self) -> int:
         return len(self.row)
+
+    def at(self, freq_hz: Floats, row: Rows) -> "Conditions":
+        """Return other conditions for the same network, whose trials are someone else's to judge."""
+        other, rows = Conditions(self.batch), self.batch.take(row)
+        other.row, other.freq_hz, other.j_omega = row, freq_hz, j_omega_of(freq_hz)
+        other.source, other.load = rows.ends(rows.ports["freq_hz"], past_lossy_feeds=True)
+        other.is_centre, other.carriers = np.ones(len(row), bool), np.arange(len(row))
+        other.trials, other.has_power, other.has_stops = other.trials[:1], False, True
+        return other
+
+    def mounts(self, slots: range) -> Mounts | None:
+        """Return a layout's copper around these slots: conditions, by one for the parts, by slots."""
+        mounts = self.batch.mounts(slots)
+        return None if mounts is None else mounts[self.row, None]
 
     @cached_property
     def z_common(self) -> Complexes:
@@ -97,7 +112,7 @@ class Conditions:
         """The middle of each range of frequencies that must be stopped."""
         goals = [each.goal for each in self.trials if each.is_centre]
         return np.unique(
-            [goal.freq_hz[each.points].mean() for goal in goals for each in goal.checks if each.points.start]
+            [goal.freq_hz[each.points].mean() for goal in goals for each in goal.checks if _is_out_of_band(each)]
         )
 
     @cached_property
@@ -119,10 +134,14 @@ class Conditions:
         return float(np.exp(np.log(np.abs([self.source[centres], self.load[centres]])).mean()))
 
 
+def _is_out_of_band(check: Check) -> bool:
+    return check.points.start > 0 and not check.requirement.looks_from_load
+
+
 def _goals(row: Batch) -> Iterator[Goal]:
     """Yield a goal for each carrier of one row that the search tries."""
     points, added = sampled_points(row), added_carriers_hz(row)
-    in_band = [each for each in row.asked if each.frequencies(points) is None]
+    in_band = [each for each in row.asked if each.frequencies(points) is None or each.looks_from_load]
     sampled = points.carriers_hz[: len(points.carriers_hz) - len(added)]
     count = _MEASURED_CARRIERS if len(sampled) > _MEASURED_CARRIERS else _TYPED_CARRIERS
     for at, carrier_hz in enumerate(sampled[:count]):
@@ -197,13 +216,17 @@ class Options:
         return self._thinned[per_decade]
 
 
-def runs_for(conditions: Conditions, slot: Slot, may_be_empty: bool) -> list[Run]:
-    """Return what a slot may hold. If it may be left out, that is its first run."""
+def runs_for(conditions: Conditions, slot: Slot, may_be_empty: bool, number: int = 0) -> list[Run]:
+    """Return what a slot may hold.
+
+    If it may be left out, that is its first run. ``number`` is its place on a layout.
+    """
     batch, usual = conditions.batch, slot._replace(kind=slot.usual_kind)
     if slot.fixed is not None:
-        return [Run(usual, batch.stock.fixed_part(slot, part_specs(batch.ports[:1], slot.usual_kind)), is_fixed=True)]
+        part_spec = batch.slot_specs(slot.usual_kind, number)[:1]
+        return [Run(usual, sized(batch.stock.fixed_part(slot, part_spec), part_spec), is_fixed=True)]
     empty = [Run(usual, unspecified(np.zeros(1)))] if may_be_empty and slot.may_be_left_out else []
-    offered = {kind: _offered(conditions, kind) for kind in slot.kinds}
+    offered = {kind: _offered(conditions, kind, batch.slot_specs(kind, number)) for kind in slot.kinds}
     if not slot.may_be_left_out and batch.source_of_parts[0] < CATALOG:
         offered = {kind: _without_giants(conditions, kind, own) for kind, own in offered.items()}
     return empty + [Run(slot._replace(kind=kind), own) for kind, own in offered.items()]
@@ -228,13 +251,14 @@ def _has_any_value(batch: Batch, kind: Kind) -> bool:
     return kind != "resistor" and bool(is_tuned(part_specs(batch.ports[:1], kind))[0])
 
 
-def _offered(conditions: Conditions, kind: Kind) -> PartRecords:
-    part_spec = part_specs(conditions.batch.ports, kind)
+def _offered(conditions: Conditions, kind: Kind, part_spec: PartSpecs) -> PartRecords:
     if not _has_any_value(conditions.batch, kind):
-        return np.asarray(conditions.batch.stock.offered(kind, part_spec[:1])[1:])
+        own = conditions.batch.stock.offered(kind, part_spec[:1])[1:]
+        return sized(own, part_spec) if conditions.batch.ports["board"]["layout"][0] else np.asarray(own)
     if kind in LINE_KINDS:
         return tuned_parts(conditions, kind, np.linspace(0, conditions.half_wave_m, _LINE_POINTS + 1))
     ends = np.concatenate([conditions.source, conditions.load])[np.tile(conditions.is_centre, 2)]
+    ends = ends[ends.real > 0]
     ohms = np.array([ends.real.min() / _GRID_SPAN, (np.abs(ends) ** 2 / ends.real).max() * _GRID_SPAN])
     omega = 2 * np.pi * np.array([part_spec["freq_hz"].max(), part_spec["freq_hz"].min()])
     low, high = np.clip((ohms if kind == "inductor" else 1 / ohms[::-1]) / omega, *value_range(kind, part_spec[0]))
@@ -247,7 +271,7 @@ def tuned_parts(conditions: Conditions, kind: Kind, values: Floats) -> PartRecor
     return unspecified(on_grid[(on_grid > 0) & (on_grid <= (conditions.half_wave_m if kind in LINE_KINDS else np.inf))])
 
 
-def _sorted_run(conditions: Conditions, run: Run) -> tuple[Options, Circuit]:
+def _sorted_run(conditions: Conditions, run: Run, number: int) -> tuple[Options, Circuit]:
     """Return those of a run's parts that every row allows, and the same as circuits: conditions by parts."""
     batch, kind = conditions.batch, run.slot.usual_kind
     part_spec = part_specs(batch.ports, kind)[:, None]
@@ -269,7 +293,13 @@ def _sorted_run(conditions: Conditions, run: Run) -> tuple[Options, Circuit]:
         parts if len(batch) == 1 else parts[conditions.row],
         batch.ports["board"][conditions.row, None],
     )
-    circuit = Circuit((run.slot._replace(joint=FIRST),), by_condition[..., None], board, batch.stock.curves)
+    circuit = Circuit(
+        (run.slot._replace(joint=FIRST),),
+        by_condition[..., None],
+        board,
+        batch.stock.curves,
+        mounts=conditions.mounts(range(number, number + 1)),
+    )
     return Options(run.own[order], parts[0], starts, size[order], flaws[order], factor, is_any), circuit
 
 
@@ -285,7 +315,13 @@ def common_chain(conditions: Conditions, table: "Table") -> ChainMatrix:
     """
     network = np.array([options.parts[-1] for options in table.slots])
     board = conditions.batch.ports["board"][conditions.row, None]
-    circuit = Circuit(shape_of(network), network[None, None], board, conditions.batch.stock.curves)
+    circuit = Circuit(
+        shape_of(network),
+        network[None, None],
+        board,
+        conditions.batch.stock.curves,
+        mounts=conditions.mounts(range(table.traces.slot, table.traces.slot + len(network))),
+    )
     variants = _variants(replace(circuit, ladder=circuit.ladder[:1]))
     variants = variants._replace(slots=variants.slots.repeat(len(network), axis=0))
     (blocks,) = circuit.positions(conditions.freq_hz[:, None], variants, [table.traces])
@@ -323,7 +359,7 @@ class ChainTable(NamedTuple):
 
     @classmethod
     def of_run(cls, conditions: Conditions, run: Run, *, traces: Traces) -> "ChainTable":
-        (options, circuit), freq_hz = _sorted_run(conditions, run), conditions.freq_hz[:, None]
+        (options, circuit), freq_hz = _sorted_run(conditions, run, traces.slot), conditions.freq_hz[:, None]
         variants, j_omega = _variants(circuit), conditions.j_omega[:, None]
         chain = np.empty((4, len(variants.copper), len(conditions), len(options)), complex)
         (blocks,) = circuit.positions(freq_hz, variants, [traces])
@@ -351,7 +387,7 @@ class ArmTable:
         """For each slot: its W and its admittance to ground at each end, by variants, by conditions, by parts."""
         freq_hz = conditions.freq_hz[:, None]
         for own in runs:
-            sorted_runs = [_sorted_run(conditions, run) for run in own]
+            sorted_runs = [_sorted_run(conditions, run, traces.slot) for run in own]
             self.slots.append(Options.joined([options for options, _ in sorted_runs]))
             self.immittances.append(
                 np.concatenate([_immittances(circuit, freq_hz) for _, circuit in sorted_runs], axis=-1)
@@ -364,8 +400,9 @@ class ArmTable:
         shape = self.variant_count, len(conditions), 1
         self._copper = [
             None if each is None else np.broadcast_to(each, shape)[..., 0]
-            for each in sorted_runs[0][1].copper(freq_hz, variants)
+            for each in sorted_runs[0][1].copper(freq_hz, variants)[:-1]
         ]
+        self._mounts = conditions.mounts(range(traces.slot, traces.slot + len(runs)))
 
     def matrix(
         self, immittances: Sequence[Complexes], picks: Sequence[Indices], variant: Indices, condition: Indices
@@ -379,7 +416,8 @@ class ArmTable:
             traits = options.dc_traits[pick]
             to_ground = (own[1], own[2]) if self.has_cells else None
             parts.append(Part(at, own[0], is_kind(traits, "capacitor"), traits["value"] > 0, to_ground))
-        copper = Copper._make(None if each is None else each[variant, condition] for each in self._copper)
+        mounts = None if self._mounts is None else self._mounts[condition, 0]
+        copper = Copper._make([*(None if each is None else each[variant, condition] for each in self._copper), mounts])
         blocks = with_traces(self.position, on_board(self.position, parts, copper), copper, self.traces)
         entries = chain_matrix(blocks, self.conditions.j_omega[condition])
         return np.broadcast_arrays(*entries, parts[0].w)[:4]

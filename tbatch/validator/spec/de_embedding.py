@@ -14,6 +14,7 @@ from tbatch.model.part import shape_of
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.termination import Measured, Multiport, Sweep, measured_in, reflection
 from tbatch.model.units import ohms
+from tbatch.validator.spec.chains import with_chains
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.networks import check_networks
 from tbatch.validator.spec.port import OHM_RANGE
@@ -32,6 +33,7 @@ def with_bare_loads(spec: Spec) -> Spec:
     all their rows.
     """
     spec, batch = replace(spec.copy(), de_embedded={}), batch_of(spec)
+    _refuse_measured_pairs(spec, batch)
     fitted = {
         index: _fitted(batch.row(index), ladder)
         for index, ladder in spec.measured_through.items()
@@ -51,7 +53,15 @@ def with_bare_loads(spec: Spec) -> Spec:
     _check_shortened_ends(spec)
     _yield_to_own_q(spec)
     check_networks(spec)
-    return spec
+    return with_chains(spec)
+
+
+def _refuse_measured_pairs(spec: Spec, batch: Batch) -> None:
+    for index in spec.measured_through:
+        if any(port.pair for own, _ in batch.row(index).sharing("load") for port in measured_in(own)):
+            words = "cannot be taken off a pair of a file's ports. Export the measured reflection as a one-port."
+            spec.add(index, "measured_through", "conflicting_values", words)
+            spec.solvable[index] = False
 
 
 def _set_source_as_fitted(spec: Spec, index: int) -> None:

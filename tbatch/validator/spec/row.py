@@ -10,9 +10,10 @@ from tbatch.model.ladder import AT_LOAD, AT_SOURCE
 from tbatch.model.port import ENDS
 from tbatch.model.units import Amount, quantity
 from tbatch.reader.numbers import CellError
-from tbatch.validator.cells.circuits import Differential, Group, files_in
-from tbatch.validator.spec.columns import AS_FITTED, forms
+from tbatch.validator.cells.circuits import Differential, Group, files_in, pairs_in
+from tbatch.validator.spec.columns import AS_FITTED, BoardFile, forms
 from tbatch.validator.spec.cross_checks import Row, check_pairs, cross_check
+from tbatch.validator.spec.layouts import Layouts, on_layout
 from tbatch.validator.spec.port import DEFAULT_SOURCE_OHM, Port
 from tbatch.validator.spec.terminations import Measurements, resolve
 from tbatch.validator.tables.headers import NOT_GIVEN
@@ -45,6 +46,7 @@ class RowChecker:
     defaults: dict[str, Any]
     measurements: Measurements
     has_catalog: bool
+    layouts: Layouts
 
     def check(self, values: dict[str, Any]) -> Row:
         row = Row(values)
@@ -62,8 +64,12 @@ class RowChecker:
         self._split_band(row)
         row.network = values.get("network", "")
         values.setdefault("parts", "catalog" if self.has_catalog else "library" if "family" in values else "E24")
+        board = values.pop("board") if isinstance(values.get("board"), BoardFile) else None
+        pads = values.pop("from", ""), values.pop("to", "")
         port = self._port(row, unread)
-        row.port = port and port.with_ladders_settled()
+        if port and board:
+            port = on_layout(row, port, board.path, pads, self.layouts)
+        row.port = port and port.with_planned_board().with_ladders_settled()
         for end, given in ends.items():
             if given:
                 self._resolve(row, end, *given)
@@ -71,6 +77,10 @@ class RowChecker:
             row.port = check_pairs(row, row.port, has_common=common is not None)
         if row.port and row.port.is_balun and common is not None:
             self._resolve(row, "common", "z_common", common)
+        elif row.port and row.port.is_balun:
+            end = "source" if row.port.balanced == AT_SOURCE else "load"
+            if (given := ends[end]) and end in row.ends and (pairs := pairs_in(given[1])):
+                self._resolve(row, "common", given[0], pairs[0]._replace(mode="cc"))
         if row.port:
             cross_check(row, row.port, has_catalog=self.has_catalog)
         return row

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from tbatch.model.arrays import Array, taken
-from tbatch.model.port import ALONE, ENDS, PORT
+from tbatch.model.port import ENDS, PORT
 from tbatch.model.problems import Problem, TbatchError
+from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, HARMONIC_LOADS
 from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
-from tbatch.reader.tables.grid import as_text
-from tbatch.validator.cells.circuits import with_files
+from tbatch.reader.tables.grid import as_text, is_blank
+from tbatch.validator.cells.circuits import files_in, with_files
 from tbatch.validator.cells.quantities import Context, LineLoss
 from tbatch.validator.spec.alike import alike_rows, typed_impedances
 from tbatch.validator.spec.checked import Spec, batch_of
-from tbatch.validator.spec.columns import SPEC_COLUMNS, forms
+from tbatch.validator.spec.columns import SPEC_COLUMNS, BoardFile, forms
 from tbatch.validator.spec.cross_checks import Row
+from tbatch.validator.spec.layouts import Layouts
 from tbatch.validator.spec.networks import check_fixed_parts, with_shared_cells
 from tbatch.validator.spec.port import Port
 from tbatch.validator.spec.records import fill_records
@@ -32,8 +34,9 @@ from tbatch.validator.tables.table import Table
 _FILE_COLUMNS = ("z_source", "z_load", "z_source_opt", "z_load_opt", "z_common")
 _SOLVER_NEEDS = {
     *("q0", "q0_max", "topology", "parts", "bandwidth", "l_step", "c_step", "l_max", "c_max", "dc_block", "family"),
-    *("measured_through", "fitted_values", "balanced", "z_common", "max_parts"),
+    *("measured_through", "fitted_values", "balanced", "z_common", "max_parts", "board"),
 }
+_BOARD_FILE = re.compile(r'(?i)\.kicad_pcb"?\s*$')
 _BLOCK_ROWS = 4096
 
 
@@ -46,9 +49,7 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
             cause = "is set twice" if column in defaults else "must differ from row to row"
             raise TbatchError(f"--set: {column} {cause}.")
         try:
-            value = (column in _FILE_COLUMNS and with_files(text, Context(unit))) or SPEC_COLUMNS[column].read(
-                text, Context(unit)
-            )
+            value = _naming_files(column, text, Context(unit)) or SPEC_COLUMNS[column].read(text, Context(unit))
         except CellError as error:
             raise TbatchError(f"--set {name}: '{text}' {error.message}") from None
         if value is not None and value is not NOT_GIVEN:
@@ -56,11 +57,14 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
     return defaults
 
 
-def validate(table: Table, settings: Settings, measurements: Measurements, stock: Stock) -> Spec:
+def validate(
+    table: Table, settings: Settings, measurements: Measurements, stock: Stock, layouts: Layouts | None = None
+) -> Spec:
     defaults = parse_defaults(settings.defaults)
+    layouts = layouts or Layouts(measurements.folder, reads_files=measurements.reads_files)
     _carry_lookalikes(table, defaults)
     columns = [heading.column for heading in table.headings if heading.column not in ("", "port")]
-    checker = RowChecker(frozenset(columns), defaults, measurements, stock.has_catalog)
+    checker = RowChecker(frozenset(columns), defaults, measurements, stock.has_catalog, layouts)
     _check_defaults(checker)
     names, faults = _names(table)
     spec = Spec(table, names, [], np.zeros(0, PORT), stock, np.zeros(0, bool), faults, {})
@@ -78,6 +82,7 @@ def validate(table: Table, settings: Settings, measurements: Measurements, stock
         _share_boards(spec)
     _check_across_rows(spec)
     spec.sweeps, spec.multiports = measurements.used, measurements.multiports()
+    spec.layouts = layouts.used
     return spec
 
 
@@ -90,7 +95,11 @@ def _share_boards(spec: Spec) -> None:
         words = f"differs from row {spec.table.row_numbers[first]}, which shares its parts. Fill in balanced."
         spec.add(index, "balanced", "conflicting_values", words)
         spec.solvable[index] = False
-    boards[sound[is_alike]] = boards[firsts[is_alike]]
+    sound, firsts = sound[is_alike], firsts[is_alike]
+    is_drawn = boards["layout"][sound] > 0  # each channel has its own copper
+    is_fixed = boards["is_source_plane_fixed"].copy()
+    boards[sound[~is_drawn]] = boards[firsts[~is_drawn]]
+    boards["is_source_plane_fixed"] = is_fixed
 
 
 def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]], first: Array, sort: Array) -> None:
@@ -126,13 +135,22 @@ def _check_rows(spec: Spec, checker: RowChecker, by_column: dict[str, list[Any]]
             _check_ladders(spec, index, row.port)
 
 
+def _naming_files(column: str, text: str, context: Context) -> Any:
+    """Read a cell that names a file from its text as it was typed; None if it names none."""
+    if column == "board":
+        return BoardFile(text.strip().strip('"')) if _BOARD_FILE.search(text) else None
+    return with_files(text, context) if column in _FILE_COLUMNS else None
+
+
 def _values(table: Table, column: str) -> list[Any]:
     values = table.values(SPEC_COLUMNS[column])
-    if column in _FILE_COLUMNS:
+    if column in (*_FILE_COLUMNS, "board"):
         for index, value in enumerate(values):
             if isinstance(value, CellError):
                 try:
-                    values[index] = with_files(as_text(table.cell(index, column)), Context("", table.marks)) or value
+                    values[index] = (
+                        _naming_files(column, as_text(table.cell(index, column)), Context("", table.marks)) or value
+                    )
                 except CellError as error:
                     values[index] = error
     return values
@@ -150,12 +168,23 @@ def _check_ladders(spec: Spec, index: int, port: Port) -> None:
 def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
     """A sheet may use ``board`` for a board's name, or ``family`` for a radio's. Such a column is only carried."""
     uses_library = defaults.get("parts") == "library" or "library" in table.values(SPEC_COLUMNS["parts"])
+    boards = [*_values(table, "board"), defaults.get("board")]
+    if not any(isinstance(board, BoardFile) for board in boards):  # with no layout, these are the sheet's own
+        for place in (table.place(column) for column in ("from", "to")):
+            if place is not None:
+                table.headings[place] = table.headings[place]._replace(column="")
+    _carry_gains(table, defaults)
     for column, is_meant in (
-        ("board", r"(?i)lay|^\d ?l?$"),
+        ("board", r"(?i)lay|^\d ?l?$|\.kicad_pcb"),
+        ("plane_depth", r"\d"),
+        ("er_board", r"\d"),
+        ("trace_width", r"\d"),
         ("family", "." if uses_library else "$^"),
         ("leakage_db", r"\d"),
         ("balanced", r"(?i)source|load|both|diff"),
         ("balance_db", r"\d"),
+        ("return_loss_load_db", r"\d"),
+        *((each.column, r"(?i)\d|open|short") for each in HARMONIC_LOADS),
         ("z_common", r"(?i)\d|open|short|float"),
         ("allow", r"(?i)trap|line|stub"),
         ("stop_bands", r"(?i)\d ?(db|[kmg]?hz)|^[-\d.,]+$"),
@@ -171,6 +200,21 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
             typed, error = asking[0]
             heading = table.headings[place] = table.headings[place]._replace(column="")
             message = f"Column '{heading.text}' is not used: '{typed[:30]}' {error.message}"
+            table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
+
+
+def _carry_gains(table: Table, defaults: dict[str, Any]) -> None:
+    """An antenna has a gain too. With no two-port's file in the sheet, an amplifier's columns are only carried."""
+    places = [place for each in AMPLIFIER_REQUIREMENTS if (place := table.place(each.column)) is not None]
+    ends: list[Any] = [
+        each for end in ENDS if places for each in (*_values(table, f"z_{end}"), defaults.get(f"z_{end}"))
+    ]
+    if any(named.names_multiport for each in ends for named in files_in(each)):
+        return
+    for place in places:
+        heading = table.headings[place] = table.headings[place]._replace(column="")
+        if not all(map(is_blank, table.cells[place])):
+            message = f"Column '{heading.text}' is not used: it is for amplifiers, and no row names a two-port."
             table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
 
 
@@ -204,11 +248,9 @@ def _names(table: Table) -> tuple[list[str], list[tuple[int, Problem]]]:
 
 
 def _check_across_rows(spec: Spec) -> None:
-    table, owners, seen = spec.table, dict[str, int](), {ALONE}
-    for index, (refs, network) in enumerate(zip(spec.refs, spec.ports["network"].tolist(), strict=True)):
-        is_repeat = network != ALONE and network in seen  # a network's rows share their designators
-        seen.add(network)
-        for ref in () if is_repeat else refs:
+    table, owners = spec.table, dict[str, int]()
+    for index, (refs, lead) in enumerate(zip(spec.refs, spec.channel_leads, strict=True)):
+        for ref in refs if lead == index else ():  # a channel's rows share their designators
             # Assemblers ignore the case of a designator.
             if ref.upper() in owners:
                 spec.add(index, "refs", "duplicate_ref", f"repeats {ref} of row {owners[ref.upper()]}. Rename one.")
