@@ -141,12 +141,14 @@ def _stem(mpn: str) -> str:
 
 @cache
 def _indices() -> dict[str, int]:
-    return {_stem(row["mpn"]): index for index, row in enumerate(library_rows())}
+    """By stem and by whole number, since a few of Johanson's parts have a row under each of their numbers."""
+    numbers = {row["mpn"]: index for index, row in enumerate(library_rows())}
+    return {_stem(mpn): index for mpn, index in numbers.items()} | numbers
 
 
 def find_in_library(mpn: str) -> int | None:
     """Return the index in ``library()`` of the part with this number, or None."""
-    return _indices().get(_stem(mpn))
+    return _indices().get(mpn.strip().upper(), _indices().get(_stem(mpn)))
 
 
 @cache

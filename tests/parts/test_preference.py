@@ -155,7 +155,8 @@ def test_a_substitute_takes_the_model_of_its_number(tmp_path):
 )  # fmt: skip
 def test_johanson_s_old_and_new_numbers_are_one_part(old, new):
     said = spelled(new)
-    assert is_same_number(old, new) and find_in_library(old.lower()) == find_in_library(new) is not None
+    assert is_same_number(old, new)
+    assert all(is_same_number(shipped()[find_in_library(each.lower())].entry.mpn, new) for each in (old, new))
     assert said._replace(stem="") == spelled(old)._replace(stem="")
     part = PartId(said.kind, said.value, Amount(0.05, True), said.package)
     assert order_mismatch(f"712-{new}CT-ND", old, part, Stock()) is None

@@ -71,9 +71,9 @@ def test_another_part_s_order_number_is_flagged(tmp_path):
 @pytest.mark.parametrize("typed", ["TBD", "PN1001 or PN1002", "PN1001,PN1002", "PN1001 (2 weeks)", "PN1001?"])
 def test_a_remark_or_two_numbers_are_no_part_number(fixed, typed):
     fixed.type(fixed.line("L1"), mpn=typed)
-    fixed.type(fixed.line("C1"), supplier="LCSC", supplier_pn="c98040")
+    fixed.type(fixed.line("C1"), supplier="LCSC", supplier_pn="c900002")
     assert "not_a_part_number" in set(fixed.back().problems.reason)
-    assert typed[:6] not in (sent := fixed.sent_out()) and "C98040" in sent
+    assert typed[:6] not in (sent := fixed.sent_out()) and "C900002" in sent
 
 
 def test_an_unavailable_link_is_not_ordered(tmp_path):
@@ -144,9 +144,9 @@ def test_a_change_of_case_or_of_unicode_form_is_no_edit(tmp_path):
 def test_an_unlisted_number_of_another_series_is_simulated(tmp_path, column, most_loss_db, change):
     row = {"port": "A", "freq": "915 MHz", "z_load": "50-j35", "topology": "sL=LQW15AN6N2B00D", "parts": "library"}
     trip = CsvTrip(tmp_path, design(row | {"insertion_loss_db": most_loss_db}))
-    trip.type(trip.line("L1"), **{column: "MLG1005S6N2ST000"})
+    trip.type(trip.line("L1"), **{column: "MLK1005S6N2ST000"})
     result = trip.back()
-    assert result.ports.status[0] == "ok" and ("MLG1005S6N2ST000" in trip.sent_out()) == bool(change)
+    assert result.ports.status[0] == "ok" and ("MLK1005S6N2ST000" in trip.sent_out()) == bool(change)
     if change:
         assert result.changes.change[0] == change and result.ports.basis[0] == "estimated"
         assert result.bom.loc[0, ["tolerance", "manufacturer"]].tolist() == ["0.3 nH", ""]

@@ -100,7 +100,7 @@ def test_a_list_of_unknown_numbers_is_refused(read):
 
 def test_a_multilayer_inductor_with_no_q_has_twice_the_loss_of_a_wire_wound_one(tmp_path):
     # 6.2 nH is 35.6 Ω at 915 MHz. With the 0402 model's Q of 52.6 it puts 0.68 Ω in series with 100 Ω.
-    catalog = text_file(tmp_path, "mpn\nLQW15AN6N2C10D\nLQG15HS6N2S02D\n", "parts.csv")
+    catalog = text_file(tmp_path, "mpn\nLQW15AN6N2C10D\nMLK1005S6N2ST000\n", "parts.csv")
     rows = [{"freq": "915 MHz", "z_load": "50-j35.9", "topology": f"sL={row['mpn']}"} for row in csv_rows(catalog)]
     losses_db = design(*rows, catalog=catalog).ports.insertion_loss_built_db
     assert list(losses_db) == pytest.approx([0.059, 0.118], rel=0.03)
@@ -129,7 +129,7 @@ def test_reported_catalogs(outside_data):
     for name in ("dk_order.csv", "mouser_order.csv"):
         result = tbatch.design(folder / "catalog_spec.csv", catalog=folder / name)
         assert (result.ports.basis[0], result.bom.package[0], result.bom.tolerance[0]) == (
-            "estimated",
+            "datasheet",
             "0402",
             "0.3 nH",
         )
