@@ -140,10 +140,11 @@ class _Offer:
             self._sheet.report_line(line, "mpn", "mpn_not_verified", words)
         if listed is None or listed == part:
             return None
+        is_first_number = not line.entry and listed.item < NO_ITEM and not is_stated
+        if is_first_number and not (_is_same_value(listed, stated) and stated.package in ("", listed.package)):
+            return None  # whoever fills in a line's first number offers no other value or size
         if _is_same_value(listed, stated):
             return listed
-        if not line.entry and listed.item < NO_ITEM and not is_stated:
-            return None  # whoever fills in a line's first number offers no other value
         if listed.kind == stated.kind and not is_stated:
             return listed
         words = f"is {describe(listed)}, not {describe(stated)}. It is moved to the cell's comment."
