@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.chains import most_gain
 from tbatch.model.arrays import Floats, to_db
 from tbatch.model.chains import NO_ROW, Cell, Chain, Device, assemblies
 from tbatch.model.port import ENDS
@@ -139,19 +140,6 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
             ports[RETURN_LOSS.column][[row for row in own if not ports["has_own_match"][row]]] = np.nan
 
 
-def most_gain(device: Multiport, freq_hz: Floats, *, is_stable: bool) -> Floats:
-    """Return the most gain that passive networks can get from a device.
-
-    That is its maximum available gain where K > 1. Elsewhere it is its maximum stable gain if it must be
-    unconditionally stable, and 2·(K + 1) times that if only its ports must not reflect more than they receive.
-    """
-    a, b, c, d = device.chain_matrix(freq_hz)
-    reverse, loss = np.abs(a * d - b * c), (a * d.conj() + b * c.conj()).real  # the second is K·|S12/S21|
-    with np.errstate(divide="ignore", invalid="ignore"):
-        unstable = 1 / reverse if is_stable else 2 * (np.abs(loss) / reverse + 1) / reverse
-        return np.asarray(np.where(loss > reverse, 1 / (loss + np.sqrt(loss**2 - reverse**2)), unstable))
-
-
 def _refusals(batch: Batch, chain: Chain) -> Iterator[tuple[str, str, str]]:
     """Yield what an amplifier's rows ask beyond its devices: the field, the reason and the words."""
     low_hz, high_hz = np.where(batch.has_band, batch.band_edges_hz, batch.ports["freq_hz"])
@@ -166,7 +154,8 @@ def _refusals(batch: Batch, chain: Chain) -> Iterator[tuple[str, str, str]]:
             return
         if asks_noise and device.two_port.has_gain and not noise:
             words = "Give a file that has it, or the source that the device wants for noise, in z_load_opt."
-            yield NOISE_FIGURE.column, "beyond_device", f"needs noise data, and {name} has none. {words}"
+            lack = f"none that can be used: {fault}" if (fault := device.two_port.noise_fault) else "none"
+            yield NOISE_FIGURE.column, "beyond_device", f"needs noise data, and {name} has {lack}. {words}"
         elif asks_noise and noise and not covers(noise.freq_hz, band_hz).all():
             words = f"needs noise data in the band, and {name} has it from {_span(noise.freq_hz)}."
             yield NOISE_FIGURE.column, "outside_sweep", words
