@@ -11,6 +11,7 @@ from tbatch.model.arrays import Array, taken
 from tbatch.model.port import ENDS, PORT
 from tbatch.model.problems import Problem, TbatchError
 from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, HARMONIC_LOADS
+from tbatch.model.settings import Settings
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
 from tbatch.reader.tables.grid import as_text, is_blank
@@ -57,8 +58,9 @@ def parse_defaults(typed: Mapping[str, str]) -> dict[str, Any]:
 
 
 def validate(
-    table: Table, defaults: dict[str, Any], measurements: Measurements, stock: Stock, layouts: Layouts | None = None
+    table: Table, settings: Settings, measurements: Measurements, stock: Stock, layouts: Layouts | None = None
 ) -> Spec:
+    defaults = parse_defaults(settings.defaults)
     layouts = layouts or Layouts(measurements.folder, reads_files=measurements.reads_files)
     _carry_lookalikes(table, defaults)
     columns = [heading.column for heading in table.headings if heading.column not in ("", "port")]
@@ -66,6 +68,7 @@ def validate(
     _check_defaults(checker)
     names, faults = _names(table)
     spec = Spec(table, names, [], np.zeros(0, PORT), stock, np.zeros(0, bool), faults, {})
+    spec.has_old_fitted_parts = settings.has_old_fitted_parts
     by_column = with_shared_cells({column: _values(table, column) for column in columns}, table.row_numbers)
     impedances = {end: typed_impedances(by_column, end, len(table)) for end in ENDS}
     for end in (end for end in ENDS if not defaults.keys().isdisjoint((*forms(end), f"x_{end}"))):
