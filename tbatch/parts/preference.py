@@ -68,6 +68,10 @@ def family_bits(names: Iterable[str]) -> int:
     return sum(1 << FAMILIES.index(name) for name in names)
 
 
+LAST_RESORT_FAMILIES = family_bits([*(families[0] for families in DEFAULT_FAMILIES.values()), *_LAST_RESORTS])
+"""The inductors of a second search, if the default set finds nothing. They have finer steps and tolerances."""
+
+
 @cache
 def library_facts() -> dict[str, Array]:
     """Return what the choice of a part rests on besides its model, as arrays indexed by a PART record's ``fit``.

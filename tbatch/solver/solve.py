@@ -22,7 +22,8 @@ from tbatch.model.progress import Watcher
 from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, INSERTION_LOSS, REQUIREMENTS, is_asked
 from tbatch.model.units import LC_KINDS
 from tbatch.parts.packages import NO_PACKAGE
-from tbatch.parts.sources import CATALOG, EXACT, complete
+from tbatch.parts.preference import LAST_RESORT_FAMILIES
+from tbatch.parts.sources import CATALOG, EXACT, LIBRARY, complete
 from tbatch.solver.ideal import ideal_designs, ideal_values, may_need_fewer_parts, three_parts
 from tbatch.solver.ladders.search import choose_ladders, ladder_alternatives
 from tbatch.solver.rule import Threshold, is_as_safe
@@ -86,7 +87,7 @@ def solve(
     batch = batch.take(first)
     solutions = _search(batch, Effort(with_near_sets and not only_whether, only_whether, watcher))
     if not only_whether:
-        solutions = _with_real_data(batch, solutions)
+        solutions = _with_real_data(batch, _with_last_resorts(batch, solutions))
     return taken(solutions, inverse)
 
 
@@ -262,6 +263,22 @@ def _as_designed(batch: Batch) -> Solutions:
             is_allowed = batch.stock.allows(kind, networks, batch.ports[kind][:, None])
             choices["found"] &= (is_allowed | ~is_kind(networks, kind)).all(axis=1)
         solutions["choice"][rows[choices["found"]]] = choices[choices["found"]]
+    return solutions
+
+
+def _with_last_resorts(batch: Batch, solutions: Solutions) -> Solutions:
+    """Search again with the inductors that are hard to buy, where the library's default set does not do."""
+    is_default = (batch.source_of_parts == LIBRARY) & (batch.ports["inductor"]["families"] == 0)
+    rows = np.flatnonzero(
+        is_default & ~solutions["choice"]["found"] & (batch.free_counts > 0) & ~is_beyond_leakage(batch)
+    )
+    rows = rows[batch.whole_networks(np.isin(np.arange(len(batch)), rows))[rows]]
+    if not rows.size:
+        return solutions
+    wider = batch.take(rows)
+    wider.ports["inductor"]["families"] = LAST_RESORT_FAMILIES
+    again, solutions = _search(wider, Effort(with_near_sets=False)), solutions.copy()
+    solutions[rows[again["choice"]["found"]]] = again[again["choice"]["found"]]
     return solutions
 
 

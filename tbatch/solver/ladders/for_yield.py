@@ -22,6 +22,7 @@ _BETTER_GAIN = 1.005
 _BETTER_BETA, _DOUBT = 1.04, 0.65
 """β may understate a yield so much that a set has this share of what a normal spread would need."""
 _SIMULATED_AT_ONCE, _PASSES, _CELLS_AT_ONCE = 6, 2, 150_000
+_MOST_WEIGHED, _ROOM = 200, 1.1
 _WORK_OF_A_SIMULATION, _WORK_OF_A_YIELD = 50_000, 15_000
 
 
@@ -76,10 +77,20 @@ class YieldRanking(Ranking):
         )
         beta = np.full(len(gain), np.inf)
         alive = self._hopeful(np.arange(len(gain)), parts, gain, beta)
-        for trial in self.conditions.trials:
-            if alive.size:
-                beta[alive] = np.minimum(beta[alive], self._betas(plan, sets[:, alive], trial))
-                alive = self._hopeful(alive, parts, gain, beta)
+        # Two corners bound β from above at a fifth of its cost, since all parts off one way is nearly the worst.
+        rough = plan.corners[:, [0, -1]], np.sqrt(plan.swings.shape[1] / 2) * _ROOM
+        for swings, share in (rough, (plan.swings, 1.0)):
+            beta[alive] = np.inf
+            for trial in self.conditions.trials:
+                if alive.size:
+                    beta[alive] = np.minimum(beta[alive], share * self._betas(plan, sets[:, alive], swings, trial))
+                    alive = self._hopeful(alive, parts, gain, beta)
+            if len(alive) > 2 * _MOST_WEIGHED:
+                best = (
+                    np.lexsort((-gain[alive], parts[alive]))[:_MOST_WEIGHED],
+                    np.argsort(-beta[alive])[:_MOST_WEIGHED],
+                )
+                alive = alive[np.union1d(*best)]
         for _ in range(_PASSES):
             if not alive.size:
                 return
@@ -96,8 +107,8 @@ class YieldRanking(Ranking):
         least = self.least_beta if self.holds_at_corners else min(self.least_beta, self.best_beta * _BETTER_BETA)
         return np.asarray(alive[is_better & (beta[alive] >= least)])
 
-    def _betas(self, plan: Plan, sets: Sets, trial: Trial) -> Floats:
-        swings, betas = plan.swings, []
+    def _betas(self, plan: Plan, sets: Sets, swings: Indices, trial: Trial) -> Floats:
+        betas = []
         variants, cells = (
             np.column_stack([plan.nominal, swings]),
             sets.shape[1] * swings.shape[1] * len(trial.conditions),
