@@ -18,7 +18,6 @@ from tbatch.circuit.chains import (
     ChainGoal,
     ChainPoints,
     Level,
-    least_headroom,
     mu_factor,
     sweep_hz,
 )
@@ -209,7 +208,7 @@ class BuiltTogether:
         self._axes = [*range(self.slots), *(self.slots + each for each in sorted(shared))]
 
     def tried_in(self, builds: Builds) -> list[Tried]:
-        """Return all that is asked, in these builds. One of the LIMITS that holds has no end of headroom."""
+        """Return all that is asked, in these builds."""
         pieces = []
         for some in np.array_split(np.arange(builds.size), builds.size // _BUILDS_AT_ONCE + 1):
             own = [
@@ -219,8 +218,8 @@ class BuiltTogether:
             levels = self.goal.levels(
                 network_matrices(self.batch, self.goal.chain, self.networks, self.goal.freq_hz, own), only_asked=True
             )
-            asked = [each for each in levels if not np.isnan(each.limit).all()]
-            pieces.append([np.broadcast_to(least_headroom([each]), some.shape) for each in asked])
+            asked = [each for each in levels if each.counts(is_nominal=False)]
+            pieces.append([np.broadcast_to(each.least_headroom, some.shape) for each in asked])
         return [
             Tried(each.requirement, each.row, np.concatenate(own))
             for each, own in zip(asked, zip(*pieces, strict=True), strict=True)

@@ -46,6 +46,8 @@ NOT_LOSSY = replace(INSERTION_LOSS, title="")
 """The ceiling on a row's loss, where neither the row nor its amplifier's ``gain_db`` sets one."""
 LIMITS = (PASSIVE, QUIET, DAMPED, NOT_LOSSY)
 """These must only hold, and have no margin."""
+NOMINAL_LIMITS = (QUIET, NOT_LOSSY)
+"""These count in no corner and no yield."""
 _LEAST_OHM = 1e-4
 
 
@@ -57,6 +59,15 @@ class Level(NamedTuple):
     level: Floats
     limit: Floats
     """It and the level are power ratios. The limit is NaN if nothing is asked."""
+
+    def counts(self, *, is_nominal: bool) -> bool:
+        return not np.isnan(self.limit).all() and (is_nominal or self.requirement not in NOMINAL_LIMITS)
+
+    @property
+    def least_headroom(self) -> Floats:
+        """At any of its frequencies. One of the LIMITS that holds has no end of it."""
+        least = self.headroom.min(axis=0)
+        return np.where(least >= PASS, np.inf, least) if self.requirement in LIMITS else np.asarray(least)
 
     @property
     def headroom(self) -> Floats:
@@ -316,13 +327,3 @@ class ChainGoal:
                     np.exp((z_source + z_load).real / (np.abs(z_source) + np.abs(z_load))),
                     np.ones(()),
                 )
-
-
-def least_headroom(levels: Sequence[Level]) -> Floats:
-    """Return the least headroom of all that is asked. One of the LIMITS counts only where it is broken."""
-    least = np.full((), np.inf)
-    for each in levels:
-        if not np.isnan(each.limit).all():
-            own = each.headroom.min(axis=0)
-            least = np.minimum(least, np.where(own >= PASS, np.inf, own) if each.requirement in LIMITS else own)
-    return np.asarray(np.broadcast_arrays(least, *(each.level[0] for each in levels if each.requirement is GAIN))[0])

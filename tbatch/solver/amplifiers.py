@@ -90,7 +90,7 @@ def verdict_on(batch: Batch, amplifier: Assembly, networks: Networks, samples: S
         chains,
         meets
         and bool(
-            rate(_seen(batch, amplifier.chains, networks).take(rows), networks[rows], only_passing=True)["meets"].all()
+            rate(_seen(batch, amplifier.chains, networks).take(rows), networks[rows], only_passing=True)["works"].all()
         ),
     )
 

@@ -278,7 +278,14 @@ def _with_last_resorts(batch: Batch, solutions: Solutions) -> Solutions:
     wider = batch.take(rows)
     wider.ports["inductor"]["families"] = LAST_RESORT_FAMILIES
     again, solutions = _search(wider, Effort(with_near_sets=False)), solutions.copy()
-    solutions[rows[again["choice"]["found"]]] = again[again["choice"]["found"]]
+    is_better = again["choice"]["found"].copy()
+    if (short := np.flatnonzero(again["choice"]["works"])).size:  # both lack their yield, so the higher is the near set
+        now_pct, then_pct = (
+            np.nan_to_num(rate(wider.take(short), each["choice"]["network"][short])["yield_pct"], nan=-1)
+            for each in (again, solutions[rows])
+        )
+        is_better[short] = wider.take(short).whole_networks(now_pct >= then_pct)
+    solutions[rows[is_better]] = again[is_better]
     return solutions
 
 

@@ -47,6 +47,8 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
             ways = list(islice(_remedies(outcome, amplifier, chains), 1))
         if not np.isnan(outcome.yield_pct[row := min(amplifier.rows, key=lambda row: outcome.yield_pct[row])]):
             ways += looser_spec(outcome, row, losses_of(outcome, row))
+        if any(NO_ROW in chain.rows for chain in amplifier.chains):
+            ways.append("add a row for the device's other port, so that both are designed together")
         if short and all(each.looser for each in short):
             ways.append(f"accept {' and '.join(each.looser for each in short)}")
         verdict = "The given networks do not meet the amplifier's spec. They give"
@@ -75,7 +77,7 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
     short = []
     for each in (each for each in figures.worst if each.fails):
         requirement, at = each.requirement, quantity(each.freq_hz, "Hz", 4)
-        name = "the open port" if each.row == NO_ROW else spec.names[each.row]
+        name = "the port that no row names" if each.row == NO_ROW else spec.names[each.row]
         if requirement is PASSIVE:
             text = f"{-each.level_db:+.1f} dB of reflection from the device at {name} at {at}, more than it receives"
             short.append(Shortfall("topology", text, ""))
@@ -145,6 +147,7 @@ def _remedies(outcome: Outcome, amplifier: Assembly, chains: list[ChainFigures])
     trials.append(changed(after | before, _LEAST_MATCH, at_load=False, ladders=now))
     for ladders in (each for at, each in enumerate(trials) if each != now and each not in trials[:at]):
         trial = with_typed_ladders(batch, {row: ladder for rows, ladder in ladders.items() for row in rows})
+
         if searched(trial, amplifier, unsolved(trial), effort=_EFFORT_OF_ADVICE)["choice"]["found"][
             amplifier.rows
         ].all():

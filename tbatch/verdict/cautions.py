@@ -7,14 +7,23 @@ from itertools import product
 import numpy as np
 
 from tbatch.circuit.figures import GOOD_YIELD_PCT, assess, mending_tolerance, simulated
-from tbatch.circuit.limits import STRESS, overloads, ratings, stresses
+from tbatch.circuit.limits import STRESS, has_no_loss_limit, overloads, ratings, stresses
 from tbatch.model.arrays import Mask, Rows, to_db
 from tbatch.model.board import has_layout, needs_balun
 from tbatch.model.ladder import ANY, FIRST, IN_SHUNT, slot_names
 from tbatch.model.part import NO_ITEM, PLACE_FIELDS, is_fitted, is_kind, is_line, unspecified
 from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.problems import Fault
-from tbatch.model.requirements import HARMONICS, PASS, REJECTIONS, RETURN_LOSS, is_asked, levels_db, rejections_asked_by
+from tbatch.model.requirements import (
+    GAIN,
+    HARMONICS,
+    PASS,
+    REJECTIONS,
+    RETURN_LOSS,
+    is_asked,
+    levels_db,
+    rejections_asked_by,
+)
 from tbatch.model.termination import Sweep, measured_in
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, Kind, counted, listed, ohms, quantity
 from tbatch.parts.fits import fits
@@ -70,7 +79,7 @@ def notices(outcome: Outcome) -> Iterator[str]:
     """Yield what is said once, about the whole run."""
     ok, loss_db = outcome.rows(OK), outcome.figures["insertion_loss_db"]
     # Loss makes a match robust, so with no limit the rule can choose an attenuator.
-    wasteful = ok[np.isnan(outcome.batch.ports["insertion_loss_db"][ok]) & (loss_db[ok] > _WASTEFUL_LOSS_DB)]
+    wasteful = ok[has_no_loss_limit(outcome.batch.ports)[ok] & (loss_db[ok] > _WASTEFUL_LOSS_DB)]
     if worst := wasteful[np.argsort(-loss_db[wasteful], kind="stable")].tolist():
         names = listed([f"{outcome.spec.names[index][:40]} ({loss_db[index]:.1f} dB)" for index in worst], 4)
         yield f"Most of the power is lost in the network of {names}. Limit it with insertion_loss_db."
@@ -109,7 +118,7 @@ def _arrays(outcome: Outcome) -> list[str]:
 def _high_losses(outcome: Outcome, ok: Rows) -> Iterator[Fault]:
     ports, loss_db = outcome.batch.ports, outcome.figures["insertion_loss_db"]
     is_unlimited = np.isnan(ports["insertion_loss_db"])
-    for index in ok[loss_db[ok] > MOST_QUIET_LOSS_DB]:
+    for index in ok[(loss_db[ok] > MOST_QUIET_LOSS_DB) & np.isnan(ports[GAIN.column][ok])]:
         or_less = ", or less rejection," if rejections_asked_by(ports[index]) else ""
         message = f"The insertion loss is {loss_db[index]:.2f} dB. Parts of higher Q{or_less} would lower it."
         if (is_kind(outcome.networks[index], "resistor") & (outcome.networks["value"][index] > 0)).any():

@@ -15,6 +15,7 @@ from tbatch.circuit.figures import FIGURES, assess, yield_pct
 from tbatch.circuit.goal import is_beyond_leakage
 from tbatch.model import progress
 from tbatch.model.arrays import Floats, Rows, to_db
+from tbatch.model.board import needs_balun
 from tbatch.model.chains import NO_ROW, assemblies
 from tbatch.model.ladder import AUTO
 from tbatch.model.part import slot_counts
@@ -70,7 +71,11 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     )
     built = np.flatnonzero(spec.is_sound & ~(has_no_design & is_alone))
     figures = np.full(len(spec), np.nan, FIGURES)
-    figures[built] = assess(batch.take(built), networks[built], shown_for(batch.ports))
+    in_chain = np.isin(np.arange(len(spec)), [row for chain in spec.chains for row in chain.rows])
+    alone = (
+        batch.changed(yield_min_pct=np.where(in_chain, np.nan, batch.ports["yield_min_pct"])) if spec.chains else batch
+    )
+    figures[built] = assess(alone.take(built), networks[built], shown_for(batch.ports))
     has_network = (slot_counts(networks[built]) > 0) | choices["found"][built]
 
     status = np.full(len(spec), REJECTED)
@@ -103,12 +108,17 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
     for assembly in assemblies(outcome.spec.chains, batch.first_rows):
         rows = assembly.rows
         if (status[rows] == REJECTED).any() or not (assembly.is_amplifier or (status[rows] == OK).all()):
+            lacking = [row for row in rows if yields[row] < batch.ports["yield_min_pct"][row]]
+            status[lacking], figures["asked_yield_pct"][lacking] = MISS, yields[lacking]
             continue
         chains = [chain_figures(batch, chain, networks) for chain in assembly.chains]
         works = all(each.meets for each in chains) and not np.isnan(yields[rows]).any()
         if assembly.is_amplifier and not (works and (status[rows] == OK).all()):
             status[rows] = MISS
             yields[rows] = yields[rows] if works else np.nan
+        # With its neighbours' copper and process moving too, a row may do better than alone. Its balance stays its own.
+        shared = [row for row in rows if not needs_balun(batch.ports["board"][row])]
+        figures["corner_margin_db"][shared], yields[shared] = np.inf, np.where(np.isnan(yields[shared]), np.nan, 100)
         for each in chains:
             own, together = (
                 each.chain.named_rows,

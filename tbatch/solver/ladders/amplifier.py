@@ -14,7 +14,7 @@ from tbatch.circuit.assemblies import BuiltTogether
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import THROUGH_MATRIX, ChainMatrix, cascaded, chain_matrix
 from tbatch.circuit.board import feed, split_feeds
-from tbatch.circuit.chains import DAMPED, PASSIVE, QUIET, ChainGoal, Level, least_headroom, most_gain
+from tbatch.circuit.chains import DAMPED, LIMITS, PASSIVE, QUIET, ChainGoal, Level, most_gain
 from tbatch.circuit.figures import RATING, Ratings
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Floats, Indices, Mask, distinct, to_db
@@ -47,6 +47,10 @@ _ROLLETT = Requirement("", "K", "", "", "")
 """Unlike μ, it does not change with lossless parts, so it shows the tuner the way to the loss that is needed."""
 _STARTS, _DRAWS, _MOST_PLANS = 240, 30, 4
 _SPARE_DB, _FINE_SPAN, _NEARLY = 1.6, 0.02, 0.85
+_GAIN_AT_CORNERS = 0.1
+"""Where the corners are tuned, holding there matters far more than gain."""
+_BROKEN_LIMIT = 0.1
+"""A near set that is stable is of more use than one that nearly meets a spec."""
 _SHARE_LEFT_OUT = 0.12
 _LENGTH_WEIGHTS = np.array([1.0, 2, 8, 10, 6, 4, 3, 2])
 """How often a network of ``any`` is drawn with each number of parts."""
@@ -153,7 +157,9 @@ class AmplifierPlan(Plan):
             gain, headrooms = np.full((*variants.shape[1:], some_sets.shape[1]), np.inf), []
             for goal, networks, most in self._by_chain(matrices):
                 levels = goal.levels(networks, only_asked=True)
-                headrooms += [least_headroom([each]) for each in levels if not np.isnan(each.limit).all()]
+                for each in (each for each in levels if each.counts(is_nominal=variants.ndim == 1)):
+                    is_grave = variants.ndim == 1 and each.requirement in LIMITS
+                    headrooms.append(each.least_headroom * (_BROKEN_LIMIT if is_grave else 1))
                 gain = np.fmin(gain, _gain(levels).min(axis=0) / most)
             pieces.append(np.broadcast_arrays(np.nan_to_num(gain, posinf=0), *headrooms))
         gain, *headrooms = np.concatenate(pieces, axis=-1)
@@ -174,7 +180,8 @@ class AmplifierPlan(Plan):
         for goal, networks, most in self._by_chain(matrices):
             levels = goal.levels(networks, only_asked=True)
             gain = _gain(levels)
-            terms.append(np.sqrt(np.maximum(to_db(most / gain), 0) / len(gain) + 0.02))
+            weight = 1 / len(gain) if gain.shape[-2] == 1 else _GAIN_AT_CORNERS / len(gain)
+            terms.append(np.sqrt(np.maximum(to_db(most / gain), 0) * weight + 0.02))
             if goal.limits.get(STABILITY, 0) >= 1:
                 levels.append(
                     Level(
@@ -185,7 +192,7 @@ class AmplifierPlan(Plan):
                         np.ones(()),
                     )
                 )
-            for each in (each for each in levels if not np.isnan(each.limit).all()):
+            for each in (each for each in levels if each.counts(is_nominal=True)):
                 scale_db = _SCALES_DB.get(
                     each.requirement, _SCALES_DB[PASSIVE] if each.requirement is _ROLLETT else 1.0
                 )
