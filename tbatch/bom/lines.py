@@ -160,6 +160,10 @@ class Line:
         if listed := self.listed_cells:
             self.cells |= listed
             self.mpn_check = IN_CATALOG
+        elif (
+            self.part and self.part.item != NO_ITEM and (own := self.stock.entry(self.part.item)).is_fitted and own.mpn
+        ):
+            self.cells["mpn"], self.mpn_check = own.mpn, NOT_VERIFIED
 
     def check_as_typed(self) -> None:
         """Set ``mpn_check`` for the number that the line now has."""
@@ -206,9 +210,13 @@ def bought_parts(outcome: Outcome, refs: Refs, index: int) -> Parts:
         return parts
     bought = [None if slot.is_line else part for slot, part in zip(shape, parts, strict=True)]
     sizes = [part.package for part in bought if part] or packages_of(outcome.batch.ports["inductor"][index]) or [""]
-    link = PartId(LINK, 0.0, Amount(0.0, False), sizes[0])
-    placed = zip(bought, refs, link_slots(shape, [bool(part) for part in parts]), strict=True)
-    return tuple(link if any(own) and is_link else part for part, own, is_link in placed)
+    layout = outcome.batch.layout_of(index)
+    lands = [mount.package for mount in layout.slot_mounts] if layout else [""] * len(parts)
+    placed = zip(bought, refs, link_slots(shape, [bool(part) for part in parts]), lands, strict=True)
+    return tuple(
+        PartId(LINK, 0.0, Amount(0.0, False), size or sizes[0]) if any(own) and is_link else part
+        for part, own, is_link, size in placed
+    )
 
 
 def folded(cells: dict[str, Cell], column: str = "mpn") -> str:

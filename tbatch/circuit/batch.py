@@ -48,7 +48,7 @@ from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand, asked
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS, LC_KINDS, Kind
 from tbatch.parts.packages import NO_PACKAGE, OTHER_PACKAGE
-from tbatch.parts.sources import CELLS, complete, is_on_chip
+from tbatch.parts.sources import CATALOG, CELLS, complete, is_on_chip
 from tbatch.parts.stock import Stock
 
 _MOST_THREADS = 4
@@ -266,6 +266,9 @@ class Batch:
             self.mounts(range(len(ladder))),
         )
 
+    def layout_of(self, port: int) -> Layout | None:
+        return self.layouts[int(self.ports["board"]["layout"][port])]
+
     def mounts(self, slots: range) -> Mounts | None:
         """Return the copper around these slots, ports by slots; None unless the ports have layouts."""
         numbers = self.ports["board"]["layout"]
@@ -277,7 +280,9 @@ class Batch:
     def slot_specs(self, kind: Kind, slot: int) -> PartSpecs:
         """Return what each port asks of one kind of part in this slot. On a layout, it has its footprint's size."""
         specs, mounts = part_specs(self.ports, kind), self.mounts(range(slot, slot + 1))
-        if mounts is not None and NO_PACKAGE < (code := mounts["package"][0, 0]) < OTHER_PACKAGE:
+        code = NO_PACKAGE if mounts is None else mounts["package"][0, 0]
+        # Only a list can name a part of a size that has no code of its own.
+        if NO_PACKAGE < code < OTHER_PACKAGE or (code and kind in LC_KINDS and specs["source"][0] >= CATALOG):
             specs = specs.copy()
             specs["package"], specs["more_packages"] = code, 0
         return specs

@@ -55,6 +55,8 @@ class CatalogPart:
     """The number of the library's part whose model it takes, if any."""
     is_listed: bool = True
     """False for an entry that no catalog has, and that only holds a saved design's estimate of a part."""
+    is_fitted: bool = False
+    """True for such an estimate of a part that a layout has fitted. The BOM keeps its number, if it has one."""
 
     @cached_property
     def curve(self) -> Curve | None:

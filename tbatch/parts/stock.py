@@ -235,7 +235,18 @@ class Stock:
         parts = complete(kind, own, part_spec)
         w = immittance(parts, part_spec["freq_hz"], 0.0, self.curves)
         order = np.lexsort((w.real / np.abs(w), spread(parts), self.lacks(parts)["loss"]))
-        return np.asarray(own[order[self._suits(kind, parts, part_spec)[order]][:1]])
+        best = np.asarray(own[order[self._suits(kind, parts, part_spec)[order]][:1]])
+        return best if len(best) else self._fitted_estimate(kind, fixed, int(part_spec["package"][0]))
+
+    def _fitted_estimate(self, kind: Kind, value: float, package: int) -> PartRecords:
+        """Return the estimate of a layout's part that is known only by its value; an empty array if there is none."""
+        items = [
+            item
+            for item, entry in enumerate(self.catalog)
+            if entry.is_fitted and not entry.mpn and (entry.kind, entry.value) == (kind, value)
+            if packages.package_code(entry.package) == package and all(ban.item != item for ban in self.bans)
+        ]
+        return self._own(np.array(items[:1], int), as_cells=False)
 
     def _own(self, items: Indices, *, as_cells: bool) -> PartRecords:
         own = unspecified(np.zeros(len(items)))

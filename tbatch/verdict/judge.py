@@ -22,6 +22,7 @@ from tbatch.solver.ideal import Ideals, ideal_networks
 from tbatch.solver.solutions import Solutions, fitted_networks
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.verdict.cautions import cautions, notices
+from tbatch.verdict.layouts import layout_warnings
 from tbatch.verdict.misses import with_advice
 from tbatch.verdict.outcome import MISS, OK, REJECTED, Outcome
 from tbatch.verdict.rejections import rejection_errors
@@ -35,7 +36,7 @@ def judge(spec: Spec, solutions: Solutions) -> Outcome:
     errors = with_advice(outcome, [*rejection_errors(outcome)])
     return replace(
         _without_rejected_figures(outcome),
-        faults=[*spec.faults, *errors, *cautions(outcome)],
+        faults=[*spec.faults, *errors, *cautions(outcome), *layout_warnings(outcome)],
         notices=list(notices(outcome)),
     )
 

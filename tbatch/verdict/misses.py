@@ -27,6 +27,7 @@ from tbatch.verdict.remedies import (
     LIFTED_BAN,
     affordable,
     conflicting_rows,
+    copper_remedies,
     find_remedies,
     longer_ladders,
     usual_most_parts,
@@ -66,12 +67,13 @@ def _misses(outcome: Outcome, batch: Batch, rows: Rows, longer: dict[int, str]) 
     can_narrow &= batch.has_band & (batch.ports["network"] == ALONE) & ~is_leaky
     widest_hz = np.full(len(rows), np.nan)
     widest_hz[can_narrow] = widest_band_hz(batch.take(can_narrow))
+    redrawn = copper_remedies(batch)
     for at, index in enumerate(rows.tolist()):
         first = int(outcome.first_rows[index])
-        ways = [*remedies.get(first, {}).values(), *([longer[first]] if first in longer else [])]
+        ways = [*redrawn[at], *remedies.get(first, {}).values(), *([longer[first]] if first in longer else [])]
         may_be_ban = first not in remedies or LIFTED_BAN in remedies[first]
         if is_leaky[at]:
-            yield _leakage_error(outcome, index)
+            yield _leakage_error(outcome, index, redrawn[at])
         elif outcome.is_too_wide[index] or not math.isnan(widest_hz[at]):
             yield _band_error(outcome, index, widest_hz[at], ways)
         elif batch.ports["network"][at] != ALONE and len(outcome.network_rows(index)) > 1:
@@ -144,14 +146,18 @@ def _parts_error(outcome: Outcome, index: int, ways: list[str], may_be_ban: bool
     return outcome.error(index, short[0].column if short else "parts", "no_parts_fit", message)
 
 
-def _leakage_error(outcome: Outcome, index: int) -> Fault:
+def _leakage_error(outcome: Outcome, index: int, redrawn: list[str]) -> Fault:
     row, short = outcome.batch.row(index), _shortfalls(outcome, index)
     limits_db = {each: leakage_limits_db(row, each)[0] for each in row.asked}
     beyond = {each: most_db for each, most_db in limits_db.items() if each.limit_db(row.ports)[0] > most_db}
     allowed = " and ".join(f"{at_most(most_db)} dB {each.words}" for each, most_db in beyond.items())
     board = row.ports["board"][0]
     cause = f"With the plane {board['plane_depth_m'] * 1e3:.3g} mm down, the field that goes round the parts"
-    ways = [*_accepting(short), "if the board is shielded or was measured, give its own figure in leakage_db"]
+    if board["shared_h"]:
+        cause = (
+            f"With shunt parts on one ground via, and the plane {board['plane_depth_m'] * 1e3:.3g} mm down, the board"
+        )
+    ways = [*redrawn, *_accepting(short), "if the board is shielded or was measured, give its own figure in leakage_db"]
     if not math.isnan(board["leakage_db"]):
         cause, ways = f"leakage_db {board['leakage_db']:g}", [*_accepting(short), "raise leakage_db"]
     message = (

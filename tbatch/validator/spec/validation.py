@@ -20,6 +20,7 @@ from tbatch.validator.spec.alike import alike_rows, typed_impedances
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.columns import SPEC_COLUMNS, BoardFile, forms
 from tbatch.validator.spec.cross_checks import Row
+from tbatch.validator.spec.fitted import with_boards_parts
 from tbatch.validator.spec.layouts import Layouts
 from tbatch.validator.spec.networks import check_fixed_parts, with_shared_cells
 from tbatch.validator.spec.port import Port
@@ -154,6 +155,8 @@ def _values(table: Table, column: str) -> list[Any]:
 
 
 def _check_ladders(spec: Spec, index: int, port: Port) -> None:
+    if port.drawn and spec.solvable[index]:
+        port = with_boards_parts(spec, index, port, port.drawn)
     if not isinstance(port.topology, str) and (ladder := check_fixed_parts(spec, index, "topology", port.topology)):
         spec.ports["topology"][index] = spec.numbering.topology(ladder)
     if ladder := check_fixed_parts(spec, index, "measured_through", port.measured_through):
@@ -173,9 +176,9 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
     _carry_gains(table, defaults)
     for column, is_meant in (
         ("board", r"(?i)lay|^\d ?l?$|\.kicad_pcb"),
-        ("plane_depth", r"\d"),
-        ("er_board", r"\d"),
-        ("trace_width", r"\d"),
+        ("plane_depth", r"^\W*\d"),
+        ("er_board", r"^\W*\d"),
+        ("trace_width", r"^\W*\d"),
         ("family", "." if uses_library else "$^"),
         ("leakage_db", r"\d"),
         ("balanced", r"(?i)source|load|both|diff"),
@@ -198,6 +201,21 @@ def _carry_lookalikes(table: Table, defaults: dict[str, Any]) -> None:
             heading = table.headings[place] = table.headings[place]._replace(column="")
             message = f"Column '{heading.text}' is not used: '{typed[:30]}' {error.message}"
             table.problems.append(Problem("unknown_header", message, "warning", table.header_row, value=heading.text))
+    _carry_widths(table, defaults)
+
+
+def _carry_widths(table: Table, defaults: dict[str, Any]) -> None:
+    """With no board and no plane's depth, a track's width and a permittivity say nothing, and are only carried."""
+    if any(column in defaults or table.place(column) is not None for column in ("board", "plane_depth")):
+        return
+    for place in (table.place(column) for column in ("er_board", "trace_width")):
+        if place is not None:
+            heading = table.headings[place] = table.headings[place]._replace(column="")
+            if not all(map(is_blank, table.cells[place])):
+                message = f"Column '{heading.text}' is not used: it needs board or plane_depth."
+                table.problems.append(
+                    Problem("unknown_header", message, "warning", table.header_row, value=heading.text)
+                )
 
 
 def _carry_gains(table: Table, defaults: dict[str, Any]) -> None:

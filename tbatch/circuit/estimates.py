@@ -1,6 +1,6 @@
 """Models a part that no list describes, as no better than the parts that it could be taken for.
 
-Such a part is a substitute that neither the catalog nor the library has, or a part that the library no longer has. Its
+Such a part is a substitute or a layout's part that no list has, or a part that the library no longer has. Its
 estimate is saved with the design as a catalog entry that is not listed, so every later round simulates it alike.
 """
 
@@ -14,12 +14,12 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.model.ladder import IN_SERIES, Slot
 from tbatch.model.part import NO_ITEM, PartId
-from tbatch.model.units import Amount, quantity
+from tbatch.model.units import Amount, Kind, quantity
 from tbatch.parts.datasheets import TYPICAL_OVER_RATED_SRF, CatalogPart
 from tbatch.parts.library import library
 from tbatch.parts.model import immittance
 from tbatch.parts.packages import LAYERED_LOSS, PACKAGES, WIRE_WOUND
-from tbatch.parts.spellings import is_layered
+from tbatch.parts.spellings import is_layered, spelled
 from tbatch.parts.stock import Stock
 
 _Q_FREQ_HZ = 1e9
@@ -27,6 +27,7 @@ _SCANNED_HZ = np.geomspace(1e6, 1e12, 6001)
 _USABLE_SHARE_OF_RESONANCE = 0.8
 _ALLOWANCE = 1.001
 """On an inductor's resistance, for the terms in 1/Q² that its estimate leaves out."""
+_UNKNOWN_TOLERANCE, _LARGEST_PACKAGE = Amount(0.05, relative=True), "0603"
 _FAMILY_LETTERS = 6
 """How many first characters two part numbers must share, to be taken for one family."""
 
@@ -78,6 +79,19 @@ def estimated(entry: CatalogPart, mpn: str, likes: Sequence[CatalogPart], rows: 
         return replace(rated, esr=loss_ohm or None, srf=srf, esl=None)
     q = 2 * math.pi * _Q_FREQ_HZ * entry.value / loss_ohm if loss_ohm else None
     return replace(rated, q=q, q_freq=_Q_FREQ_HZ, srf=srf and srf / TYPICAL_OVER_RATED_SRF)
+
+
+def fitted_estimate(kind: Kind, value: float, package: str, mpn: str, rows: Batch) -> CatalogPart:
+    """The entry of a part that is fitted on a layout: by its series if the library has that, or else by its package.
+
+    A size that has no typical figures is taken as no better than the library's largest parts.
+    """
+    said = spelled(mpn)
+    tolerance = (said and said.tolerance) or _UNKNOWN_TOLERANCE
+    entry = CatalogPart(mpn, kind, value, "", tolerance, package, stock=0.0, is_listed=False, is_fitted=True)
+    likes = library_neighbours(entry if package in PACKAGES else replace(entry, package=_LARGEST_PACKAGE))
+    series = [each for each in likes if mpn and each.mpn.startswith(mpn.upper()[:_FAMILY_LETTERS])]
+    return estimated(entry, mpn, series if package in PACKAGES else likes, rows)
 
 
 def _simulated(entry: CatalogPart, rows: Batch) -> _Figures:
