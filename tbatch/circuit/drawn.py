@@ -4,7 +4,9 @@ The tracks are known. The lands, and each part's own path, move with the board's
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache, reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInParallel, Pa
 from tbatch.circuit.pairs import Across, paired
 from tbatch.circuit.parasitics import IN_MAKERS_MODEL
 from tbatch.model.arms import Arm, C, L, if_any, in_parallel, in_series
-from tbatch.model.arrays import Array, Floats
+from tbatch.model.arrays import Array, Floats, Mask
 from tbatch.model.ladder import ACROSS, FIRST, IN_SERIES, MOST_SLOTS, PAIR, Joined, Position, SlotTree, slots_in
 from tbatch.model.layout import Layout, Mount, Track
 from tbatch.parts.packages import package_code
@@ -41,49 +43,70 @@ def mounts_table(layouts: Sequence[Layout | None]) -> Mounts:
     return table
 
 
+class _Conductors:
+    """Follows a pair from the source, and makes its two tracks alike, as the simulation needs them.
+
+    A plain pair gets their mean. A balun gets the shorter, and ``skew_s`` goes to a leg, where it upsets the balance.
+    """
+
+    def __init__(self, *, is_balun: bool) -> None:
+        self.is_balun = is_balun
+        self.skew_s = 0.0
+        """By how much P's tracks are longer than N's, so far."""
+        self._passed_s = 0.0
+
+    def line_to(self, mount: Mount, twin: Mount) -> Track:
+        """Return the line that leads to a slot. ``twin`` is N's mount, or the same one again."""
+        if twin is not mount and mount.joint == FIRST:
+            return self.shared(mount.line, twin.line)
+        if mount.connection == "x":  # only P's track to it is measured, and N's next one runs past it
+            self._passed_s += mount.line.delay_s
+        return self._rest_of_n(mount.line) if mount.leg == "[N" else mount.line
+
+    def shared(self, p: Track, n: Track) -> Track:
+        n = self._rest_of_n(n)
+        self.skew_s += p.delay_s - n.delay_s
+        delay_s = min(p.delay_s, n.delay_s) if self.is_balun else (p.delay_s + n.delay_s) / 2
+        return Track(z_ohm=(p.z_ohm + n.z_ohm) / 2, delay_s=delay_s)
+
+    def _rest_of_n(self, track: Track) -> Track:
+        rest_s, self._passed_s = max(track.delay_s - self._passed_s, 0), 0.0
+        return replace(track, delay_s=rest_s)
+
+
 @cache
 def _mounts_of(layout: Layout) -> Mounts:
-    """Return one record a slot. A pair's conductors are made alike, and in a balun the longer one's excess goes to
-    its leg, where it upsets the balance as it does on the board.
-    """
-    has_legs, records, legs = any(mount.leg.startswith("[") for mount in layout.mounts), [], []
-    taken_s = excess_s = 0.0
+    """Return one record for each slot."""
+    slots = layout.slot_mounts
+    twins = {before: mount for before, mount in pairwise(layout.mounts) if mount.leg == "N"}
+    legs = {leg: [at for at, mount in enumerate(slots) if mount.leg == leg] for leg in ("[P", "[N")}
+    pair = _Conductors(is_balun=any(legs.values()))
+    own = np.zeros(len(slots), MOUNT)
+    for at, mount in enumerate(slots):
+        twin = twins.get(mount, mount)
+        line, (stub_s, stub_ohm, *lumped) = (
+            pair.line_to(mount, twin),
+            np.mean([_figures(mount), _figures(twin)], axis=0),
+        )
+        own[at] = (line.delay_s, line.z_ohm, stub_s, stub_ohm, 0.0, line.z_ohm, *lumped, package_code(mount.package))
 
-    def shared(p: Track, n: Track) -> tuple[float, float]:
-        nonlocal taken_s, excess_s
-        n_s = max(n.delay_s - taken_s, 0)
-        taken_s, excess_s = 0.0, excess_s + p.delay_s - n_s
-        return min(p.delay_s, n_s) if has_legs else (p.delay_s + n_s) / 2, (p.z_ohm + n.z_ohm) / 2
+    def last_position(among: Sequence[int]) -> int:
+        """A position's tracks are held by its first slot."""
+        return max(at for at in among if slots[at].joint == FIRST)
 
-    for mount, following in zip(layout.mounts, (*layout.mounts[1:], None), strict=True):
-        if mount.leg == "N":
-            continue
-        twin = following if following and following.leg == "N" else mount
-        line = mount.line.delay_s, mount.line.z_ohm
-        if twin is not mount and mount.joint == FIRST:
-            line = shared(mount.line, twin.line)
-        elif mount.connection == "x":  # N's track up to here is counted in its next line, too
-            taken_s += mount.line.delay_s
-        elif mount.leg == "[N":
-            line, taken_s = (max(line[0] - taken_s, 0), line[1]), 0.0
-        figures = np.mean([_figures(mount), _figures(twin)], axis=0)
-        records.append((*line, *figures[:2], 0.0, line[1], *figures[2:], package_code(mount.package)))
-        legs.append(mount.leg)
-    own = np.array(records, MOUNT)
-    firsts = np.flatnonzero([mount.joint == FIRST for mount in layout.mounts if mount.leg != "N"])
+    def end_with(track: Track, among: Sequence[int]) -> None:
+        own["after_s"][last_position(among)], own["after_ohm"][last_position(among)] = track.delay_s, track.z_ohm
 
-    def last_of(leg: str) -> int:
-        return int(max((at for at in firsts if legs[at] == leg), default=firsts[-1]))
-
-    if not legs[-1].startswith("["):
-        last = shared(*layout.last) if layout.last[1:] else (layout.last[0].delay_s, layout.last[0].z_ohm)
-        own["after_s"][firsts[-1]], own["after_ohm"][firsts[-1]] = last
-    elif layout.last[1:]:  # each leg leads straight to its pin
-        for leg, track in zip(("[P", "[N"), layout.last, strict=True):
-            own["after_s"][last_of(leg)], own["after_ohm"][last_of(leg)] = track.delay_s * (leg in legs), track.z_ohm
-    if has_legs and (leg := "[P" if excess_s > 0 else "[N") in legs:
-        name, at = ("after_s", last_of(leg)) if layout.last[1:] else ("line_s", legs.index(leg))
-        own[name][at] += abs(excess_s)
+    is_load_a_pair = len(layout.last) == 2
+    if not slots[-1].leg.startswith("["):
+        end_with(pair.shared(*layout.last) if is_load_a_pair else layout.last[0], range(len(slots)))
+    elif is_load_a_pair:  # each leg leads straight to its pin
+        for leg, track in zip(legs.values(), layout.last, strict=True):
+            if leg:
+                end_with(track, leg)
+    if longer := legs["[P" if pair.skew_s > 0 else "[N"]:
+        name, at = ("after_s", last_position(longer)) if is_load_a_pair else ("line_s", longer[0])
+        own[name][at] += abs(pair.skew_s)
     return own
 
 
@@ -138,7 +161,7 @@ def as_drawn(position: Position, parts: Mapping[int, Part], drawn: Drawn) -> lis
             ]
         between.append(Series(_closed(group, parts, drawn)))
 
-    is_fitted = np.asarray(reduce(np.logical_or, [part.is_fitted for part in parts.values()]))
+    is_fitted = _any_fitted(position.arm, parts)
     if position.connection == IN_SERIES:
         own = [*drawn.lands("near_f", groups[0]), *between, *drawn.lands("far_f", groups[-1])]
     elif position.connection == ACROSS:
@@ -153,17 +176,26 @@ def as_drawn(position: Position, parts: Mapping[int, Part], drawn: Drawn) -> lis
     return paired(blocks) if position.side == PAIR else blocks
 
 
+def _any_fitted(arm: SlotTree, parts: Mapping[int, Part]) -> Mask:
+    return np.asarray(reduce(np.logical_or, [parts[at].is_fitted for at in slots_in(arm)]))
+
+
 def _closed(group: SlotTree, parts: Mapping[int, Part], drawn: Drawn) -> Arm:
     """Return parts side by side, each with its path. With none fitted, the first one's footprint holds a link."""
 
     def mounted(arm: SlotTree) -> Arm:
         if isinstance(arm, int):
             return in_series(parts[arm], drawn.path(arm))
-        return (PartsInParallel if arm.in_parallel else PartsInSeries)(tuple(map(mounted, arm.members)))
+        if not arm.in_parallel:
+            return PartsInSeries(tuple(map(mounted, arm.members)))
+        # Beside another part, an empty footprint is open: its path must not conduct.
+        return PartsInParallel(
+            tuple(Branch((Series(mounted(each)),), _any_fitted(each, parts)) for each in arm.members)
+        )
 
     slots, arm = slots_in(group), mounted(group)
     if slots[1:]:
-        is_link = ~reduce(np.logical_or, [parts[at].is_fitted for at in slots])
+        is_link = ~_any_fitted(group, parts)
         arm = in_series(
             arm, L((drawn.figure("series_h", slots[0]) + drawn.figure("ground_h", slots[0])) * is_link, PATH)
         )

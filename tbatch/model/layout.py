@@ -17,7 +17,7 @@ Within an arm, only the first part has a ``line``, and a part after ``+`` has th
 parallel share the first one's stub, and their lands add.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Connection = Literal["s", "p", "f", "x"]
@@ -87,7 +87,7 @@ class Finding:
     remedy: str = ""
     """What to change, as the start of a sentence, such as ``Give C2 a via of its own``."""
     mended: "Layout | None" = None
-    """The layout with only that change. It has no findings and no shapes."""
+    """The layout with every finding of this code put right, and no other. It has no findings and no shapes."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,17 @@ class Layout:
     """The same, with every value. It is empty if one is not known."""
     findings: tuple[Finding, ...] = ()
     shapes: tuple[Shape, ...] = ()
+
+    @property
+    def slot_mounts(self) -> list[Mount]:
+        """One mount for each of the ladder's slots. On a pair it is P's."""
+        return [mount for mount in self.mounts if mount.leg != "N"]
+
+    @property
+    def copper(self) -> "Layout":
+        """The layout without its parts, its words and its picture. It is equal for boards that behave alike."""
+        mounts = tuple(replace(mount, kind="", value=None, mpn="") for mount in self.mounts)
+        return Layout("", "", mounts, self.last, self.plane_depth_m, self.shared_h, "", "", "")
 
     @property
     def beyond_legs(self) -> Track | None:

@@ -65,3 +65,22 @@ def unpacked(project, folder):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(gzip.decompress(packed.read_bytes()))
     return next(folder.glob("*.kicad_pcb"))
+
+
+def placed(path, netlist, *more):
+    """A board from text such as ``C1=1pF a@2 GND@2+1j``. Straight tracks join each net's pads in the order written.
+
+    A third word after the designator is the size, and a fourth the part number.
+    """
+    items, places = [zone("In1.Cu"), *more], {}
+    for line in netlist.split(";"):
+        label, *words = line.split()
+        ref, value, size, mpn = [*label.split("="), "", ""][:4]
+        pads = [(net, complex(at)) for net, _, at in (word.partition("@") for word in words)]
+        name = {"": "X_0402_1005Metric", "0603": "X_0603_1608Metric", "0805": "X_0805_2012Metric"}[size]
+        items.append(footprint(ref, value, pads, f"Lib:{name}", more=f'(property "MPN" "{mpn}")' if mpn else ""))
+        for net, at in pads:
+            places.setdefault(net.partition("/")[0], []).append(at)
+    for at in places.pop("GND", []):
+        items += [track("GND", at, at + 0.78), via("GND", at + 0.78)]
+    return board(path, *items, *(track(net, *points) for net, points in places.items()))
