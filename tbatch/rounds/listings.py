@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from tbatch.bom.lines import CATALOG_CELLS, IN_CATALOG, Line
 from tbatch.bom.part_numbers import is_same_number
+from tbatch.circuit.estimates import library_neighbours, unlisted_entry
 from tbatch.model.part import PartId
 from tbatch.model.units import UNIT, quantity
 from tbatch.parts.datasheets import CatalogPart
 from tbatch.parts.fits import library_rows
 from tbatch.parts.library import find_in_library, library, library_item
 from tbatch.reader.tables.grid import Cell
-from tbatch.rounds.estimates import library_neighbours, unlisted_entry
 
 _NO_LONGER_THERE = (
     "is no longer in the library. It is simulated from now on as no better than its neighbours there, or its "

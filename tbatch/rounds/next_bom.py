@@ -19,6 +19,7 @@ from tbatch.bom.lines import (
     new_numbers,
 )
 from tbatch.bom.part_numbers import names_part, tidied
+from tbatch.circuit.estimates import is_lossier_than_typical
 from tbatch.model.part import NO_ITEM
 from tbatch.model.problems import Problem
 from tbatch.model.units import listed
@@ -28,7 +29,6 @@ from tbatch.rounds.design import DESIGNATORS_CHANGED, LINE_ADDED, Change
 from tbatch.rounds.edits.bom_sheet import BomSheet
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.requests import Requests, Swap
-from tbatch.rounds.estimates import is_lossier_than_typical
 from tbatch.rounds.substitutes import swapped
 from tbatch.verdict.outcome import OK, Outcome
 

@@ -120,7 +120,8 @@ def echoed_inputs(outcome: Outcome) -> dict[str, Floats]:
         columns[f"r_{end}"], columns[f"x_{end}"] = z.real, np.where(np.isnan(z), np.nan, z.imag)
     board, mm_s = ports["board"], np.sqrt(ports["board"]["er_eff"]) * 1e-3 / LIGHT_M_PER_S
     layout = {"via_nh": board["via_h"] * 1e9, "pad_pf": board["pad_f"] * 1e12, "trace_mm": board["trace_s"] / mm_s}
-    columns |= {name: np.where(has_layout(board), np.round(each, 9), np.nan) for name, each in layout.items()}
+    is_uniform = has_layout(board) & (board["layout"] == 0)  # a drawn layout has its figures on Networks
+    columns |= {name: np.where(is_uniform, np.round(each, 9), np.nan) for name, each in layout.items()}
     return columns | {f"q_{LETTER[kind].lower()}": ports[kind]["q"] for kind in LC_KINDS}
 
 

@@ -134,8 +134,10 @@ def _repairs(decision: Decision, batch: Batch, open_rows: Rows) -> tuple[Batch, 
             parts, substituted = swapped(edits.sent_parts(row), list(filter(_is_renumbering, swaps))), set()
 
         channels = [edits.sent_refs(each) for each in built if edits.sent_shape(each) == shape]
-        port, has_footprint = batch.ports[row], [all(map(all, refs)) for refs in zip(*channels, strict=True)]
-        lost = {at for at, part in enumerate(parts) if part and (part in decision.bans or misfits(part, port))}
+        has_footprint = [all(map(all, refs)) for refs in zip(*channels, strict=True)]
+        lost = {
+            at for at, part in enumerate(parts) if part and (part in decision.bans or misfits(part, batch, row, at))
+        }
         on_order = {at for at, part in enumerate(parts) if part in requests.ordered} - lost
         if is_displaced or (on_order and not _overrules(stated, parts, batch.stock)):
             corner_db = sent_db if is_displaced else 0.0

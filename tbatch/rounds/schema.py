@@ -76,6 +76,72 @@ class SavedMultiport(_Saved):
     s_imag: list[float]
 
 
+class SavedTrack(_Saved):
+    length_m: float
+    z_ohm: float
+    delay_s: float
+
+
+class SavedMount(_Saved):
+    ref: str
+    connection: Literal["s", "p", "f", "x"]
+    joint: int
+    leg: Literal["", "P", "N", "[P", "[N"]
+    line: SavedTrack
+    stub: SavedTrack
+    land_f: tuple[float, float]
+    series_h: float
+    bridge_f: float
+    ground_h: float
+    ground_f: float
+    via_h: float
+    kind: str
+    value: float | None
+    mpn: str
+    package: str
+
+
+class SavedShape(_Saved):
+    role: Literal["track", "land", "via", "part"]
+    points: tuple[tuple[float, float], ...]
+    width_m: float
+    ref: str
+
+
+class SavedFinding(_Saved):
+    code: str
+    ref: str
+    message: str
+    remedy: str
+    mended: "SavedLayout | None"
+
+
+class SavedLayout(_Saved):
+    """One network's copper as electrical values, in SI units."""
+
+    source: str
+    load: str
+    mounts: list[SavedMount]
+    last: list[SavedTrack]
+    plane_depth_m: float
+    shared_h: float
+    wiring: str
+    topology: str
+    fitted_values: str
+    findings: list[SavedFinding]
+    shapes: list[SavedShape]
+
+
+class SavedBoard(_Saved):
+    """What was read from a board, with the cells that asked for it."""
+
+    path: str
+    refs: tuple[str, ...]
+    ends: tuple[str, str]
+    overrides: tuple[float | None, float | None, float | None]
+    layout: SavedLayout
+
+
 class SavedCatalogPart(_Saved):
     mpn: str
     kind: Literal["inductor", "capacitor"]
@@ -100,6 +166,7 @@ class SavedCatalogPart(_Saved):
     area: float | None = None
     library_mpn: str = ""
     is_listed: bool = True
+    is_fitted: bool = False
 
 
 class SavedPart(_Saved):
@@ -150,6 +217,7 @@ class SavedDesign(_Saved):
     table: SavedTable
     measurements: list[SavedMeasurement]
     multiports: dict[str, SavedMultiport] = {}
+    layouts: list[SavedBoard] = []
     catalog: list[SavedCatalogPart]
     parts: list[SavedPart]
     library_digests: dict[str, int]

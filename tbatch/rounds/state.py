@@ -4,7 +4,7 @@ import base64
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ import numpy as np
 from tbatch import __version__
 from tbatch.bom.designators import Designators
 from tbatch.bom.lines import Bom, Line, describe
+from tbatch.circuit.estimates import is_lossier_than_typical
 from tbatch.model.ladder import Ladder, shape_from_text, shape_text
+from tbatch.model.layout import Finding, Layout, Mount, Shape, Track
 from tbatch.model.limits import MOST_UNPACKED_BYTES
 from tbatch.model.part import NO_ITEM, PartId, Parts
 from tbatch.model.problems import Problem, TbatchError
@@ -25,10 +27,10 @@ from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import Broken, Cell, Formatted, NotANumber
 from tbatch.rounds import schema
 from tbatch.rounds.design import Design
-from tbatch.rounds.estimates import is_lossier_than_typical
 from tbatch.rounds.listings import Listings, library_digest
 from tbatch.rounds.schema import FORMAT_VERSION, migrated
 from tbatch.validator.cells.circuits import FilePort
+from tbatch.validator.spec.layouts import LayoutName
 from tbatch.validator.tables.table import Heading, Table
 from tbatch.verdict.outcome import STATUSES
 
@@ -55,6 +57,7 @@ class State:
     table: Table
     sweeps: dict[FilePort, Sweep]
     multiports: dict[str, Multiport]
+    layouts: dict[LayoutName, Layout]
     listings: Listings
     ports: list[SentPort]
     """One for each row of the table."""
@@ -109,6 +112,9 @@ def dump(design: Design) -> bytes:
             for named, sweep in outcome.spec.sweeps.items()
         ],
         multiports={name: _dump_multiport(each) for name, each in outcome.spec.multiports.items()},
+        layouts=[
+            _declared(schema.SavedBoard, name, layout=asdict(layout)) for name, layout in outcome.spec.layouts.items()
+        ],
         catalog=list(map(_dump_catalog_part, outcome.batch.stock.catalog)),
         parts=list(map(_dump_part, numbers)),
         library_digests=_library_digests(numbers, outcome.batch.stock),
@@ -172,6 +178,10 @@ def _state(saved: schema.SavedDesign, version: int) -> State:
             for each in saved.measurements
         },
         {name: _load_multiport(each) for name, each in saved.multiports.items()},
+        {
+            LayoutName(each.path, each.refs, each.ends, each.overrides): _load_layout(each.layout)
+            for each in saved.layouts
+        },
         listings,
         [
             SentPort(STATUSES.index(status), topology, shape, tuple(parts[at] for at in network))
@@ -226,6 +236,18 @@ def _dump_multiport(multiport: Multiport) -> dict[str, Any]:
 def _load_multiport(saved: schema.SavedMultiport) -> Multiport:
     s = (np.array(saved.s_real) + 1j * np.array(saved.s_imag)).reshape(len(saved.freq_hz), len(saved.ports), -1)
     return Multiport(saved.ports, np.array(saved.freq_hz), s)
+
+
+def _load_layout(saved: schema.SavedLayout) -> Layout:
+    def track(each: schema.SavedTrack) -> Track:
+        return Track(**dict(each))
+
+    mounts = tuple(Mount(**_fields(each, line=track(each.line), stub=track(each.stub))) for each in saved.mounts)
+    findings = tuple(
+        Finding(**_fields(each, mended=each.mended and _load_layout(each.mended))) for each in saved.findings
+    )
+    shapes = tuple(Shape(**dict(each)) for each in saved.shapes)
+    return Layout(**_fields(saved, mounts=mounts, last=tuple(map(track, saved.last)), findings=findings, shapes=shapes))
 
 
 def _library_digests(parts: Iterable[PartId], stock: Stock) -> dict[str, int]:

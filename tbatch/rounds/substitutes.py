@@ -6,8 +6,8 @@ import numpy as np
 
 from tbatch.bom.lines import describe, identified
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.estimates import estimate_text
 from tbatch.circuit.figures import assess
-from tbatch.model.arrays import Entry
 from tbatch.model.part import PartId, Parts
 from tbatch.model.port import part_specs
 from tbatch.model.problems import Problem, Severity
@@ -17,7 +17,6 @@ from tbatch.parts.stock import Stock
 from tbatch.rounds.design import Cause, Event
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.requests import Swap
-from tbatch.rounds.estimates import estimate_text
 from tbatch.verdict.shortfalls import joined, shortfalls
 
 
@@ -27,12 +26,16 @@ def swapped(parts: Parts, swaps: list[Swap]) -> Parts:
     return tuple(successors.get(part, part) for part in parts) if swaps else parts
 
 
-def misfits(part: PartId, port: Entry) -> list[str]:
-    """Words for each of a row's limits on package and value that a part breaks."""
+def misfits(part: PartId, batch: Batch, row: int, slot: int) -> list[str]:
+    """Words for each of a row's limits on package and value that a part breaks in this slot."""
+    port, layout = batch.ports[row], batch.layout_of(row)
+    mount = layout.slot_mounts[slot] if layout and slot < len(layout.slot_mounts) else None
+    if mount and mount.package and part.package not in ("", mount.package):
+        return [f"{mount.ref}'s footprint is {mount.package}, not {part.package}"]
     if part.kind not in BOUGHT_KINDS:
         return []
     part_spec, letter, faults = part_specs(np.array([port]), part.kind)[0], LETTER[part.kind].lower(), []
-    if part_spec["package"] and part.package not in packages_of(part_spec):
+    if part_spec["package"] and part.package not in (*packages_of(part_spec), mount and mount.package):
         faults.append(f"the package is not {' or '.join(packages_of(part_spec))}")
     if part.value < part_spec["low"] * (1 - 1e-9):
         faults.append(f"the value is below {letter}_min, {quantity(part_spec['low'], UNIT[part.kind])}")
@@ -123,7 +126,8 @@ def _faults(edits: Edits, asked: Batch, bans: set[PartId], trials: dict[int, lis
     sentences = {}
     for at, ((row, swaps), figures) in enumerate(zip(trials.items(), assess(batch, networks), strict=True)):
         offered = [swap.part for swap in swaps if swap.part]
-        faults = [fault for part in offered for fault in misfits(part, batch.ports[at])]
+        placed = [(slot, part) for slot, part in enumerate(parts[at]) if part and part in offered]
+        faults = list(dict.fromkeys(fault for slot, part in placed for fault in misfits(part, batch, at, slot)))
         for stated in batch.stated_ladders(at).values():
             if any(part is None and not slot.may_be_left_out for slot, part in zip(stated, parts[at], strict=False)):
                 faults.append("a part is missing that the ladder never leaves out")
@@ -132,8 +136,8 @@ def _faults(edits: Edits, asked: Batch, bans: set[PartId], trials: dict[int, lis
             for part in offered
             if part in bans
         ]
-        if not figures["meets"]:
-            faults.append(f"it gives {joined(shortfalls(batch, at, networks[at], figures))}")
+        if not figures["meets"] and ((short := shortfalls(batch, at, networks[at], figures)) or not faults):
+            faults.append(f"it gives {joined(short)}")
         if faults:
             sentences[row] = f"With {_offer_text(swaps, asked.stock)}, {'; '.join(faults)}."
     return sentences

@@ -29,7 +29,7 @@ from tbatch.kicad.networks import Nets
 from tbatch.kicad.project import KICAD_10, Project, SheetFile, Symbol
 from tbatch.kicad.sexpr import Span
 from tbatch.kicad.values import farads, is_placeholder, is_undecided, spells, values_in
-from tbatch.model.ladder import IN_SERIES, IN_SHUNT, Slot, positions_of
+from tbatch.model.ladder import IN_SERIES, IN_SHUNT, SINGLE, Slot, joined_legs, positions_of, sections_of
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, listed
 
@@ -176,33 +176,44 @@ def _general_notes(design: Placements, project: Project, changed: Iterable[str])
         yield "The schematic is newer than KiCad 10, and may have marks that tbatch does not read. Check it in KiCad."
 
 
-def _ladder(network: Network, symbols: dict[str, Symbol]) -> list[Step]:
-    """Return the network's positions with their symbols, or none if one of them has no symbol."""
+def _ladders(network: Network, symbols: dict[str, Symbol]) -> list[list[Step]]:
+    """Return the positions with their symbols along each conductor: one, or P and N. A part across is on both.
+
+    There are none if a position has no symbol.
+    """
     if not network.slots.keys() <= symbols.keys():
         return []
-    steps = []
-    for connection, arm, slots, _ in positions_of(network.shape):
-        refs = {at: network.refs[at] for at in slots if network.refs[at]}
-        if refs or (connection == IN_SERIES and network.shape[slots[0]].is_line):
-            steps.append(Step(connection, arm, {at: symbols[ref] for at, ref in refs.items()}, list(refs.values())))
-    return steps
+    positions, ladders = positions_of(network.shape), []
+    sections, is_joined = sections_of(positions), joined_legs(positions)
+    for side, own in enumerate(network.sides):
+        path = [positions[at] for at in (*sections.before, *sections.legs[side], *sections.after)]
+        if sections.has_legs and not is_joined[side]:  # it does not reach the single-ended line
+            path = [position for position in path if position.side != SINGLE]
+        steps = []
+        for connection, arm, slots, _ in path:
+            refs = {at: own[at] for at in slots if own[at]}
+            if refs or (connection == IN_SERIES and network.shape[slots[0]].is_line):
+                steps.append(Step(connection, arm, {at: symbols[ref] for at, ref in refs.items()}, list(refs.values())))
+        ladders.append(steps)
+    return ladders
 
 
 def _network_plan(
     network: Network, design: Placements, symbols: dict[str, Symbol], wiring: Wiring, *, is_on_board: bool
 ) -> _Plan:
     """Hold a network to the wiring, and settle its typed designators that the design does not use."""
-    ladder = _ladder(network, symbols)
+    ladders = _ladders(network, symbols)
+    steps = [step for ladder in ladders for step in ladder]
     unused = {ref: symbols[ref] for ref in network.unused if ref in symbols}
-    own = [ref for step in ladder for ref in step.refs]
+    own = list(dict.fromkeys(ref for step in steps for ref in step.refs))
     members = [*(symbols[ref] for ref in own), *unused.values()]
     plan = _Plan({ref: design.by_ref[ref] for ref in network.slots}, [], [])
     # The board knows a ground that the sheet does not show, but a sheet that differs otherwise is the newer.
-    differences = wiring.differences(ladder, list(unused.values()))
+    differences = list(dict.fromkeys(each for ladder in ladders for each in wiring.differences(ladder, members)))
     if differences := [each for each in differences if not (is_on_board and each.endswith("designed in shunt"))]:
         said = f"{network.name} is not wired as it was designed: {'; '.join(differences)}."
         # Other differences may come of wiring that tbatch cannot follow, such as a ground from another sheet.
-        if any(map(wiring.is_shorting, ladder)):
+        if any(map(wiring.is_shorting, steps)):
             return _Plan(
                 {}, [f"{said} Its symbols are left as they are. {_what_to_type(network, symbols, wiring)}"], []
             )
@@ -236,6 +247,8 @@ def _what_to_type(network: Network, symbols: dict[str, Symbol], wiring: Wiring) 
     connections = {ref: wiring.connection(symbols[ref]) for ref in network.typed if ref in symbols}
     ladder = [Step(connection, 0, {0: symbols[ref]}, [ref]) for ref, connection in connections.items() if connection]
     is_whole = len(ladder) == len(network.typed) and network.slots.keys() <= connections.keys()
+    if network.twins:
+        return "`tbatch import` gives a board's own refs and topology. On a pair, P's designator comes before N's."
     if not (ladder and is_whole) or wiring.differences(ladder, []):
         return (
             "In the spec, give refs one designator for each footprint, source to load, and topology their "
@@ -266,9 +279,11 @@ def _doubt_of_numbering(design: Placements, symbols: dict[str, Symbol], wiring: 
         if not is_undecided(text):
             return f"the schematic's {ref} is '{text[:60]}'"
     for network in design.networks:
-        is_made_up = not design.numbered.isdisjoint(network.slots)
-        if is_made_up and (differences := wiring.differences(_ladder(network, symbols), [])):
-            return differences[0]
+        if design.numbered.isdisjoint(network.slots):
+            continue
+        for ladder in _ladders(network, symbols):
+            if differences := wiring.differences(ladder, [symbols[ref] for ref in network.slots]):
+                return differences[0]
     return ""
 
 

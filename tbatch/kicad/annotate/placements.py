@@ -1,22 +1,20 @@
 """Reads from a saved design what is to be fitted at each designator."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from tbatch.bom.lines import SUBSTITUTE_CELLS, Line
-from tbatch.model.ladder import Ladder, Slot, bought_slots, link_slots
+from tbatch.model.ladder import SINGLE, Ladder, Slot, bought_slots, link_slots
 from tbatch.model.part import PartId
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import LINK, Amount, listed
 from tbatch.parts.stock import Stock
 from tbatch.reader.tables.grid import as_text
 from tbatch.rounds.edits.returned import Returned, open_returned
-from tbatch.rounds.edits.spec_sheet import next_spec
+from tbatch.rounds.edits.spec_sheet import next_spec, saved_spec
 from tbatch.validator.spec.checked import Spec
-from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.verdict.outcome import OK, value_text
 
 _ORDER_CELLS = ("mpn", "manufacturer", "supplier", "supplier_pn")
@@ -44,16 +42,23 @@ class Network(NamedTuple):
     """The spec's ``refs``."""
     ends: tuple[str, str]
     """The spec's ``from`` and ``to``."""
+    twins: tuple[str, ...] = ()
+    """On a pair, the same as ``refs`` with N's designators in place of P's."""
+
+    @property
+    def sides(self) -> list[Sequence[str]]:
+        """The designators as seen from P, and on a pair also from N."""
+        return [self.refs, self.twins] if self.twins else [self.refs]
 
     @property
     def slots(self) -> dict[str, Slot]:
         """The slots that have a designator, source to load."""
-        return {ref: slot for ref, slot in zip(self.refs, self.shape, strict=True) if ref}
+        return {ref: slot for slot, *refs in zip(self.shape, *self.sides, strict=True) for ref in refs if ref}
 
     @property
     def unused(self) -> list[str]:
         """The typed designators for which the design has no position."""
-        return [ref for ref in self.typed if ref not in self.refs]
+        return [ref for ref in self.typed if ref not in self.slots]
 
 
 @dataclass
@@ -80,8 +85,7 @@ def read_placements(path: Path) -> Placements:
     except TbatchError as error:
         raise TbatchError(f"DESIGN must be a design.xlsx that tbatch run or update wrote. {error}") from None
     state = returned.state
-    saved = Measurements(path.parent, dict(state.sweeps), state.multiports, reads_files=False)
-    spec = validate(state.table, parse_defaults(state.settings.defaults), saved, Stock(state.catalog))
+    spec = saved_spec(returned, Stock(state.catalog))
     found = Placements(returned.paths)
     for line in state.bom.active:
         placement = Placement(line.part, *map(line.orderable, _ORDER_CELLS))
@@ -120,10 +124,19 @@ def _networks(returned: Returned, spec: Spec, placed: Container[str]) -> list[Ne
     cells = {heading.text.lower(): column for heading, column in zip(table.headings, table.cells, strict=True)}
     for row, (name, typed, port) in enumerate(zip(spec.channel_names, spec.refs, returned.state.ports, strict=True)):
         if port.status == OK and (typed or name not in networks):
-            refs = [own[0].upper() for own in returned.state.designators.of_channel(port.shape, name)]
-            if all(refs[at] in placed for at in bought_slots(port.shape) if port.parts[at]):
+            by_slot = returned.state.designators.of_channel(port.shape, name)
+            refs, twins = ([own[side].upper() for own in by_slot] for side in (0, -1))
+            if all(refs[at] in placed and twins[at] in placed for at in bought_slots(port.shape) if port.parts[at]):
                 source, load = (as_text(cells[end][row]).strip() if end in cells else "" for end in ("from", "to"))
-                networks[name] = Network(name, port.shape, refs, [ref.upper() for ref in typed], (source, load))
+                is_balanced = any(slot.side != SINGLE for slot in port.shape)
+                networks[name] = Network(
+                    name,
+                    port.shape,
+                    refs,
+                    [ref.upper() for ref in typed],
+                    (source, load),
+                    tuple(twins) if is_balanced else (),
+                )
     return [network for network in networks.values() if network.slots or network.typed]
 
 
@@ -132,10 +145,10 @@ def _empty_footprints(returned: Returned, spec: Spec) -> Iterator[tuple[str, Pla
     for name, port in zip(spec.channel_names, returned.state.ports, strict=True):
         if port.status != OK:
             continue
-        refs = [own[0] for own in returned.state.designators.of_channel(port.shape, name)]
+        by_slot = returned.state.designators.of_channel(port.shape, name)
         links = link_slots(port.shape, [bool(part) for part in port.parts])
-        for ref, part, is_link in zip(refs, port.parts, links, strict=False):
-            if ref and not part:
+        for refs, part, is_link in zip(by_slot, port.parts, links, strict=False):
+            for ref in (ref for ref in refs if ref and not part):
                 size = next((each.package for each in port.parts if each and each.package), "")
                 yield ref.upper(), Placement(PartId(LINK, 0.0, Amount(0.0, False), size) if is_link else None)
 

@@ -8,7 +8,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, permutations
+from itertools import groupby, pairwise, permutations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from tbatch.kicad.project import Project, SheetFile, Symbol
 from tbatch.kicad.sexpr import Node, corners
 from tbatch.kicad.values import GROUND, is_open, values_in
 from tbatch.kicad.words import wiring_text
-from tbatch.model.ladder import AS_FEED, IN_SERIES, IN_SHUNT, Joined, Ladder, SlotTree, positions_of, slots_in
+from tbatch.model.ladder import ACROSS, AS_FEED, IN_SERIES, IN_SHUNT, Joined, Ladder, SlotTree, positions_of, slots_in
 from tbatch.model.problems import TbatchError
 
 Point = tuple[int, int]
@@ -218,6 +218,8 @@ def _chain_differences(steps: list[Step], nets: SheetNets, own: set[Symbol]) -> 
             for far in _far_ends(step.arm, ends, path[-1]):
                 if step.connection == IN_SERIES:
                     onward += [] if far in path else [[*path, far]]
+                elif step.connection == ACROSS:
+                    onward += [] if far in path or far in nets.grounds else [path]
                 # A feed may end on a net of any name, such as a regulator's pin.
                 elif far in nets.returns or (step.connection == AS_FEED and far not in path):
                     onward.append(path)
@@ -260,11 +262,15 @@ def board_difference(network: Network, board: Nets) -> str:
     except TbatchError as error:
         return f"{error}. `tbatch import` gives the board's own refs and topology."
     source, load = end_name(wired.source), end_name(wired.load)
-    steps = [step for step in wired.steps if step.leg != "N"]  # a pair is compared by its P side
-    own = [step.part.ref if step.part.ref in network.slots else "" for step in steps]
-    drawn = _outline(tuple(step.slot for step in steps), own)
+    steps = [step for step in wired.steps if step.leg != "N"]
+    twins = {before: step for before, step in pairwise(wired.steps) if step.leg == "N"}
+    sides = [
+        [step.part.ref if step.part.ref in network.slots else "" for step in side]
+        for side in (steps, [twins.get(step, step) for step in steps])
+    ]
+    drawn, drawn_on_n = (_outline(tuple(step.slot for step in steps), own) for own in sides)
     is_outward = board.rank(wired.source) >= board.rank(wired.load) or board.sort(wired.load) != CHIP
-    if drawn != _outline(network.shape, network.refs):
+    if (drawn, drawn_on_n) != (_outline(network.shape, network.refs), _outline(network.shape, network.sides[-1])):
         wired = wired if is_outward else board.between(wired.load, wired.source, [step.part for step in wired.steps])
         return (
             f"on {board.board.path.name} its footprints are another ladder. In the spec, set refs to "

@@ -9,6 +9,7 @@ import numpy as np
 
 from tbatch.bom.designators import Designators, Refs
 from tbatch.circuit.batch import Batch
+from tbatch.circuit.estimates import estimated
 from tbatch.model.ladder import CHUNG_LADDERS, EITHER_OF, TOPOLOGIES, Ladder
 from tbatch.model.part import Networks, Parts
 from tbatch.model.problems import Problem
@@ -24,8 +25,8 @@ from tbatch.rounds.edits.spec_sheet import (
     old_sweep_problems,
     read_ports_sheet,
     renamed_channels,
+    saved_spec,
 )
-from tbatch.rounds.estimates import estimated
 from tbatch.rounds.listings import Listings
 from tbatch.rounds.state import SentPort, State
 from tbatch.solver.coupled import Coupling
@@ -34,8 +35,6 @@ from tbatch.solver.solve import solve_rows
 from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.de_embedding import with_bare_loads
-from tbatch.validator.spec.terminations import Measurements
-from tbatch.validator.spec.validation import parse_defaults, validate
 from tbatch.verdict.judge import measure
 from tbatch.verdict.outcome import OK, REJECTED, Outcome
 
@@ -114,7 +113,7 @@ def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) 
     """
     returned = open_returned(path)
     state, problems = returned.state, list(returned.problems)
-    sent = _saved_spec(returned, Stock(state.catalog))
+    sent = saved_spec(returned, Stock(state.catalog))
     listings = _with_estimates(state, sent)
     if state.listings.unmodelled:
         sent = replace(sent, stock=Stock(tuple(listings.catalog)))
@@ -124,7 +123,7 @@ def read_edits(path: Path, given_spec: Any, catalogs: list[Path], **given: Any) 
         problems += catalog_problems
         listings = listings.merged_with(entries)
         # The rows are read again, or a catalog that changes their default parts would count as a change of spec.
-        sent = _saved_spec(returned, Stock(tuple(listings.catalog)))
+        sent = saved_spec(returned, Stock(tuple(listings.catalog)))
         given["catalog_names"] = tuple(each.name for each in catalogs)
     spec, settings, spec_paths = next_spec(returned, sent, given_spec)
     spec = with_bare_loads(spec)
@@ -151,13 +150,6 @@ def _with_footprints(spec: Spec, before: Outcome, designators: Designators, earl
             refs = designators.of_channel(before.shapes[sent], before.spec.channel_names[sent])
             spec.ports["footprints"][row] |= sum(1 << at for at, own in enumerate(refs) if any(own))
     return spec
-
-
-def _saved_spec(returned: Returned, stock: Stock) -> Spec:
-    """Return the spec that was sent out, checked again from its saved table and measurements."""
-    state = returned.state
-    saved = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports, reads_files=False)
-    return validate(state.table, parse_defaults(state.settings.defaults), saved, stock)
 
 
 def _with_estimates(state: State, sent: Spec) -> Listings:

@@ -11,6 +11,7 @@ import numpy as np
 from tbatch.bom.columns import DO_NOT_POPULATE, INFORMATION, ORDERED, availability, says_dnp
 from tbatch.bom.lines import IN_CATALOG, Line, describe, folded
 from tbatch.bom.part_numbers import is_same_number, mismatch, names_part, said_by, tidied, unusable
+from tbatch.circuit.estimates import estimated, is_lossier_than_typical, unlisted_entry
 from tbatch.model.part import NO_ITEM, PartId
 from tbatch.model.problems import Problem
 from tbatch.model.units import LC_KINDS, LINK, UNIT, Amount
@@ -21,7 +22,6 @@ from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
 from tbatch.rounds.edits.bom_sheet import BomSheet
 from tbatch.rounds.edits.returned import Returned, refuse_other_round
-from tbatch.rounds.estimates import estimated, is_lossier_than_typical, unlisted_entry
 from tbatch.rounds.listings import ListChange, refreshed_cells
 from tbatch.validator.cells import quantities
 from tbatch.validator.cells.quantities import Context

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tbatch.model.ladder import TOPOLOGIES
+from tbatch.model.layout import Layout
 from tbatch.model.port import ENDS
 from tbatch.model.problems import Problem, TbatchError
 from tbatch.model.settings import Settings
 from tbatch.model.units import listed
+from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import Marks
 from tbatch.reader.tables.grid import Cell, Grid, Sheet, as_text, column_letters, is_blank
 from tbatch.rounds.edits.added_sheets import ROWS_SEARCHED
@@ -23,6 +25,7 @@ from tbatch.rounds.edits.returned import Returned
 from tbatch.rounds.port_columns import PORT_HELP, echoed_numbers
 from tbatch.rounds.state import State
 from tbatch.validator.spec.checked import Spec
+from tbatch.validator.spec.layouts import Layouts
 from tbatch.validator.spec.loading import load_spec, source_name, spec_finder, spec_table
 from tbatch.validator.spec.terminations import Measurements
 from tbatch.validator.spec.validation import parse_defaults, validate
@@ -119,6 +122,19 @@ def old_sweep_problems(spec: Spec, settings: Settings) -> list[Problem]:
     return [Problem("old_sweep", message, "warning")]
 
 
+def saved_spec(returned: Returned, stock: Stock) -> Spec:
+    """Return the spec that was sent out, checked again from its saved table, measurements and layouts."""
+    state = returned.state
+    saved = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports, reads_files=False)
+    return validate(
+        state.table,
+        parse_defaults(state.settings.defaults),
+        saved,
+        stock,
+        Layouts(saved.folder, state.layouts, reads_files=False),
+    )
+
+
 def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Settings, list[Path]]:
     """Return the next round's spec, its settings, and the files that it read.
 
@@ -140,7 +156,13 @@ def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Setting
     if table is None or not (_is_edited(sent, table) or _misread_columns(sent.table, table)):
         return sent, state.settings, []
     measurements = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports)
-    spec = validate(_as_typed(sent, table), parse_defaults(state.settings.defaults), measurements, stock)
+    spec = validate(
+        _as_typed(sent, table),
+        parse_defaults(state.settings.defaults),
+        measurements,
+        stock,
+        Layouts(measurements.folder, state.layouts),
+    )
     return spec, state.settings, measurements.paths
 
 
@@ -164,6 +186,7 @@ def compare_rows(state: State, sent: Spec, spec: Spec) -> RowChanges:
     earlier_rows = [by_name[name].pop() if by_name.get(name) else None for name in spec.names]
     rows = RowChanges(earlier_rows, sorted(index for left in by_name.values() for index in left), {}, set())
     then, now = _fingerprints(sent), _fingerprints(spec)
+    coppers_then, coppers_now = _coppers(sent), _coppers(spec)
     may_be_misread = state.version == 1 or state.settings.has_old_sweeps
     for row, earlier in enumerate(earlier_rows):
         if earlier is None or then[earlier] == now[row]:
@@ -172,6 +195,8 @@ def compare_rows(state: State, sent: Spec, spec: Spec) -> RowChanges:
             rows.reread.add(row)
         else:
             cause = spec_change(sent.table, earlier, spec.table, row)
+            if not cause and coppers_then[earlier] != coppers_now[row]:
+                cause = "Its copper changed on the board."
             rows.changed[row] = cause or "Its headers, units or data are read anew."
     return rows
 
@@ -194,6 +219,11 @@ def renamed_channels(sent: Spec, spec: Spec, earlier_rows: list[int | None]) -> 
     return renamed
 
 
+def _coppers(spec: Spec) -> list[Layout | None]:
+    coppers = [layout and layout.copper for layout in spec.numbering.layouts]
+    return [coppers[number] for number in spec.ports["board"]["layout"].tolist()]
+
+
 def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
     """Return a value for each row, which is equal for rows that ask for the same thing."""
     ports, numbering, ends = spec.ports.copy(), spec.numbering, (*ENDS, "common")
@@ -202,6 +232,8 @@ def _fingerprints(spec: Spec) -> list[tuple[object, ...]]:
     named |= {"topology": [*TOPOLOGIES, *numbering.ladders], "network": [*numbering.networks, None]}
     named |= {"fitted": named["topology"], "stop_bands": list(numbering.stop_bands)}
     columns = [[meanings[number] for number in ports[name].tolist()] for name, meanings in named.items()]
+    columns.append(list(_coppers(spec)))
+    ports["board"]["layout"] = 0
     for name in (*named, "footprints"):
         ports[name] = 0
     for end in ends:
