@@ -65,10 +65,8 @@ def layout_of(
         raise NoStackUp(f"{nets.board.path.name} has no stack-up. Give plane_depth and er_board.")
     site = _Site(nets, network, overrides)
     as_drawn = _Measure(site)
-    findings = [
-        replace(each, mended=_Measure(site, each).layout if each.remedy else None)
-        for each in (*as_drawn.findings, *site.findings())
-    ]
+    mended = {code: _Measure(site, code).layout for code in {each.code for each in as_drawn.findings if each.remedy}}
+    findings = [replace(each, mended=mended.get(each.code)) for each in (*as_drawn.findings, *site.findings())]
     return replace(as_drawn.layout, findings=tuple(findings), shapes=tuple(site.shapes()))
 
 
@@ -270,10 +268,10 @@ class _Run(NamedTuple):
 
 
 class _Measure:
-    """Walks a network from its source, and sums its copper. ``mend`` is a finding that is taken as put right."""
+    """Walks a network from its source, and sums its copper. ``mend`` is the code of the findings to put right."""
 
-    def __init__(self, site: _Site, mend: Finding | None = None) -> None:
-        self.site, self.network, self.mend = site, site.network, (mend.code, mend.ref) if mend else ("", "")
+    def __init__(self, site: _Site, mend: str = "") -> None:
+        self.site, self.network, self.mend = site, site.network, mend
         self.findings: list[Finding] = []
         self.depths: list[float] = []
         self.bare: dict[str, float] = defaultdict(float)
@@ -305,7 +303,7 @@ class _Measure:
             self.findings.append(finding)
 
     def _under(self, at: Point, layer: int, gaps: tuple[float, float]) -> Substrate:
-        return self.site.under(at, layer, gaps, adds_plane=self.mend[0] == "no_plane")
+        return self.site.under(at, layer, gaps, adds_plane=self.mend == "no_plane")
 
     def _sum(self, pieces: Sequence[Piece], ref: str = "") -> _Run:
         site, nh, pf = self.site, 0.0, 0.0
@@ -337,7 +335,7 @@ class _Measure:
         if run.length >= _LEAST_LINE_MM and max(z_ohm / SYSTEM_OHM, SYSTEM_OHM / z_ohm) > _MOST_MISMATCH:
             message = f"The {run.length:.1f} mm of track to {ref} is {z_ohm:.0f} Ω."
             self._find("track_impedance", ref, message, f"Make the track to {ref} 50 Ω")
-            if self.mend == ("track_impedance", ref):
+            if self.mend == "track_impedance":
                 return _Run(run.length, run.nh * SYSTEM_OHM / z_ohm, run.pf * z_ohm / SYSTEM_OHM)
         return run._replace(nh=max(run.nh + behind_nh + land_nh, run.nh / 2))
 
@@ -429,7 +427,7 @@ class _Measure:
         if vias.distance > _FAR_VIA_MM:
             message = f"The nearest ground via is {vias.distance:.1f} mm{'' if found and found.found else ' or more'}"
             self._find("far_via", ref, f"{message} from {ref}'s pad.", f"Put a via {_NEAR_VIA_MM} mm from {ref}'s pad")
-            if self.mend == ("far_via", ref):
+            if self.mend == "far_via":
                 vias = vias._replace(distance=_NEAR_VIA_MM)
         return parasitics.shunt_part(_lands(step.part), width, vias, under)
 
@@ -447,7 +445,7 @@ class _Measure:
                 refs = one.part.ref, other.part.ref
                 message = "{} and {} share a ground via, which couples them.".format(*refs)
                 self._find("shared_via", refs[1], message, f"Give {refs[1]} a via of its own")
-                if self.mend != ("shared_via", refs[1]):
+                if self.mend != "shared_via":
                     common = self._sum(list(dict.fromkeys(piece for piece in first.pieces if piece in second.pieces)))
                     barrel = parasitics.via(self._around(one).depth, first.vias.drill)
                     most = max(most, common.nh + barrel / len({*first.found, *second.found}))

@@ -9,6 +9,7 @@ import numpy as np
 
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.limits import load_q
+from tbatch.circuit.parasitics import planned
 from tbatch.model import progress
 from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, groups
 from tbatch.model.board import delay_s, needs_balun, typical_layout
@@ -42,15 +43,18 @@ from tbatch.model.ladder import (
     shape_text,
     symmetric_form,
 )
+from tbatch.model.layout import Layout
 from tbatch.model.part import is_kind, shapes_of
 from tbatch.model.requirements import REJECTIONS, is_asked
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, at_least, quantity
-from tbatch.parts.packages import NO_PACKAGE, PACKAGES, package_code
+from tbatch.parts.packages import NO_PACKAGE, PACKAGES, USUAL_PACKAGE, package_code, packages_of
 from tbatch.parts.sources import CATALOG, CELLS, EXACT, MMIC, MMIC_STEP, SOURCES, value_range
 from tbatch.solver.ladders.search import is_heuristic
 from tbatch.solver.solutions import Solutions, unsolved
 from tbatch.solver.solve import solve
 from tbatch.solver.three_part.search import is_three_part
+from tbatch.validator.spec.layouts import of_either_kind
+from tbatch.validator.spec.port import DEFAULT_ER_BOARD
 from tbatch.verdict.outcome import placed_text
 
 MOST_REMEDIES = 2
@@ -144,6 +148,40 @@ def find_remedies(batch: Batch) -> list[dict[str, str]]:
                 if solution["choice"]["found"] and (text := remedy.text(int(port), solution)):
                     found[port][remedy.family] = text
     return found
+
+
+def copper_remedies(batch: Batch) -> list[list[str]]:
+    """Return for each port the changes to its layout with which some set meets the spec."""
+    found: list[list[str]] = [[] for _ in range(len(batch))]
+    is_drawn = batch.ports["board"]["layout"] > 0
+    drawn = np.flatnonzero(batch.whole_networks(is_drawn))
+    if not drawn.size:
+        return found
+    drawn, allowance = drawn[affordable(batch.take(drawn))], _Allowance(len(batch))
+    for rows in (drawn[members] for members in groups(batch.first_rows[drawn])):
+        layouts = [layout for row in rows.tolist() if (layout := batch.layout_of(row))]
+        findings = [each for layout in layouts for each in layout.findings if each.mended]
+        for code in dict.fromkeys(each.code for each in findings):
+            if (
+                len(found[rows[0]]) < MOST_REMEDIES
+                and allowance.finds(_mended(batch.take(rows), layouts, code), rows).all()
+            ):
+                steps = dict.fromkeys(
+                    each.remedy[0].lower() + each.remedy[1:] for each in findings if each.code == code
+                )
+                for row in rows:
+                    found[row].append(f"{' and '.join(steps)} (it was tried, and works)")
+    return found
+
+
+def _mended(batch: Batch, layouts: list[Layout], code: str) -> Batch:
+    """Return the ports, which have these layouts, with every finding of one code put right."""
+    mended = [next((each.mended for each in own.findings if each.code == code and each.mended), own) for own in layouts]
+    return replace(batch, layouts=(None, *mended)).changed(
+        layout=np.arange(1, len(mended) + 1),
+        shared_h=np.array([each.shared_h for each in mended]),
+        plane_depth_m=np.array([each.plane_depth_m for each in mended]),
+    )
 
 
 def _saying(text: str) -> Callable[[int, Solutions], str]:
@@ -295,16 +333,52 @@ def widest_band_hz(batch: Batch) -> Floats:
 def longer_ladders(batch: Batch, rows: Rows) -> dict[int, str]:
     """Return the advice to use a longer or another ladder, by row, for the first of these rows that one meets."""
     most = _MOST_TRIED if len(batch) < _LARGE_RUN else _MOST_TRIED_IN_A_LARGE_RUN
-    rows = np.flatnonzero(np.isin(batch.first_rows, batch.first_rows[rows]) & (batch.ports["board"]["layout"] == 0))
+    rows = np.flatnonzero(np.isin(batch.first_rows, batch.first_rows[rows]))
     rows = rows[_within_budget(batch.take(rows), np.ones(len(rows)), most)]
     if not rows.size:
         return {}
     progress.report("Trying longer ladders")
-    advice: dict[int, str] = {}
-    allowance = _Allowance(len(batch))
+    allowance, is_drawn = _Allowance(len(batch)), batch.ports["board"]["layout"][rows] > 0
+    drawn, rows = rows[is_drawn].tolist(), rows[~is_drawn]
+    advice = _either_kind(batch, drawn, allowance)
+    advice |= _new_layout(batch, [row for row in drawn if row not in advice])
     for added in range(1, USUAL_MOST_PARTS):
         advice |= _lengthened(batch, [row for row in rows.tolist() if row not in advice], added, allowance)
     return advice | _any_ladder(batch, [row for row in rows.tolist() if row not in advice])
+
+
+def _either_kind(batch: Batch, rows: list[int], allowance: _Allowance) -> dict[int, str]:
+    """Try each layout's own footprints, with an L or a C in each."""
+    opened = {row: ladder for row in rows if (ladder := of_either_kind(_typed(batch, row))) != _typed(batch, row)}
+    if not opened:
+        return {}
+    trial = batch.take(np.array(list(opened))).with_ladders(list(opened.values())).changed(holds_q0=False)
+    found = allowance.finds(trial, np.array(list(opened)))
+    return {
+        row: f"allow either kind in each footprint, with topology {ladder_text(ladder)} (it was tried, and works)"
+        for (row, ladder), works in zip(opened.items(), found, strict=True)
+        if works
+    }
+
+
+def _new_layout(batch: Batch, rows: list[int]) -> dict[int, str]:
+    """Try any ladder in place of each layout, on the copper that a row with only its ``plane_depth`` would have."""
+    if not rows:
+        return {}
+    trial, cells = batch.changed(layout=0, shared_h=0), {}
+    for row in rows:
+        port, layout = trial.ports[row], batch.layout_of(row)
+        package = next((each for each in packages_of(port["inductor"]) if each in PACKAGES), USUAL_PACKAGE)
+        board, depth_mm = port["board"], float(f"{port['board']['plane_depth_m'] * 1e3:.3g}")
+        own = planned(depth_mm * 1e-3, DEFAULT_ER_BOARD, None, package)
+        board["via_h"], board["pad_f"], board["z_trace_ohm"], board["er_eff"] = own[:4]
+        board["trace_s"] = delay_s(typical_layout(depth_mm, package)[2], own.er_eff)
+        if layout and layout.beyond_legs:
+            board["feed_load_s"] -= layout.beyond_legs.delay_s
+        for kind in LC_KINDS:
+            port[kind]["package"], port[kind]["more_packages"] = package_code(package), 0
+        cells[row] = f"package {package} and plane_depth {depth_mm:g} mm in place of board"
+    return {row: f"plan a new layout: give {cells[row]}, and {text}" for row, text in _any_ladder(trial, rows).items()}
 
 
 def usual_most_parts(batch: Batch) -> Indices:

@@ -113,7 +113,7 @@ def _terminations(outcome: Outcome, index: int) -> Iterator[str]:
         yield f"{end:6} {ohms(z)}{' differential' if outcome.batch.pair_ends[index] & bit else ''}{origin}"
     if common := common_mode_text(outcome, index):
         yield common
-    if board := board_text(port):
+    if board := board_text(outcome, index):
         yield f"The board: {board}."
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.circuit.figures import built_levels_db
-from tbatch.model.arrays import Entry
 from tbatch.model.board import delay_s, length_text
 from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, BALUN_ENDS, dc_path, positions_of, slot_names
 from tbatch.model.part import Networks, dc_traits, shape_of
@@ -78,9 +77,10 @@ def dc_text(network: Networks, pair_ends: int) -> str:
     return f"At DC {'; '.join(sentences)}."
 
 
-def board_text(port: Entry) -> str:
+def board_text(outcome: Outcome, index: int) -> str:
     """Describe a row's board in one line; empty if there is none."""
-    board = port["board"]
+    port = outcome.batch.ports[index]
+    board = port["board"].copy()
     said = [
         f"{name} {quantity(board[key], unit, 3)}"
         for name, key, unit in (("via", "via_h", "H"), ("pad", "pad_f", "F"))
@@ -88,6 +88,12 @@ def board_text(port: Entry) -> str:
     ]
     said += [f"trace {length_text(board['trace_s'], board['er_eff'])}"] if board["trace_s"] else []
     said = [f"{', '.join(said)} (±{100 * board['tolerance']:g} %)"] if said else []
+    if layout := outcome.batch.layout_of(index):
+        said.append(
+            f"as drawn from {layout.source} to {layout.load}, with the plane {layout.plane_depth_m * 1e3:.3g} mm down "
+            f"(lands and vias ±{100 * board['tolerance']:g} %)"
+        )
+        board["feed_load_s"] -= layout.beyond_legs.delay_s if layout.beyond_legs else 0  # that is the layout's own
     said += [
         f"{end} feed {length_text(board[f'feed_{end}_s'], board['er_eff'])}" for end in ENDS if board[f"feed_{end}_s"]
     ]

@@ -60,14 +60,16 @@ def verdict(design: Design) -> str:
 
 
 def _assumptions(outcome: Outcome) -> list[str]:
-    """Return a sentence, if ports on the BOM were judged with ideal parts or without a board."""
+    """Return a sentence, if ports on the BOM were judged with ideal parts, or not on their own copper."""
     rows = outcome.bought
     is_ideal = outcome.basis[rows] == BASES.index("ideal")
-    has_no_board = ~has_layout(outcome.batch.ports["board"][rows])
+    boards = outcome.batch.ports["board"][rows]
+    has_no_board, is_planned = ~has_layout(boards), (boards["plane_depth_m"] > 0) & (boards["layout"] == 0)
     said = []
     for words, holds in (
         ("ideal parts (use --parts library)", is_ideal),
         ("no board (use --set board=4-layer, or give via, pad and trace)", has_no_board),
+        ("a layout as Networks gives it (once it is drawn, name its .kicad_pcb in board)", is_planned),
     ):
         if holds.any():
             said.append(words if holds.all() else f"{words} for {counted(np.count_nonzero(holds), 'port')}")

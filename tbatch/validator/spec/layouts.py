@@ -1,7 +1,8 @@
 """Gives a row the layout that its ``board`` names, and settles the row's cells against what is drawn there."""
 
+import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,15 +12,20 @@ from tbatch.model.ladder import (
     AT_SOURCE,
     CHUNG_LADDERS,
     EITHER_OF,
+    N_LEG,
+    P_LEG,
+    PREFIXES,
     SINGLE,
     TOPOLOGIES,
     Ladder,
+    Slot,
     named_ladder,
     positions_of,
     same_positions,
 )
-from tbatch.model.layout import Layout
+from tbatch.model.layout import Finding, Layout
 from tbatch.model.problems import TbatchError
+from tbatch.model.units import LC_KINDS, listed
 from tbatch.parts.packages import PACKAGE_NAMES, PACKAGES
 from tbatch.reader.numbers import CellError
 from tbatch.validator.cells import ladders
@@ -78,7 +84,7 @@ class Layouts:
         if isinstance(board := self.boards[path], TbatchError):
             raise CellError(f"cannot be used: {str(board).replace(str(path), name.path)}", "bad_board")
         try:
-            return layout_of(board.nets, name.refs, Overrides(*name.overrides), name.ends)
+            layout = layout_of(board.nets, name.refs, Overrides(*name.overrides), name.ends)
         except NoLadder as error:
             raise CellError(
                 f"does not have refs as a ladder in that order: {str(error).rstrip('.')}.", "wiring_differs"
@@ -87,6 +93,9 @@ class Layouts:
             raise CellError("has no stack-up. Give plane_depth and er_board.", "missing_value") from None
         except TbatchError as error:
             raise CellError(f"cannot be used: {error}", "wiring_differs") from None
+        refs = (mount.ref for mount in layout.mounts if mount.ref in board.differences)
+        differences = (Finding("values_differ", ref, board.differences[ref]) for ref in refs)
+        return replace(layout, findings=(*layout.findings, *differences))
 
 
 def on_layout(row: Row, port: Port, path: str, ends: tuple[str, str], layouts: Layouts) -> Port:
@@ -115,15 +124,22 @@ def on_layout(row: Row, port: Port, path: str, ends: tuple[str, str], layouts: L
 
 def _drawn_cells(row: Row, port: Port, layout: Layout) -> dict[str, Any]:
     """Return the cells that a layout fills in. Raises CellError where the row disagrees with it."""
-    wiring, pair_ends = _read(layout.wiring), AT_SOURCE * ("+" in layout.source) + AT_LOAD * ("+" in layout.load)
+    sides = {"[P": P_LEG, "[N": N_LEG}
+    wiring = tuple(
+        Slot(PREFIXES.index(each.connection), None, joint=each.joint, side=sides.get(each.leg, SINGLE))
+        for each in layout.slot_mounts
+    )
+    pair_ends = AT_SOURCE * ("+" in layout.source) + AT_LOAD * ("+" in layout.load)
     where = f"has {layout.wiring} from {layout.source} to {layout.load}"
     if row.values.get("balanced", pair_ends) != pair_ends:
         raise CellError(
             f"{where}, so balanced must be {('blank', 'source', 'load', 'both')[pair_ends]}.", "wiring_differs"
         )
-    cells: dict[str, Any] = {"balanced": pair_ends, "topology": _read(layout.topology)}
-    if "topology" in row.values:
-        fitting = [each for each in _stated(port, cells["topology"], pair_ends) if same_positions(each, wiring)]
+    cells: dict[str, Any] = {"balanced": pair_ends}
+    if "topology" not in row.values:
+        cells["topology"] = _read(layout.topology)
+    else:
+        fitting = [each for each in _stated(port, layout, pair_ends) if same_positions(each, wiring)]
         if not fitting:
             raise CellError(f"{where}, which is not this row's topology. Leave topology blank.", "wiring_differs")
         cells["topology"] = fitting[0]
@@ -141,37 +157,67 @@ def _drawn_cells(row: Row, port: Port, layout: Layout) -> dict[str, Any]:
         raise CellError(
             f"has {others[0]} footprints, which is not this row's package. Leave that blank.", "wiring_differs"
         )
-    if port.parts == "library" and (unknown := [size for size in sizes if size not in known]):
-        raise CellError(
-            f"has {unknown[0]} footprints, which the library lacks. Give a --catalog of such parts.", "unknown_part"
-        )
-    if known and len(known) == len(sizes):
+    if port.parts == "library":
+        cells["topology"] = _within_library(row, cells["topology"], layout)
+    if known or port.parts == "library":
         cells["package"] = tuple(known if port.parts in ("library", "catalog") else known[:1])
     if layout.fitted_values and "fitted_values" not in row.values:
         cells["fitted_values"] = _read(layout.fitted_values)
+    elif "fitted_values" in row.values and (others := _other_values(row.values["fitted_values"], layout)):
+        words = (
+            f"differs from the board at {listed(others, 8)}, and is used. Leave it blank to take the board's values."
+        )
+        row.fault("fitted_values", words, "values_differ", "warning")
     return cells
+
+
+def _other_values(fitted: Ladder, layout: Layout) -> list[str]:
+    return [
+        mount.ref
+        for slot, mount in zip(fitted, layout.slot_mounts, strict=True)
+        if isinstance(slot.fixed, float) and mount.value is not None
+        if not math.isclose(slot.fixed, mount.value, rel_tol=1e-6)
+    ]
+
+
+def _within_library(row: Row, ladder: Ladder, layout: Layout) -> Ladder:
+    """Return the ladder with what is fitted in each free slot whose size the library lacks."""
+    slots, kept = list(ladder), []
+    for at, (slot, mount) in enumerate(zip(ladder, layout.slot_mounts, strict=True)):
+        if slot.fixed is None and mount.package not in PACKAGE_NAMES and slot.kind != "resistor":
+            kind = next((each for each in slot.kinds if each == mount.kind), None)
+            if mount.value is None or (mount.value and not kind):
+                words = f"has {mount.ref} on a {mount.package} footprint, a size that the library lacks."
+                raise CellError(f"{words} Give a --catalog of such parts, and set parts to catalog.", "unknown_part")
+            slots[at] = slot._replace(kind=kind or slot.kind, fixed=mount.value, is_kept=False)
+            kept.append(f"{mount.ref} ({mount.package})")
+    if kept:
+        words = f"has nothing to fit {listed(kept, 8)}, so what is fitted there stays. To tune those, give a --catalog."
+        row.fault("parts", words, "assumed_meaning", "warning")
+    return tuple(slots)
 
 
 def _read(text: str) -> Ladder:
     return ladders.ladder(text, Context("", "point"))
 
 
-def _stated(port: Port, drawn: Ladder, pair_ends: int) -> list[Ladder]:
+def of_either_kind(ladder: Ladder) -> Ladder:
+    """Return the ladder with each free L or C open to both. Traps, feeds and parts that must stay keep their kind."""
+    lone = {each.slots[0] for each in positions_of(ladder) if len(each.slots) == 1 and each.connection != AS_FEED}
+    return tuple(
+        slot._replace(kind=None)
+        if at in lone and slot.kind in LC_KINDS and slot.fixed is None and not slot.is_kept
+        else slot
+        for at, slot in enumerate(ladder)
+    )
+
+
+def _stated(port: Port, layout: Layout, pair_ends: int) -> list[Ladder]:
     """Return the ladders that a row's topology may mean on these footprints. ``any`` takes either kind in each."""
     if not isinstance(port.topology, str):
         return [port.topology]
-    if port.topology in ("any", "balun") or (port.topology == "L" and len(drawn) <= 2):
-        is_open = [
-            len(position.slots) == 1 and position.connection != AS_FEED
-            for position in positions_of(drawn)
-            for _ in position.slots
-        ]
-        return [
-            tuple(
-                slot._replace(kind=None) if is_open[at] and slot.fixed is None and not slot.is_kept else slot
-                for at, slot in enumerate(drawn)
-            )
-        ]
+    if port.topology in ("any", "balun") or (port.topology == "L" and len(layout.slot_mounts) <= 2):
+        return [of_either_kind(_read(layout.topology))]
     code = TOPOLOGIES.index(port.topology)
     named = (each for each in EITHER_OF.get(code, (code,)) if each in CHUNG_LADDERS)
     shapes = (named_ladder(each, port.dc_block_bits, is_pair=bool(pair_ends)) for each in named)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbatch.model.arrays import Array, groups
 from tbatch.model.ladder import Ladder, Slot
+from tbatch.model.part import NO_ITEM
 from tbatch.model.port import ALONE
 from tbatch.model.units import LC_KINDS, LINK, UNIT, listed, quantity
 from tbatch.parts.library import resistor_number
@@ -18,7 +19,7 @@ from tbatch.reader.numbers import CellError
 from tbatch.reader.tables.grid import is_blank
 from tbatch.validator.cells.ladders import nearest_form, with_lengths
 from tbatch.validator.cells.quantities import Length, LineLoss
-from tbatch.validator.spec.checked import Spec
+from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.records import BOARD_COLUMNS
 
 MOST_ROWS_OF_A_NETWORK = 64
@@ -131,9 +132,9 @@ def _warn_of_blank_refs(spec: Spec, rows: list[int]) -> None:
 def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> Ladder | None:
     """The ladder with the kind of each numbered part filled in; None, with a fault, if some part does not exist."""
     checked = []
-    for slot in ladder:
+    for at, slot in enumerate(ladder):
         try:
-            checked.append(_existing(spec, index, slot))
+            checked.append(_existing(spec, index, at, slot))
         except CellError as error:
             typed = slot.word.replace('"', "") if error.reason != "unknown_part" else slot.word
             spec.add(index, column, error.reason, f"has {typed}, which {error.message}")
@@ -144,12 +145,15 @@ def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> La
     return tuple(checked)
 
 
-def _existing(spec: Spec, index: int, slot: Slot) -> Slot:
+def _existing(spec: Spec, index: int, at: int, slot: Slot) -> Slot:
     """Return a slot with the kind of its numbered part. No list has resistors, so their numbers stand for values."""
     if not isinstance(slot.fixed, str):
         if slot.fixed and slot.kind in LC_KINDS:
-            part_spec = spec.ports[slot.usual_kind][[index]]
-            if not len(spec.stock.fixed_part(slot, part_spec)):
+            part_spec, is_drawn = spec.ports[slot.usual_kind][[index]], spec.ports["board"]["layout"][index] > 0
+            if is_drawn:
+                part_spec = batch_of(spec).row(index).slot_specs(slot.usual_kind, at)
+            items = spec.stock.fixed_part(slot, part_spec)["item"].tolist()
+            if not items or (not is_drawn and items[0] > NO_ITEM and spec.stock.entry(items[0]).is_fitted):
                 nearest = _nearest_values(spec.stock, slot, part_spec)
                 raise CellError(f"is not among this row's parts. {nearest}.", "unknown_part")
         return slot

@@ -8,14 +8,15 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tbatch.model.arrays import Rows
-from tbatch.model.ladder import ANY
+from tbatch.model.ladder import ANY, link_slots
 from tbatch.model.units import quantity
 from tbatch.parts.stock import BASES
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import OK, REJECTED, STATUSES, network_text
+from tbatch.verdict.outcome import OK, REJECTED, STATUSES, network_text, value_text
 from tbatch.writer import summary
 from tbatch.writer.figures import common_mode_text, spec_figures
 from tbatch.writer.report import plots
+from tbatch.writer.report.copper import copper
 from tbatch.writer.report.curves import curves
 from tbatch.writer.report.schematic import Drawing, schematic
 from tbatch.writer.tables.fields import OutputTable
@@ -64,6 +65,21 @@ def _listed(design: Design, index: int) -> dict[str, Any]:
     }
 
 
+def _copper(design: Design, index: int) -> str:
+    """Draw a row's layout with the parts that it is to hold; empty if it has none."""
+    outcome = design.outcome
+    shape, parts, layout = outcome.shapes[index], outcome.parts[index], outcome.batch.layout_of(index)
+    if layout is None:
+        return ""
+    links = link_slots(shape, [bool(part) for part in parts])
+    texts = [
+        value_text(part) if part else "0 Ω link" if is_link else "do not fit"
+        for slot, part, is_link in zip(shape, parts, links, strict=True)
+        for _ in range(slot.copies)
+    ]
+    return copper(layout, {mount.ref: text for mount, text in zip(layout.mounts, texts, strict=False)})
+
+
 def _plotted(design: Design, rows: Rows) -> Iterator[dict[str, Any]]:
     outcome = design.outcome
     together = {index: outcome.network_rows(index)[:_MOST_BANDS].tolist() for index in rows.tolist()}
@@ -76,6 +92,7 @@ def _plotted(design: Design, rows: Rows) -> Iterator[dict[str, Any]]:
             "q0": figures["q0"],
             "specs": spec_figures(outcome, index),
             "schematic": schematic(design, index, drawn),
+            "copper": _copper(design, index),
             "common_mode": common_mode_text(outcome, index),
             "has_common_gain": not np.isnan(own.common_db[0]),
             "is_balanced": bool(outcome.batch.pair_ends[index]),

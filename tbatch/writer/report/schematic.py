@@ -119,6 +119,8 @@ def _block(block: Block, parts: Parts, *, is_biased: bool = False) -> Sketch:
         return _copper("trace", 22, 7) if block.delay_s.any() else Sketch("", 0)
     if not isinstance(block, Series | Shunt):
         return _wire(_ANY_BLOCK, _SYMBOL)
+    if isinstance(block.arm, Branch) and not block.arm.is_grounded and isinstance(block.arm.blocks[-1], Shunt):
+        return _block(block.arm.blocks[-1], parts, is_biased=is_biased)  # a part behind a layout's stub
     arm = _arm(block.arm, parts)
     if isinstance(block, Series):
         return arm if arm.length else _wire(f"h{_SYMBOL}", _SYMBOL)
@@ -313,6 +315,6 @@ def schematic(design: Design, index: int, drawn: dict[Hashable, Drawing]) -> Mar
     ]
     body = [_moved(Sketch("".join(elements), 0), _START_X, -drawing.top)]
     width, height = max(drawing.length + 2 * _START_X, 700), drawing.bottom - drawing.top
-    if caption := board_text(port):
+    if caption := board_text(outcome, index):
         body.append(f'<text x="{width / 2:g}" y="{height + 12:g}" class="value">{escape(caption)}</text>')
     return svg(int(width), int(height + 18 if caption else height), "Schematic", body)

@@ -10,12 +10,16 @@ from tbatch.bom.designators import legs_of
 from tbatch.bom.lines import bought_parts
 from tbatch.circuit.figures import simulated
 from tbatch.circuit.limits import STRESS, Stresses, stresses
-from tbatch.model.arrays import Indices, Rows, distinct
+from tbatch.model.arrays import Floats, Indices, Rows, distinct
+from tbatch.model.board import LIGHT_M_PER_S, has_layout
 from tbatch.model.ladder import (
     ABSENT,
+    AS_FEED,
     CONNECTIONS,
     FIRST,
     IN_SERIES,
+    IN_SHUNT,
+    PARALLEL,
     SINGLE,
     Ladder,
     link_slots,
@@ -23,7 +27,7 @@ from tbatch.model.ladder import (
     slot_names,
     word_pattern,
 )
-from tbatch.model.part import NO_ITEM, copies, is_line
+from tbatch.model.part import NO_ITEM, PartRecords, copies, is_kind, is_line
 from tbatch.model.units import KINDS, LINK
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.design import Design
@@ -45,6 +49,9 @@ NETWORK_HELP = {
     "ref": "The designator.",
     "mpn": "The part number, or the cell's name.",
     "note": "do not fit, for an open. trace, for a link that has no footprint.",
+    "trace_mm": "With a board: the line that leads to the part from the source's side. With no layout, draw it so.",
+    "z_trace_ohm": "That line's impedance.",
+    "via_nh": "With a board: a shunt part's way to the ground plane.",
     "current_a": "With power: the most rms current through the part.",
     "voltage_v": "The most peak voltage across it.",
     "loss_w": "The most power that it dissipates.",
@@ -122,6 +129,9 @@ def networks_table(design: Design) -> OutputTable:
             placed["z_ohm"] > 0, placed["z_ohm"], outcome.batch.ports["board"]["z_trace_ohm"][leads[network]]
         )
         fields.append(Field("line_ohm", np.where(is_copper, z_ohm, np.nan), NETWORK_HELP["line_ohm"], "General"))
+    if has_layout(outcome.batch.ports["board"][leads]).any():
+        copper = _copper(outcome, leads[network], at, placed)
+        fields += [Field(name, cells, NETWORK_HELP[name], "0.00", 4) for name, cells in copper.items()]
     if not np.isnan(outcome.batch.ports["power_w"]).all():
         stress = _greatest_stress(outcome)[outcome.first_rows[leads][network], at]
         fields += [
@@ -129,6 +139,27 @@ def networks_table(design: Design) -> OutputTable:
             for name in STRESS.names or ()
         ]
     return OutputTable("Networks", sorted(fields, key=lambda each: list(NETWORK_HELP).index(each.name)), 2)
+
+
+def _copper(outcome: Outcome, rows: Rows, slots: Indices, placed: PartRecords) -> dict[str, Floats]:
+    """Return the copper at each of these parts: as its layout has it, or else as it was assumed."""
+    board = outcome.batch.ports["board"][rows]
+    delay = np.select(
+        [slots == 0, placed["joint"] == PARALLEL], [np.maximum(board["feed_source_s"], 0), 0.0], board["trace_s"]
+    )
+    trace_m, z_ohm = delay * LIGHT_M_PER_S / np.sqrt(board["er_eff"]), board["z_trace_ohm"].copy()
+    # Of parts in series within an arm, only the last ends on ground.
+    joints = np.pad(outcome.networks["joint"], ((0, 0), (0, 1)))[rows, slots + 1]
+    is_grounded = np.isin(placed["connection"], (IN_SHUNT, AS_FEED)) & np.isin(joints, (FIRST, PARALLEL))
+    via_h = np.where(is_grounded & ~is_kind(placed, "open stub"), board["via_h"], np.nan)
+    for row in np.unique(rows[board["layout"] > 0]).tolist():
+        layout, own = outcome.batch.layout_of(row), rows == row
+        assert layout
+        tracks = [mount.line if mount.joint == FIRST else mount.stub for mount in layout.mounts]
+        trace_m[own], z_ohm[own] = [each.length_m for each in tracks], [each.z_ohm for each in tracks]
+        via_h[own] = [mount.via_h or np.nan for mount in layout.mounts]
+    columns = {"trace_mm": trace_m * 1e3, "z_trace_ohm": np.where(trace_m > 0, z_ohm, np.nan), "via_nh": via_h * 1e9}
+    return {name: np.where(has_layout(board), np.round(cells, 3), np.nan) for name, cells in columns.items()}
 
 
 def _arm_texts(shape: Ladder) -> list[str]:
