@@ -12,6 +12,7 @@ from tbatch.kicad.networks import End, Nets, Network, NoLadder, end_name
 from tbatch.kicad.opening import open_board
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import listed
+from tbatch.parts.packages import PACKAGES
 from tbatch.writer.tables.fields import OutputTable
 from tbatch.writer.tables.lists import spec_field
 from tbatch.writer.templates import write_tables
@@ -80,7 +81,7 @@ def _is_fifty(nets: Nets, end: End) -> bool:
 def _row(nets: Nets, network: Network) -> Row:
     kept = words.kept_as_fitted(network)
     tuned = [step for step in network.steps if step not in kept] or network.steps
-    sizes = Counter(step.part.package for step in tuned if step.part.package)
+    sizes = Counter(step.part.package for step in tuned if step.part.package in PACKAGES)
     package = sizes.most_common(1)[0][0] if sizes else ""
     return {
         "port": f"{network.source[0].ref or 'ANT'}_{network.load[0].ref or 'ANT'}",

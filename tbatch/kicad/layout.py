@@ -385,6 +385,8 @@ class _Measure:
         elif (clear := length_of(branch) - (width := sum(widths) / len(widths)) / 2) < lands.length / 2 and width:
             stub, on_width = _Run(), width
             land_nh, near_pf = parasitics.land_on_line(lands, width, under)
+            if step.connection == "x":  # it would go to P's track alone, and skew an even pair
+                land_nh = 0.0
         else:
             stub_width = median(map(self.site.width, branch)) if branch else lands.width
             *sums, near_pf = parasitics.land_on_stub(lands, max(clear, 0), stub_width, under)

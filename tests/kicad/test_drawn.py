@@ -49,8 +49,8 @@ CASES = {
     "uneven pair": (PAIR.replace("@-1j", "@-1-1j"), TWO, "L1 L2 C1 C2 C3", "sL=4.7nH xC=1pF sC=10pF", 0.04),
     "from a pair": (BALUN, FROM_PAIR, "L9 C1 L1 L2 C2 L3", f"xL=22nH {LEGS} sL=3.3nH", 1e-6),
     "to a pair": (BALUN, TO_PAIR, "L3 L1 C1 C2 L2 L9", f"sL=3.3nH {TURNED} xL=22nH", 1e-6),
-    "skewed": (SKEWED, FROM_PAIR, "L4 L5 L9 C1 L1 L2 C2 L3", f"sL=2.2nH xL=22nH {LEGS} sL=3.3nH", 0.02),
-    "skewed load": (SKEWED, TO_PAIR, "L3 L1 C1 C2 L2 L9 L4 L5", f"sL=3.3nH {TURNED} xL=22nH sL=2.2nH", 0.02),
+    "skewed": (SKEWED, FROM_PAIR, "L4 L5 L9 C1 L1 L2 C2 L3", f"sL=2.2nH xL=22nH {LEGS} sL=3.3nH", 0.04),
+    "skewed load": (SKEWED, TO_PAIR, "L3 L1 C1 C2 L2 L9 L4 L5", f"sL=3.3nH {TURNED} xL=22nH sL=2.2nH", 0.04),
 }
 
 

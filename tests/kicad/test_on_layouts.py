@@ -1,6 +1,7 @@
 """Rows that name a layout: fitted parts, findings, advice, and the rounds that follow."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import skrf
 
@@ -63,7 +64,7 @@ def test_columns_of_a_sheets_own_are_carried():
 
 @pytest.mark.parametrize(
     ("fitted", "mpn", "package", "basis"),
-    [("22pF==GRM1555C1H220JA01D", "GRM1555C1H220JA01D", "0402", "maker"),
+    [("22pF==GRM1555C1H220FA01D", "GRM1555C1H220FA01D", "0402", "maker"),
      ("47pF=0603=HOUSE-4711", "HOUSE-4711", "0603", "estimated"),
      ("47pF=0805", "", "0805", "estimated"),
      ("49pF", "", "0402", "estimated")],
@@ -119,7 +120,7 @@ def test_a_far_via_is_named_and_its_remedy_works(tmp_path):
 def test_a_miss_is_told_to_take_either_kind_or_a_new_layout(row):
     asked = row(h2_db=None, stop_bands="15 dB at 400 MHz", q0_max=3)
     assert "topology p? s? p?" in one(asked).message and one(asked | {"topology": "p? s? p?"}).status == "ok"
-    asked = row(h2_db=45, q0_max=3)
+    asked = row(h2_db=50, q0_max=2)
     assert "give package 0402 and plane_depth 0.2 mm in place of board, and use topology any" in one(asked).message
     assert one(asked | {"board": None, "refs": None, "plane_depth": "0.2 mm", "topology": "any"}).status == "ok"
 
@@ -243,7 +244,9 @@ def test_annotate_writes_every_channel_with_no_board_at_hand(annotate, row, tmp_
 
 def test_designs_hold_on_the_field_solvers_copper(outside_data):
     folder = outside_data / "layouts"
-    ports, holds = tbatch.design(folder / "ports.csv").ports, []
+    # The rows are alternatives for the same designators, so each is a design of its own.
+    rows = [row | {"board": str(folder / row["board"])} for row in csv_rows(folder / "ports.csv")]
+    ports, holds = pd.concat([design(row).ports for row in rows]), []
     for port in ports[ports.status == "ok"].itertuples():
         solver, orders = skrf.Network(next(folder.glob(f"{port.port[:3]}.s?p"))), np.arange(1, 4)
         freq_hz = port.freq_hz * orders
@@ -277,6 +280,6 @@ def test_rows_are_joined_through_a_file_on_their_own_copper(row, tmp_path):
     path = touchstone_file(tmp_path / "pad.s2p", freq_hz, *(np.full(6, each) for each in (0.3, 0.6, 0.6, 0.2j)))
     first = row(f"{PI}; {SECOND}", z_load=f"{path}:1", h2_db=None)
     ports = design(first, first | {"port": "B", "refs": "C3, L2, C4", "z_source": f"{path}:2", "z_load": 50}).ports
-    assert list(ports.status) == ["ok", "ok"]
+    assert list(ports.message) == ["", ""]
     alone = one(first | {"z_load": f"{ports.r_load[0]:.9f}{ports.x_load[0]:+.9f}j", "topology": ports.ladder[0]})
     assert alone.return_loss_built_db == pytest.approx(ports.return_loss_built_db[0], abs=0.01)
