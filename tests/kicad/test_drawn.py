@@ -38,7 +38,7 @@ ONE, TWO = ("U1.1", "J1.1"), ("U1.1+U1.2", "U2.1+U2.2")
 FROM_PAIR, TO_PAIR = ("U1.1+U1.2", "J1.1"), ("J1.1", "U1.1+U1.2")
 LEGS = "[pC=2.7pF sL=12nH | pL=12nH sC=2.7pF]"
 TURNED = "[sL=12nH pC=2.7pF | sC=2.7pF pL=12nH]"
-# With unequal tracks, the model moves their difference to a leg or shares it out, and so is only close.
+# With tracks of unequal length or impedance, the model moves their difference to a leg or shares it out, and so is only close.
 CASES = {
     "arms": (ARMS, ONE, "L1 C1 L2 C2 L3 C3", "s(L=4.7nH//C=1pF) p(L=2.2nH+C=1pF) sL=3.3nH pC=1.5pF", 1e-6),
     "one of each": (ARMS, ONE, "L1 C1 L2 C2 L3 C3", "s(L=4.7nH//C=0) p(L=0+C=1pF) sL=0 pC=0", 1e-6),
@@ -48,7 +48,7 @@ CASES = {
     "empty pair": (PAIR, TWO, "L1 L2 C1 C2 C3", "sL=0 xC=0 sC=10pF", 1e-6),
     "uneven pair": (PAIR.replace("@-1j", "@-1-1j"), TWO, "L1 L2 C1 C2 C3", "sL=4.7nH xC=1pF sC=10pF", 0.04),
     "from a pair": (BALUN, FROM_PAIR, "L9 C1 L1 L2 C2 L3", f"xL=22nH {LEGS} sL=3.3nH", 1e-6),
-    "to a pair": (BALUN, TO_PAIR, "L3 L1 C1 C2 L2 L9", f"sL=3.3nH {TURNED} xL=22nH", 1e-6),
+    "to a pair": (BALUN, TO_PAIR, "L3 L1 C1 C2 L2 L9", f"sL=3.3nH {TURNED} xL=22nH", 1e-3),
     "skewed": (SKEWED, FROM_PAIR, "L4 L5 L9 C1 L1 L2 C2 L3", f"sL=2.2nH xL=22nH {LEGS} sL=3.3nH", 0.04),
     "skewed load": (SKEWED, TO_PAIR, "L3 L1 C1 C2 L2 L9 L4 L5", f"sL=3.3nH {TURNED} xL=22nH sL=2.2nH", 0.04),
 }

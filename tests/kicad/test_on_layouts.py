@@ -64,7 +64,8 @@ def test_columns_of_a_sheets_own_are_carried():
 
 @pytest.mark.parametrize(
     ("fitted", "mpn", "package", "basis"),
-    [("22pF==GRM1555C1H220FA01D", "GRM1555C1H220FA01D", "0402", "maker"),
+    [("15pF==GCM1555C1H150FA16D", "GCM1555C1H150FA16D", "0402", "maker"),
+     ("22pF==GRM1555C1H220KA99D", "GRM1555C1H220KA99D", "0402", "estimated"),
      ("47pF=0603=HOUSE-4711", "HOUSE-4711", "0603", "estimated"),
      ("47pF=0805", "", "0805", "estimated"),
      ("49pF", "", "0402", "estimated")],
@@ -120,7 +121,7 @@ def test_a_far_via_is_named_and_its_remedy_works(tmp_path):
 def test_a_miss_is_told_to_take_either_kind_or_a_new_layout(row):
     asked = row(h2_db=None, stop_bands="15 dB at 400 MHz", q0_max=3)
     assert "topology p? s? p?" in one(asked).message and one(asked | {"topology": "p? s? p?"}).status == "ok"
-    asked = row(h2_db=50, q0_max=2)
+    asked = row(h2_db=50, h3_db=55)
     assert "give package 0402 and plane_depth 0.2 mm in place of board, and use topology any" in one(asked).message
     assert one(asked | {"board": None, "refs": None, "plane_depth": "0.2 mm", "topology": "any"}).status == "ok"
 
@@ -278,7 +279,7 @@ def test_every_imported_row_of_the_public_boards_runs(outside_data, tmp_path):
 def test_rows_are_joined_through_a_file_on_their_own_copper(row, tmp_path):
     freq_hz = np.linspace(0.5e9, 3e9, 6)
     path = touchstone_file(tmp_path / "pad.s2p", freq_hz, *(np.full(6, each) for each in (0.3, 0.6, 0.6, 0.2j)))
-    first = row(f"{PI}; {SECOND}", z_load=f"{path}:1", h2_db=None)
+    first = row(f"{PI}; {SECOND}", z_source=50, z_load=f"{path}:1", h2_db=None)
     ports = design(first, first | {"port": "B", "refs": "C3, L2, C4", "z_source": f"{path}:2", "z_load": 50}).ports
     assert list(ports.message) == ["", ""]
     alone = one(first | {"z_load": f"{ports.r_load[0]:.9f}{ports.x_load[0]:+.9f}j", "topology": ports.ladder[0]})
