@@ -19,11 +19,12 @@ PART_SPEC = np.dtype(
     [
         ("freq_hz", "f8"),
         ("q", "f8"),
+        ("esl_h", "f8"),  # in series with a capacitor
         ("tolerance", "f8"),
         ("low", "f8"),
         ("high", "f8"),
         ("step", "f8"),  # of an on-chip grid
-        ("families", "u2"),  # a bit for each of the library's; none is the default set
+        ("families", "i8"),  # a bit for each of the library's; none is the default set
         ("relative", "i1"),
         ("package", "i1"),
         ("more_packages", "i1"),  # a bit for each further one that will do
@@ -50,6 +51,7 @@ PORT = np.dtype(
         ("q0", "f8"),
         ("q0_max", "f8"),
         ("power_w", "f8"),
+        ("yield_min_pct", "f8"),
         ("part_penalty_db", "f8"),
         ("network", "i4"),  # shared by the rows of one network; ALONE for any other
         ("topology", "i4"),
@@ -88,7 +90,7 @@ def part_specs(ports: Ports, kind: Kind) -> PartSpecs:
     if kind in LC_KINDS:
         return ports[kind]
     specs = ports["capacitor"].copy()
-    for name in ("q", "low", "high", "step", "tolerance"):
+    for name in ("q", "esl_h", "low", "high", "step", "tolerance"):
         specs[name] = np.nan
     specs["families"], specs["needs_data"] = 0, 0
     if kind in LINE_KINDS:

@@ -38,6 +38,7 @@ REASONS = {
     "q0_too_low_for_rejection": "The fixed q0 does not give the rejection.",
     "bandwidth_conflict": "The band cannot be had together with the rest of the spec.",
     "no_parts_fit": "No allowed set of parts was found that meets the spec.",
+    "yield_too_low": "The best set that was found meets the spec at nominal values, but not with yield_min.",
     "network_conflict": "No one set of parts was found that meets all the rows of a network, or of a coupled file.",
     "beyond_leakage": "The row asks for more rejection than its board's own leakage allows.",
     "beyond_device": "An amplifier's spec is beyond what its devices can give, or they lack the data to check it.",
@@ -53,6 +54,8 @@ REASONS = {
     "coarse_sweep": "The Touchstone points on either side of freq are far apart, so the impedance is uncertain.",
     "wide_typed_band": "One typed impedance stands for a band of over 30 %.",
     "beyond_model": "A part's model is used outside the range of its data.",
+    "beyond_die": "A value from the on-chip grid is too large, too small or too near its own resonance for a die, or "
+    "the design needs its capacitors to have no series inductance.",
     "assumed_rating": "A part is near a rating that had to be assumed, or has no rating at all.",
     "fewer_parts_would_do": "A network with fewer parts would serve as well.",
     "no_process_spread": "An on-chip row has no spread_c, so its yield leaves out the process.",

@@ -56,12 +56,13 @@ PORT_HELP = {
     "topology": "The row's, with auto settled. Source to load, a T is l1, c1, l2 and a Pi is c1, l1, c2.",
     "network": "The name under which rows share their parts.",
     "ladder": "The built network, source to load. Pasted into topology, it gives the row's figures again.",
-    "basis": "The weakest model among its parts: ideal, estimated or maker.",
+    "basis": "The weakest model among its parts: ideal, estimated, datasheet or maker.",
     "refs": "The designators of the fitted parts, source to load.",
     **{f"{slot}_built_{unit}": f"{text} 0 means left out." for slot, (unit, _, text) in _SLOTS.items()},
     "margin_db": "Achieved minus asked at nominal values: the least over the row's specs. Positive is good.",
     "corner_margin_db": "The least margin over the corners of the parts, the board and the process.",
     "yield_pct": "The share of builds that meet every spec, each part, the board and the process uniform in its range.",
+    "yield_min_pct": "The yield that the row asks.",
     "fitted_margin_db": "With fitted_values: their own margin_db.",
     **dict(_requirement_help()),
     "stop_margin_db": "With stop_bands: achieved minus asked, the least of them.",
@@ -111,7 +112,15 @@ def faulty_rows(outcome: Outcome) -> dict[str, Rows]:
 
 def echoed_inputs(outcome: Outcome) -> dict[str, Floats]:
     ports, faulty = outcome.batch.ports, faulty_rows(outcome)
-    names = ("freq_hz", "bandwidth_hz", "q0", "q0_max", "power_w", *(each.column for each in shown_for(ports)))
+    names = (
+        "freq_hz",
+        "bandwidth_hz",
+        "q0",
+        "q0_max",
+        "power_w",
+        "yield_min_pct",
+        *(each.column for each in shown_for(ports)),
+    )
     columns = {name: ports[name].copy() for name in names}
     for name in ("return_loss_db", "q0_max"):
         columns[name][faulty[name]] = np.nan

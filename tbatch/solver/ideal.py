@@ -132,13 +132,18 @@ def as_values(batch: Batch, elements: Floats) -> Floats:
 
 def ideal_networks(batch: Batch, ideal: Ideals) -> Networks:
     """Return the ideal design as parts with no loss and no parasitics."""
-    return three_parts(batch.changed(q=np.nan, package=NO_PACKAGE), ideal["values"])
+    return three_parts(batch.changed(q=np.nan, esl_h=np.nan, package=NO_PACKAGE), ideal["values"])
 
 
 def no_ideals(count: int) -> Ideals:
     blank = np.full(1, np.nan, IDEAL)
     blank["feasible"] = False
     return np.repeat(blank, count)
+
+
+def may_need_fewer_parts(ideal: Ideals) -> Mask:
+    """Where the rejection needs a Q0 well above the floor, two parts cannot give it."""
+    return np.asarray(ideal["q0_needed"] <= 1.2 * ideal["q0_min"] + 0.2)
 
 
 def ideal_designs(batch: Batch) -> Ideals:

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from tbatch.circuit.assemblies import ChainFigures
-from tbatch.circuit.chains import DAMPED, PASSIVE, QUIET
+from tbatch.circuit.chains import DAMPED, NOT_LOSSY, PASSIVE, QUIET
 from tbatch.model import progress
 from tbatch.model.board import needs_balun
 from tbatch.model.chains import NO_ROW, Assembly
@@ -23,12 +23,13 @@ from tbatch.model.ladder import (
 )
 from tbatch.model.problems import Fault
 from tbatch.model.requirements import STABILITY
-from tbatch.model.units import listed, quantity
+from tbatch.model.units import at_least, listed, quantity
 from tbatch.solver.amplifiers import amplifiers_of, searched, with_typed_ladders
 from tbatch.solver.solutions import unsolved
 from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import MISS, OK, Outcome, network_text
 from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
+from tbatch.verdict.yields import looser_spec, losses_of
 
 _EFFORT_OF_ADVICE, _MOST_ADVISED = 0.6, 6
 _RESISTORS = shape_from_text("sR pR")
@@ -39,11 +40,13 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
     """Yield one error on each row of an amplifier that is a miss."""
     missing = [each for each in amplifiers_of(outcome.spec) if outcome.status[each.rows[0]] == MISS]
     for number, amplifier in enumerate(missing):
-        chains = [each.figures for each in outcome.amplifiers if each.figures.chain in amplifier.chains]
+        chains = [each.figures for each in outcome.chains if each.figures.chain in amplifier.chains]
         short, ways = _shortfalls(outcome, amplifier, chains), []
         if number < _MOST_ADVISED and not any(map(outcome.lacks_a_part, amplifier.rows)):
             progress.report("Looking for remedies")
             ways = list(islice(_remedies(outcome, amplifier, chains), 1))
+        if not np.isnan(outcome.yield_pct[row := min(amplifier.rows, key=lambda row: outcome.yield_pct[row])]):
+            ways += looser_spec(outcome, row, losses_of(outcome, row))
         if short and all(each.looser for each in short):
             ways.append(f"accept {' and '.join(each.looser for each in short)}")
         verdict = "The given networks do not meet the amplifier's spec. They give"
@@ -76,6 +79,10 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
         if requirement is PASSIVE:
             text = f"{-each.level_db:+.1f} dB of reflection from the device at {name} at {at}, more than it receives"
             short.append(Shortfall("topology", text, ""))
+        elif requirement is NOT_LOSSY:
+            allowed = f"a blank insertion_loss_db allows {each.limit_db:g}"
+            text = f"{at_least(each.level_db)} dB of loss in {name}, where {allowed}"
+            short.append(Shortfall(requirement.column, text, ""))
         elif requirement is DAMPED:
             short.append(Shortfall(STABILITY.column, f"a negative resistance between the stages at {name} at {at}", ""))
         else:
@@ -91,6 +98,11 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
 def _shortfalls(outcome: Outcome, amplifier: Assembly, chains: list[ChainFigures]) -> list[Shortfall]:
     """Return what its chains fall short of; or if that is nothing, the limits that its rows break."""
     short = list(dict.fromkeys(each for figures in chains for each in chain_shortfalls(outcome.spec, figures)))
+    if not short and (
+        lacking := [row for row in amplifier.rows if outcome.yield_pct[row] < outcome.batch.ports["yield_min_pct"][row]]
+    ):
+        row = min(lacking, key=lambda row: outcome.yield_pct[row])
+        return shortfalls(outcome.batch, row, outcome.networks[row], outcome.figures[row])
     return short or [
         each._replace(text=f"{each.text} in {outcome.spec.names[row]}")
         for row in amplifier.rows

@@ -34,6 +34,7 @@ from tbatch.verdict.remedies import (
     widest_band_hz,
 )
 from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
+from tbatch.verdict.yields import looser_spec, losses_of, yield_text
 
 
 def with_advice(outcome: Outcome, rejections: list[Fault]) -> list[Fault]:
@@ -66,7 +67,8 @@ def _misses(outcome: Outcome, batch: Batch, rows: Rows, longer: dict[int, str]) 
     remedies = dict(zip(advised.tolist(), find_remedies(batch.take(is_advised)), strict=True))
     conflicts = {advised[first]: advised[each] for first, each in conflicting_rows(batch.take(is_advised)).items()}
     can_narrow = is_three_part(batch) | (is_advised & ~is_heuristic(batch) & (batch.free_counts > 0))
-    can_narrow &= batch.has_band & (batch.ports["network"] == ALONE) & ~is_leaky
+    lacks_yield = (outcome.yield_pct < outcome.batch.ports["yield_min_pct"])[rows]
+    can_narrow &= ~lacks_yield & batch.has_band & (batch.ports["network"] == ALONE) & ~is_leaky
     widest_hz = np.full(len(rows), np.nan)
     widest_hz[can_narrow] = widest_band_hz(batch.take(can_narrow))
     redrawn = copper_remedies(batch)
@@ -76,6 +78,8 @@ def _misses(outcome: Outcome, batch: Batch, rows: Rows, longer: dict[int, str]) 
         may_be_ban = first not in remedies or LIFTED_BAN in remedies[first]
         if is_leaky[at]:
             yield _leakage_error(outcome, index, redrawn[at])
+        elif lacks_yield[at]:
+            yield _yield_error(outcome, index, ways, is_advised=bool(is_advised[at]))
         elif outcome.is_too_wide[index] or not math.isnan(widest_hz[at]):
             yield _band_error(outcome, index, widest_hz[at], ways)
         elif batch.ports["network"][at] != ALONE and len(outcome.network_rows(index)) > 1:
@@ -146,6 +150,24 @@ def _parts_error(outcome: Outcome, index: int, ways: list[str], may_be_ban: bool
     advice = "; or ".join(ways + _accepting(short) or [last_resort])
     message = f"{_verdict(outcome, index, 'the spec', may_be_ban)}. {near} To mend it: {advice}."
     return outcome.error(index, short[0].column if short else "parts", "no_parts_fit", message)
+
+
+def _yield_error(outcome: Outcome, index: int, ways: list[str], *, is_advised: bool) -> Fault:
+    """Explain a row whose parts meet its spec at nominal values, but not often enough."""
+    yield_pct, least_pct = outcome.yield_pct[index], outcome.batch.ports["yield_min_pct"][index]
+    subject = f"The best yield that was found, with {network_text(outcome.shapes[index], outcome.parts[index])},"
+    subject = subject if outcome.batch.row(index).free_counts[0] else "The yield"
+    sentences = [f"{subject} is {yield_pct:g} %, where {least_pct:g} is asked."]
+    if any(index in each.figures.chain.rows for each in outcome.chains):
+        ways = []  # those were tried on the row alone
+    if is_advised:
+        found = losses_of(outcome, index)
+        sentences.append(yield_text(outcome, index, found))
+        ways = [*ways, *looser_spec(outcome, index, found)]
+    advice = "; or ".join([*ways, f"accept yield_min {yield_pct:g} %"] if yield_pct else ways or ["ask for less"])
+    return outcome.error(
+        index, "yield_min", "yield_too_low", f"{' '.join(filter(None, sentences))} To mend it: {advice}."
+    )
 
 
 def _leakage_error(outcome: Outcome, index: int, redrawn: list[str]) -> Fault:

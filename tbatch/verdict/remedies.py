@@ -12,7 +12,7 @@ from tbatch.circuit.limits import load_q
 from tbatch.circuit.parasitics import planned
 from tbatch.model import progress
 from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, groups
-from tbatch.model.board import delay_s, needs_balun, typical_layout
+from tbatch.model.board import delay_s, has_layout, needs_balun, typical_layout
 from tbatch.model.ladder import (
     ANY,
     AS_FEED,
@@ -48,7 +48,8 @@ from tbatch.model.part import is_kind, shapes_of
 from tbatch.model.requirements import REJECTIONS, is_asked
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, at_least, quantity
 from tbatch.parts.packages import NO_PACKAGE, PACKAGES, USUAL_PACKAGE, package_code, packages_of
-from tbatch.parts.sources import CATALOG, CELLS, EXACT, MMIC, MMIC_STEP, SOURCES, value_range
+from tbatch.parts.preference import DEFAULT_FAMILIES, family_bits
+from tbatch.parts.sources import CATALOG, CELLS, EXACT, LIBRARY, MMIC, MMIC_STEP, SOURCES, value_range
 from tbatch.solver.ladders.search import is_heuristic
 from tbatch.solver.solutions import Solutions, unsolved
 from tbatch.solver.solve import solve
@@ -64,6 +65,7 @@ _WORK = 200
 _WORK_OF_A_LADDER, _WORK_OF_A_LONG_LADDER = 4, 50
 _WORK_OF_A_ROW, _SHARE_OF_A_SEARCH = 12_000_000, 0.7
 """In sets, for each sort of advice: other parts, a narrower band or the rows in conflict, and another ladder."""
+_KNOWN_BOARD_TOLERANCE = 0.1
 _MOST_PAIRED_ROWS = 4
 _BAND_BISECTIONS = 11
 _BAND_SPAN = 1e-4
@@ -234,6 +236,7 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
         & (is_asked(ports, REJECTIONS).any(axis=1) | (ports["stop_bands"] > 0))
     )
     yield Remedy("traps", can_trap, batch.changed(allow=ports["allow"] | TRAPS), _saying("add traps to allow"))
+    yield from _tighter(batch)
     yield Remedy("q0", ~np.isnan(ports["q0"]), batch.changed(q0=np.nan), _saying("leave q0 blank"))
     q0_max = np.maximum(2 * ports["q0_max"], np.where(ports["holds_q0"], 0, np.ceil(1.2 * load_q(batch))).clip(max=1e4))
     yield Remedy(
@@ -247,6 +250,24 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
         other = has_package & (part_spec["package"] != package_code(name)) & ~has_family
         yield Remedy("package", other, _in_package(batch, name), _saying(f"use package {name}"))
     yield from _better_parts(batch)
+
+
+def _tighter(batch: Batch) -> Iterator[Remedy]:
+    """Yield the remedies that narrow the spread of the builds, which helps only a ``yield_min``."""
+    board, has_yield = batch.ports["board"], batch.ports["yield_min_pct"] > 0
+    known = batch.changed()
+    known.ports["board"]["tolerance"] = _KNOWN_BOARD_TOLERANCE
+    is_loose = has_layout(board) & (board["tolerance"] > _KNOWN_BOARD_TOLERANCE)
+    advice = (
+        f"measure a first board, or copy a known layout, so that board_tol can be {100 * _KNOWN_BOARD_TOLERANCE:g} %"
+    )
+    yield Remedy("board", has_yield & is_loose, known, _saying(advice))
+    tight = batch.changed()
+    for kind in LC_KINDS:
+        tight.ports[kind]["tolerance"], tight.ports[kind]["relative"] = 0.01, True
+    yield Remedy(
+        "tolerance", has_yield & (batch.source_of_parts < CATALOG), tight, _saying("set tol_l and tol_c to 1 %")
+    )
 
 
 def _in_package(batch: Batch, package: str) -> Batch:
@@ -283,6 +304,13 @@ def _better_parts(batch: Batch) -> Iterator[Remedy]:
     has_ceiling = ~np.isnan(ports["inductor"]["tolerance"]) | ~np.isnan(ports["capacitor"]["tolerance"])
     any_tolerance = batch.changed(tolerance=np.nan)
     yield Remedy("tolerance", (source >= CATALOG) & has_ceiling, any_tolerance, _saying("leave tol_l and tol_c blank"))
+    # The default set leaves out some parts that are tighter or rated higher, but are harder to buy.
+    may_gain = (source == LIBRARY) & (has_ceiling | ~np.isnan(ports["power_w"]))
+    may_gain &= (ports["inductor"]["families"] | ports["capacitor"]["families"]) == 0
+    for package, names in DEFAULT_FAMILIES.items():
+        is_own = may_gain & (ports["inductor"]["package"] == package_code(package))
+        whole = batch.changed(families=family_bits(names))
+        yield Remedy("family", is_own, whole, _saying(f"set family to {', '.join(names)}"))
     yield Remedy(
         "package",
         ((source == CATALOG) | (ports["inductor"]["package"] != NO_PACKAGE))

@@ -128,7 +128,7 @@ def saved_spec(returned: Returned, stock: Stock) -> Spec:
     saved = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports, reads_files=False)
     return validate(
         state.table,
-        parse_defaults(state.settings.defaults),
+        state.settings,
         saved,
         stock,
         Layouts(saved.folder, state.layouts, reads_files=False),
@@ -158,7 +158,7 @@ def next_spec(returned: Returned, sent: Spec, given: Any) -> tuple[Spec, Setting
     measurements = Measurements(returned.paths[0].parent, dict(state.sweeps), state.multiports)
     spec = validate(
         _as_typed(sent, table),
-        parse_defaults(state.settings.defaults),
+        state.settings,
         measurements,
         stock,
         Layouts(measurements.folder, state.layouts),

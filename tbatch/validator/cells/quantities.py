@@ -427,3 +427,11 @@ def gain(text: str, context: Context) -> float:
 
 def floor(text: str, context: Context) -> float:
     return number(_without_limit(text, _AT_LEAST), context)
+
+
+def per_cent(text: str, context: Context) -> float:
+    """Read a least share in per cent. ``99 %``, ``0.99`` and ``99`` are the same, and a bare 1 is 100 %."""
+    value, unit = split(_without_limit(text, _AT_LEAST), context, "99 %")
+    if unit not in ("", "%"):
+        raise _unit_error(unit, "99 %")
+    return value if unit or value > 1 else round(100 * value, 9)

@@ -57,7 +57,7 @@ def load_spec(source: Any, settings: Settings, stock: Stock, *, is_first: bool =
         _check_overrides(settings.columns, table, settings.spec_name)
     progress.report("Checking the rows")
     measurements, layouts = Measurements(folder), Layouts(folder)
-    spec = validate(table, defaults, measurements, stock, layouts)
+    spec = validate(table, settings, measurements, stock, layouts)
     return spec, [*paths, *measurements.paths, *layouts.boards]
 
 

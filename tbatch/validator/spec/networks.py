@@ -25,7 +25,7 @@ from tbatch.validator.spec.records import BOARD_COLUMNS
 MOST_ROWS_OF_A_NETWORK = 64
 SHARED_COLUMNS = (
     *("topology", "max_parts", "allow", "dc_block", "fitted_values", "part_penalty_db", "parts", "family", "package"),
-    *("tol_l", "tol_c", "l_step", "c_step", "measured_through", *BOARD_COLUMNS),
+    *("yield_min", "tol_l", "tol_c", "l_step", "c_step", "esl_c", "measured_through", *BOARD_COLUMNS),
 )
 """What a network has only one of: its parts, its board, and the ladder that was fitted. One row may give it for all."""
 _FILLED_COLUMNS = ("q_l", "q_c")
@@ -142,6 +142,8 @@ def check_fixed_parts(spec: Spec, index: int, column: str, ladder: Ladder) -> La
             return None
         if column == "topology" and checked[-1].kind == "resistor" and checked[-1].fixed:
             _check_resistor(spec, index, slot, float(checked[-1].fixed))
+        if column != "topology" and spec.has_old_fitted_parts and slot.kind in LC_KINDS:
+            checked[-1] = spec.stock.as_first_fitted(checked[-1], spec.ports[slot.usual_kind][[index]])
     return tuple(checked)
 
 

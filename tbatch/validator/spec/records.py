@@ -23,8 +23,9 @@ from tbatch.model.port import ALONE, ENDS, TYPED, Ports
 from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, BALANCE, HARMONIC_LOADS, REQUIREMENTS, StopBand
 from tbatch.model.termination import Termination
 from tbatch.model.units import LC_KINDS, LETTER, Kind
-from tbatch.parts.library import FAMILIES, family_kinds
+from tbatch.parts.library import family_kinds
 from tbatch.parts.packages import NO_PACKAGE, package_code
+from tbatch.parts.preference import family_bits
 from tbatch.parts.sources import CELLS, MMIC, MMIC_STEP, SOURCES
 from tbatch.parts.stock import Stock
 from tbatch.validator.cells.impedance import HarmonicLoadCell
@@ -93,6 +94,7 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
             [cell.ohm for cell in cells],
             [-20 * np.log10(cell.within) for cell in cells],
         )
+    records["yield_min_pct"] = each("yield_min")
     records["has_own_match"] = [port.return_loss_db is not None or port.vswr is not None for port in ports]
     records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")
     records[BALANCE.column] = each("least_balance_db") if "balanced" in given else np.nan
@@ -134,6 +136,7 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
         part_spec["q"], part_spec["low"], part_spec["high"] = map(
             each, (f"q_{letter}", f"{letter}_min", f"{letter}_max")
         )
+        part_spec["esl_h"] = each("esl_c") if kind == "capacitor" else np.nan
         has_cells = any(entry.kind == kind and entry.is_listed for entry in stock.catalog)
         is_on_grid = (source == MMIC) | ((source == CELLS) & (not has_cells))
         part_spec["step"] = np.where(is_on_grid, np.nan_to_num(each(f"{letter}_step"), nan=MMIC_STEP[kind]), np.nan)
@@ -165,4 +168,4 @@ def _package_codes(names: tuple[str, ...]) -> tuple[int, int]:
 def _family_bits(port: Port, kind: Kind) -> int:
     """Return a bit for each named family of this kind. A kind that no named family makes comes from the default set."""
     named = port.family if port.parts in ("library", "catalog") else ()
-    return sum(1 << FAMILIES.index(name) for name in named if family_kinds()[name] == kind)
+    return family_bits(name for name in named if family_kinds()[name] == kind)
