@@ -47,8 +47,8 @@ from tbatch.model.progress import result_of
 from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand, asked_by, is_asked
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS, LC_KINDS, Kind
-from tbatch.parts.packages import NO_PACKAGE, OTHER_PACKAGE
-from tbatch.parts.sources import CATALOG, CELLS, complete, is_on_chip
+from tbatch.parts.packages import NO_PACKAGE
+from tbatch.parts.sources import CELLS, complete, is_on_chip
 from tbatch.parts.stock import Stock
 
 _MOST_THREADS = 4
@@ -281,8 +281,7 @@ class Batch:
         """Return what each port asks of one kind of part in this slot. On a layout, it has its footprint's size."""
         specs, mounts = part_specs(self.ports, kind), self.mounts(range(slot, slot + 1))
         code = NO_PACKAGE if mounts is None else mounts["package"][0, 0]
-        # Only a list can name a part of a size that has no code of its own.
-        if NO_PACKAGE < code < OTHER_PACKAGE or (code and kind in LC_KINDS and specs["source"][0] >= CATALOG):
+        if code != NO_PACKAGE:
             specs = specs.copy()
             specs["package"], specs["more_packages"] = code, 0
         return specs

@@ -333,7 +333,9 @@ class Stock:
         return [tuple(row[:length]) for row, length in zip(rows, lengths, strict=True)]
 
     def _package(self, code: int, item: int) -> str:
-        return self.entry(item).package if code == packages.OTHER_PACKAGE else packages.PACKAGE_NAMES[code]
+        if code != packages.OTHER_PACKAGE:
+            return packages.PACKAGE_NAMES[code]
+        return "" if item == NO_ITEM else self.entry(item).package
 
 
 def _is_generic(parts: PartRecords, part: PartId) -> Mask:

@@ -142,7 +142,14 @@ class Outcome:
     @cached_property
     def parts(self) -> list[Parts]:
         """Each row's parts, one for each slot. A rejected row has none."""
-        return self._by_row(self.batch.stock.identify(taken(self.networks, self.built)))
+        rows = self._by_row(self.batch.stock.identify(taken(self.networks, self.built)))
+        for index in np.flatnonzero(self.batch.ports["board"]["layout"]).tolist():
+            if layout := self.batch.layout_of(index):  # only it can name a size that has no code
+                rows[index] = tuple(
+                    part and part._replace(package=part.package or mount.package)
+                    for part, mount in zip(rows[index], layout.slot_mounts, strict=False)
+                )
+        return rows
 
     @cached_property
     def shapes(self) -> list[Ladder]:
