@@ -38,7 +38,7 @@ ONE, TWO = ("U1.1", "J1.1"), ("U1.1+U1.2", "U2.1+U2.2")
 FROM_PAIR, TO_PAIR = ("U1.1+U1.2", "J1.1"), ("J1.1", "U1.1+U1.2")
 LEGS = "[pC=2.7pF sL=12nH | pL=12nH sC=2.7pF]"
 TURNED = "[sL=12nH pC=2.7pF | sC=2.7pF pL=12nH]"
-# With tracks of unequal length or impedance, the model moves their difference to a leg or shares it out, and so is only close.
+# Where P and N differ in length or impedance, the model evens them out or moves the excess, and so is only close.
 CASES = {
     "arms": (ARMS, ONE, "L1 C1 L2 C2 L3 C3", "s(L=4.7nH//C=1pF) p(L=2.2nH+C=1pF) sL=3.3nH pC=1.5pF", 1e-6),
     "one of each": (ARMS, ONE, "L1 C1 L2 C2 L3 C3", "s(L=4.7nH//C=0) p(L=0+C=1pF) sL=0 pC=0", 1e-6),

@@ -64,7 +64,7 @@ def test_columns_of_a_sheets_own_are_carried():
 
 @pytest.mark.parametrize(
     ("fitted", "mpn", "package", "basis"),
-    [("15pF==GCM1555C1H150FA16D", "GCM1555C1H150FA16D", "0402", "maker"),
+    [("15pF==GCM1555C1H150FA16D", "GCM1555C1H150FA16D", "0402", "datasheet"),
      ("22pF==GRM1555C1H220KA99D", "GRM1555C1H220KA99D", "0402", "estimated"),
      ("47pF=0603=HOUSE-4711", "HOUSE-4711", "0603", "estimated"),
      ("47pF=0805", "", "0805", "estimated"),
@@ -76,6 +76,15 @@ def test_a_fitted_block_keeps_its_number_through_a_round(row, tmp_path, fitted, 
         line = result.bom.set_index("refs").loc["C9"].astype(object).fillna("")
         assert (line.mpn, line.package, result.ports.basis[0]) == (mpn, package, basis)
         assert ("estimated_part" in reasons(result)) == (basis == "estimated")
+
+
+@pytest.mark.parametrize("parts", ["library", "E24"])
+def test_a_resistor_of_an_unlisted_size_is_not_bought_in_another(row, tmp_path, parts):
+    netlist = BLOCKED.replace("C9={}", "R9=10R=0805")
+    trip = Trip(tmp_path, design(row(netlist, refs="R9, C1, L1, C2", parts=parts)))
+    for result in (trip.result, trip.back()):
+        line = result.bom.set_index("refs").loc["R9"]
+        assert line.package == "0805" and "0402" not in str(line.mpn)
 
 
 def test_a_number_for_another_value_is_not_bought(row):
