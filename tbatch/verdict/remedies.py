@@ -47,7 +47,7 @@ from tbatch.model.layout import Layout
 from tbatch.model.part import is_kind, shapes_of
 from tbatch.model.requirements import REJECTIONS, is_asked
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, at_least, quantity
-from tbatch.parts.packages import NO_PACKAGE, PACKAGES, USUAL_PACKAGE, package_code, packages_of
+from tbatch.parts.packages import NO_PACKAGE, PACKAGE_NAMES, PACKAGES, USUAL_PACKAGE, package_code, packages_of
 from tbatch.parts.preference import DEFAULT_FAMILIES, family_bits
 from tbatch.parts.sources import CATALOG, CELLS, EXACT, LIBRARY, MMIC, MMIC_STEP, SOURCES, value_range
 from tbatch.solver.ladders.search import is_heuristic
@@ -208,9 +208,14 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
     if batch.ladders:
         shapes = tuple(map(freed, batch.ladders))
         can_free = [0] * len(TOPOLOGIES) + [free_count(each) < len(each) <= MOST_FREE for each in batch.ladders]
+        # With the library, a footprint of a size that it lacks keeps its part, whatever the ladder says.
+        sizes = [{mount.package for mount in each.mounts} if each else set() for each in batch.layouts]
+        is_stuck = np.array([not own <= {*PACKAGE_NAMES} for own in sizes])[ports["board"]["layout"]] & (
+            source == LIBRARY
+        )
         yield Remedy(
             "retune",
-            np.array(can_free, bool)[ports["topology"]],
+            np.array(can_free, bool)[ports["topology"]] & ~is_stuck,
             replace(batch, ladders=shapes),
             lambda port, found: (
                 f"free its values, with topology {shape_text(shapes[found['topology'] - len(TOPOLOGIES)])}"

@@ -293,3 +293,9 @@ def test_rows_are_joined_through_a_file_on_their_own_copper(row, tmp_path):
     assert list(ports.message) == ["", ""]
     alone = one(first | {"z_load": f"{ports.r_load[0]:.9f}{ports.x_load[0]:+.9f}j", "topology": ports.ladder[0]})
     assert alone.return_loss_built_db == pytest.approx(ports.return_loss_built_db[0], abs=0.01)
+
+
+def test_a_footprint_that_the_library_lacks_keeps_its_part(row):
+    port = one(row(PI.replace("L1=3n3", "L1=47n=0805")))
+    assert port.status == "miss" and "sL=47nH" in port.ladder and "nothing to fit L1 (0805)" in port.warnings
+    assert "free its values" not in port.message
