@@ -47,7 +47,7 @@ from tbatch.model.progress import result_of
 from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand, asked_by, is_asked
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS, LC_KINDS, Kind
-from tbatch.parts.packages import NO_PACKAGE, OTHER_PACKAGE
+from tbatch.parts.packages import NO_PACKAGE
 from tbatch.parts.sources import CELLS, complete, is_on_chip
 from tbatch.parts.stock import Stock
 
@@ -266,6 +266,9 @@ class Batch:
             self.mounts(range(len(ladder))),
         )
 
+    def layout_of(self, port: int) -> Layout | None:
+        return self.layouts[int(self.ports["board"]["layout"][port])]
+
     def mounts(self, slots: range) -> Mounts | None:
         """Return the copper around these slots, ports by slots; None unless the ports have layouts."""
         numbers = self.ports["board"]["layout"]
@@ -277,7 +280,8 @@ class Batch:
     def slot_specs(self, kind: Kind, slot: int) -> PartSpecs:
         """Return what each port asks of one kind of part in this slot. On a layout, it has its footprint's size."""
         specs, mounts = part_specs(self.ports, kind), self.mounts(range(slot, slot + 1))
-        if mounts is not None and NO_PACKAGE < (code := mounts["package"][0, 0]) < OTHER_PACKAGE:
+        code = NO_PACKAGE if mounts is None else mounts["package"][0, 0]
+        if code != NO_PACKAGE:
             specs = specs.copy()
             specs["package"], specs["more_packages"] = code, 0
         return specs

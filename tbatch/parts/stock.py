@@ -279,7 +279,18 @@ class Stock:
         w = immittance(parts, part_spec["freq_hz"], 0.0, self.curves)
         keys = preference(kind, parts, part_spec, w.real / np.abs(w))
         order = np.lexsort((*reversed(keys), self.lacks(parts)["loss"]))
-        return np.asarray(own[order[self._suits(kind, parts, part_spec)[order]][:1]])
+        best = np.asarray(own[order[self._suits(kind, parts, part_spec)[order]][:1]])
+        return best if len(best) else self._fitted_estimate(kind, fixed, int(part_spec["package"][0]))
+
+    def _fitted_estimate(self, kind: Kind, value: float, package: int) -> PartRecords:
+        """Return the estimate of a layout's part that is known only by its value; an empty array if there is none."""
+        items = [
+            item
+            for item, entry in enumerate(self.catalog)
+            if entry.is_fitted and not entry.mpn and (entry.kind, entry.value) == (kind, value)
+            if packages.package_code(entry.package) == package and all(ban.item != item for ban in self.bans)
+        ]
+        return self._own(np.array(items[:1], int), as_cells=False)
 
     def as_first_fitted(self, slot: Slot, part_spec: PartSpecs) -> Slot:
         """Return the slot with the number of the listed part that the first release took for its value, if any."""
@@ -322,7 +333,9 @@ class Stock:
         return [tuple(row[:length]) for row, length in zip(rows, lengths, strict=True)]
 
     def _package(self, code: int, item: int) -> str:
-        return self.entry(item).package if code == packages.OTHER_PACKAGE else packages.PACKAGE_NAMES[code]
+        if code != packages.OTHER_PACKAGE:
+            return packages.PACKAGE_NAMES[code]
+        return "" if item == NO_ITEM else self.entry(item).package
 
 
 def _is_generic(parts: PartRecords, part: PartId) -> Mask:

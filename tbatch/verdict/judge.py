@@ -28,6 +28,7 @@ from tbatch.solver.solutions import Solutions, fitted_networks
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.verdict.amplifiers import amplifier_errors, amplifier_warnings
 from tbatch.verdict.cautions import cautions, notices
+from tbatch.verdict.layouts import layout_warnings
 from tbatch.verdict.misses import with_advice
 from tbatch.verdict.outcome import MISS, OK, REJECTED, BuiltChain, Outcome
 from tbatch.verdict.rejections import rejection_errors
@@ -41,7 +42,7 @@ def judge(spec: Spec, solutions: Solutions) -> Outcome:
     errors = [*with_advice(outcome, [*rejection_errors(outcome)]), *amplifier_errors(outcome)]
     return replace(
         _without_rejected_figures(outcome),
-        faults=[*spec.faults, *errors, *cautions(outcome), *amplifier_warnings(outcome)],
+        faults=[*spec.faults, *errors, *cautions(outcome), *layout_warnings(outcome), *amplifier_warnings(outcome)],
         notices=list(notices(outcome)),
     )
 
