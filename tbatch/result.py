@@ -10,6 +10,7 @@ from tbatch.model.settings import DEFAULT_FORMATS, parse_formats
 from tbatch.rounds.design import Design
 from tbatch.verdict.outcome import STATUSES
 from tbatch.writer.outputs import write_outputs
+from tbatch.writer.tables.amplifiers import amplifiers_table
 from tbatch.writer.tables.lists import bom_table, changes_table, problems_table
 from tbatch.writer.tables.networks import networks_table
 from tbatch.writer.tables.ports import ports_table
@@ -38,6 +39,11 @@ class Result:
     def networks(self) -> "pd.DataFrame":
         """One line for each position of each ok network."""
         return networks_table(self._design).frame()
+
+    @cached_property
+    def amplifiers(self) -> "pd.DataFrame":
+        """One line for each amplifier. It is empty if the spec has none."""
+        return amplifiers_table(self._design).frame()
 
     @cached_property
     def problems(self) -> "pd.DataFrame":

@@ -62,6 +62,7 @@ PORT = np.dtype(
         ("fitted", "i4"),  # the ladder that is on the board now, numbered as a typed topology is; 0 is none
         ("is_source_as_fitted", "?"),
         ("holds_q0", "i2"),  # whether q0_max limits Chung's Q0, rather than every node's Q
+        ("is_in_amplifier", "?"),  # then its yield is that of the whole
         ("has_own_match", "?"),  # whether the row gave its return loss
         ("has_own_q0_max", "?"),  # whether the row gave it
         ("is_retune", "?"),  # whether the load was measured on this very board, through a fitted ladder

@@ -8,7 +8,7 @@ from tbatch.bom.lines import describe, identified
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.estimates import estimate_text
 from tbatch.circuit.figures import assess
-from tbatch.model.part import PartId, Parts
+from tbatch.model.part import PartId, Parts, no_networks
 from tbatch.model.port import part_specs
 from tbatch.model.problems import Problem, Severity
 from tbatch.model.units import BOUGHT_KINDS, LETTER, UNIT, quantity
@@ -17,6 +17,9 @@ from tbatch.parts.stock import Stock
 from tbatch.rounds.design import Cause, Event
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.requests import Swap
+from tbatch.solver.amplifiers import amplifiers_of, verdict_on
+from tbatch.validator.spec.checked import batch_of
+from tbatch.verdict.amplifiers import chain_shortfalls
 from tbatch.verdict.shortfalls import joined, shortfalls
 
 
@@ -123,7 +126,7 @@ def _faults(edits: Edits, asked: Batch, bans: set[PartId], trials: dict[int, lis
     """Simulate each row with these substitutes, and give a sentence for each row that fails."""
     parts = [swapped(edits.sent_parts(row), swaps) for row, swaps in trials.items()]
     batch, networks = edits.as_built(asked, list(trials), parts)
-    sentences = {}
+    sentences, of_amplifiers = {}, _amplifier_shortfalls(edits, dict(zip(trials, parts, strict=True)))
     for at, ((row, swaps), figures) in enumerate(zip(trials.items(), assess(batch, networks), strict=True)):
         offered = [swap.part for swap in swaps if swap.part]
         placed = [(slot, part) for slot, part in enumerate(parts[at]) if part and part in offered]
@@ -136,8 +139,27 @@ def _faults(edits: Edits, asked: Batch, bans: set[PartId], trials: dict[int, lis
             for part in offered
             if part in bans
         ]
-        if not figures["meets"] and ((short := shortfalls(batch, at, networks[at], figures)) or not faults):
+        if row in of_amplifiers:
+            faults.append(f"the amplifier gives {of_amplifiers[row]}")
+        elif not figures["meets"] and ((short := shortfalls(batch, at, networks[at], figures)) or not faults):
             faults.append(f"it gives {joined(short)}")
         if faults:
             sentences[row] = f"With {_offer_text(swaps, asked.stock)}, {'; '.join(faults)}."
     return sentences
+
+
+def _amplifier_shortfalls(edits: Edits, tried: dict[int, Parts]) -> dict[int, str]:
+    """Say what each amplifier falls short of with these parts in some of its rows, for each of those rows."""
+    batch, texts = batch_of(edits.spec), dict[int, str]()
+    for amplifier in amplifiers_of(edits.spec):
+        rows = amplifier.rows
+        if tried.keys().isdisjoint(rows) or not all(map(edits.was_ok, rows)):
+            continue
+        networks = no_networks(len(batch), batch.width)
+        networks[rows] = edits.as_built(batch, rows, [tried.get(row, edits.sent_parts(row)) for row in rows])[1]
+        verdict = verdict_on(batch, amplifier, networks)
+        if short := joined([each for chain in verdict.chains for each in chain_shortfalls(edits.spec, chain)]):
+            texts |= dict.fromkeys(rows, short)
+        elif verdict.yield_pct < (least_pct := batch.ports["yield_min_pct"][rows[0]]):
+            texts |= dict.fromkeys(rows, f"a yield of {verdict.yield_pct:g} % where {least_pct:g} is asked")
+    return texts

@@ -64,10 +64,12 @@ def _matched_in_turns(spec: Spec, solutions: Solutions, amplifiers: list[Assembl
 
 
 class Verdict(NamedTuple):
-    """What an amplifier's networks do at nominal values."""
+    """What an amplifier's networks do."""
 
     chains: list[ChainFigures]
     meets: bool
+    yield_pct: float
+    """NaN unless it is asked, and the rest is met."""
 
     @property
     def is_quiet(self) -> bool:
@@ -83,16 +85,15 @@ def verdict_on(batch: Batch, amplifier: Assembly, networks: Networks, samples: S
     ]
     rows = np.array(amplifier.rows)
     meets = all(each.meets for each in chains) and not any(_lacks_network(batch, networks, row) for row in rows)
-    if meets and (least_pct := batch.ports["yield_min_pct"][rows[0]]) > 0:
-        goals = (ChainGoal(batch, each.chain, each.points) for each in chains)
-        meets = all(BuiltTogether(batch, amplifier, goal, networks).yield_pct() >= least_pct for goal in goals)
-    return Verdict(
-        chains,
-        meets
-        and bool(
-            rate(_seen(batch, amplifier.chains, networks).take(rows), networks[rows], only_passing=True)["works"].all()
-        ),
-    )
+    if meets:
+        meets = rate(_seen(batch, amplifier.chains, networks).take(rows), networks[rows], only_passing=True)[
+            "works"
+        ].all()
+    if not (meets and (least_pct := batch.ports["yield_min_pct"][rows[0]]) > 0):
+        return Verdict(chains, bool(meets), np.nan)
+    goals = (ChainGoal(batch, each.chain, each.points) for each in chains)
+    yield_pct = min(BuiltTogether(batch, amplifier, goal, networks).yield_pct() for goal in goals)
+    return Verdict(chains, yield_pct >= least_pct, yield_pct)
 
 
 def _lacks_network(batch: Batch, networks: Networks, row: int) -> bool:

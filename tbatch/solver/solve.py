@@ -68,7 +68,8 @@ def is_matched_by_rows(batch: Batch, amplifier: Assembly) -> bool:
     ports = batch.ports[amplifier.rows]
     if needs_balun(ports["board"]).any():
         return True
-    return not is_asked(ports, AMPLIFIER_REQUIREMENTS).any() and all(
+    asks_as_a_whole = is_asked(ports, AMPLIFIER_REQUIREMENTS).any() or (ports["yield_min_pct"] > 0).any()
+    return not asks_as_a_whole and all(
         np.interp(
             batch.ports["freq_hz"][chain.named_rows], device.two_port.freq_hz, device.two_port.rollett_k().clip(max=1e6)
         ).min()

@@ -18,6 +18,7 @@ from tbatch.writer.exports.suppliers import supplier_problems, supplier_table
 from tbatch.writer.exports.touchstone import port_count, touchstone_text
 from tbatch.writer.folder import Folder, Writer
 from tbatch.writer.tables import lists as tables
+from tbatch.writer.tables.amplifiers import amplifiers_table
 from tbatch.writer.tables.fields import OutputTable, write_csv
 from tbatch.writer.tables.networks import networks_table
 from tbatch.writer.tables.ports import ports_table
@@ -42,6 +43,8 @@ def write_outputs(design: Design, directory: Path, formats: list[str], *, force:
 
 def _tables(design: Design) -> list[OutputTable]:
     shown = [ports_table(design), tables.bom_table(design), networks_table(design)]
+    if design.outcome.amplifiers:
+        shown.append(amplifiers_table(design))
     if len(elements := tables.elements_table(design)):
         shown.append(elements)
     shown.append(tables.problems_table(design))

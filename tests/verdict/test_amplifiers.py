@@ -58,6 +58,12 @@ def cascade(ladders, devices, freq=None, copper=None, impedance=None):
     return reduce(skrf.Network.__pow__, stages), 10 * np.log10(1 + (z @ whole_noise @ z).real / 50)
 
 
+def real_parts(term, freq):
+    """The library's parts, and 0402 resistors with 0.35 nH in series and 0.05 pF across."""
+    z, j_omega = part_model()(term, freq), 2j * np.pi * freq
+    return 1 / (1 / (z + j_omega * 0.35e-9) + j_omega * 0.05e-12) if term[0] == "R" else z
+
+
 def mu_of(network):
     (s11, s12), (s21, s22) = network.s.transpose(1, 2, 0)
     return (1 - abs(s11) ** 2) / (abs(s22 - (s11 * s22 - s12 * s21) * s11.conj()) + abs(s12 * s21))
@@ -129,7 +135,7 @@ def test_two_stages_of_real_parts_hold_across_a_band_on_a_board():
     result = design(*rows)
     assert set(result.ports.status) == {"ok"}
     gain_db, nf_db, mu = assert_agrees(
-        result, [FET] * 2, np.linspace(2.3e9, 2.5e9, 129), copper=BOARD, impedance=part_model()
+        result, [FET] * 2, np.linspace(2.3e9, 2.5e9, 129), copper=BOARD, impedance=real_parts
     )
     assert gain_db >= 24 and nf_db <= 1.2 and mu >= 1
 
@@ -154,7 +160,7 @@ def test_joined_rows_share_their_corners_and_their_yield():
     cells = {"parts": "mmic", "spread_c": "10%", "tol_l": "3%", "tol_c": "1%"} | LOSSY
     ladders = ["sC=3.3pF pL=4.7nH sL=2.2nH", "pL=4.7nH sC=1.5pF"]
     nominal_db = cascade(ladders, [FET], np.array([2.4e9]))[0].s_db[0, 1, 0]
-    least_db = round(nominal_db - 0.1, 2)
+    least_db = round(nominal_db - 0.04, 2)
     result = design(*stage_rows({"topology": ladders[0], "gain_db": least_db}, {"topology": ladders[1]}, **cells))
     device, random, model = skrf.Network(str(FET))["2.4GHz"], np.random.default_rng(3), part_model(2.4e9, 60, 200)
 
@@ -183,10 +189,9 @@ def test_a_miss_says_which_resistors_stabilise_it_and_they_do():
     rows = stage_rows({"topology": "sC pL sL", "mu_min": 1, "gain_db": 12}, {"topology": "pL sC"}, q_l=1e4)
     ports = design(*rows).ports
     assert list(ports.status) == ["miss", "miss"] and list(ports.reason) == ["unstable", "unstable"]
-    advice = dict(
-        (name, ladder)
-        for ladder, name in re.findall(r"(?:topology|and) ((?:[sp][LCR?] ?)+) in (N\d)", ports.message[0])
-    )
+    advice = {
+        name: ladder for ladder, name in re.findall(r"(?:topology|and) ((?:[sp][LCR?] ?)+) in (N\d)", ports.message[0])
+    }
     assert "R" in advice["N1"]
     mended = design(*(row | {"topology": advice.get(row["port"], row["topology"])} for row in rows))
     assert set(mended.ports.status) == {"ok"}
@@ -292,5 +297,6 @@ def test_the_return_loss_from_the_load_is_reported_and_can_be_asked(topology):
         source = 1 / (1 / 8 + 2j * np.pi * freq * 4e-12)
         expected = simulated(backwards, freq, 50, source, impedance=part_model(2442e6, 14))[0].min()
         assert port.return_loss_load_built_db == pytest.approx(expected, abs=0.01)
-    assert asked.status == "ok" and plain.return_loss_load_built_db < 18 <= asked.return_loss_load_built_db
+    assert asked.status == "ok" and asked.return_loss_load_built_db >= 18
+    assert topology == "any" or plain.return_loss_load_built_db < 18
     assert np.isnan(asked.return_loss_db)

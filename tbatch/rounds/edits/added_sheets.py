@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from openpyxl import Workbook
 
 OVERFLOW_SHEET = "Long cells"
-_TABLE_SHEETS = ("Ports", "BOM", "Problems", "Changes", "Retired", "Elements", "Networks", "Spec")
+_TABLE_SHEETS = ("Ports", "BOM", "Problems", "Changes", "Retired", "Elements", "Amplifiers", "Networks", "Spec")
 OWN_SHEETS = ("Summary", *_TABLE_SHEETS, OVERFLOW_SHEET, STATE_SHEET)
 _OWN_NAMES = frozenset(name.lower() for name in OWN_SHEETS)
 _OWN_HEADERS = {
     "changes": {"line_id", "change", "why"},
     "networks": {"position", "connection", "value_si"},
+    "amplifiers": {"amplifier", "gain_built_db"},
     "elements": {"element", "connection"},
     OVERFLOW_SHEET.lower(): {"sheet", "cell", "text"},
 }

@@ -137,6 +137,7 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
                 alike = rows if each is STABILITY else rows[np.isin(ports["freq_hz"][rows], ports["freq_hz"][own])]
                 strictest = np.fmin if each.is_ceiling else np.fmax
                 ports[each.column][own[0]] = strictest.reduce(asked[each.column][alike], initial=np.nan)
+    ports["is_in_amplifier"][rows] = True
     ports["yield_min_pct"][rows] = np.fmax.reduce(ports["yield_min_pct"][rows])
     for own in (chain.named_rows for chain in amplifiers):
         ports[GAIN.column][own] = np.nan_to_num(ports[GAIN.column][own], nan=np.fmin.reduce(ports[GAIN.column][own]))

@@ -1,0 +1,77 @@
+"""What is asked of an amplifier as a whole, and a yield_min, hold through purchasing's changes."""
+
+import numpy as np
+import pytest
+
+from tests.helpers import design
+from tests.rounds.trip import Trip
+from tests.verdict.test_amplifiers import FET, LNA, LOSSY, assert_agrees, real_parts, stage_rows
+from tests.verdict.test_yield_min import ON_A_BOARD, monte_carlo_pct
+
+pytestmark = pytest.mark.usefixtures("no_longer_ladders")
+
+
+def line_of(trip, port, kind):
+    return trip.line(
+        next(row.ref for row in trip.result.networks.itertuples() if (row.port, row.kind) == (port, kind) and row.ref)
+    )
+
+
+def test_an_amplifier_comes_back_unchanged_without_its_files(tmp_path):
+    copy = tmp_path / "copy.s2p"
+    copy.write_bytes(FET.read_bytes())
+    trip = Trip(tmp_path, design(*stage_rows(*LNA, file=copy, **LOSSY)))
+    before, _ = trip.result.amplifiers, trip.path
+    copy.unlink()
+    after = trip.back()
+    assert after.changes.empty and after.amplifiers.equals(before)
+    assert "Amplifiers" not in " ".join(after.problems.message)
+
+
+def test_a_ban_in_one_network_keeps_the_amplifiers_specs(tmp_path):
+    trip = Trip(tmp_path, design(*stage_rows(*LNA, parts="library")))
+    for port, kind in (("N0", "inductor"), ("N1", "resistor"), ("N1", "capacitor")):
+        trip.type(line_of(trip, port, kind), unavailable="yes")
+        result = trip.back()
+        assert set(result.ports.status) == {"ok"} and not result.changes.empty
+        gain_db, nf_db, mu = assert_agrees(result, [FET], impedance=real_parts)
+        assert gain_db >= 14 and nf_db <= 0.8 and mu >= 1
+
+
+def test_a_substitute_that_costs_the_amplifier_its_stability_is_refused(tmp_path):
+    rows = stage_rows({"topology": "sC pL sL", "gain_db": 10, "mu_min": 1}, {"topology": "sR! pL sC"}, **LOSSY)
+    trip = Trip(tmp_path, design(*rows))
+    assert set(trip.ports.status) == {"ok"}
+    trip.type(line_of(trip, "N1", "resistor"), substitute_value="1 ohm")
+    result = trip.back()
+    assert "the amplifier gives a μ of" in trip.message("substitute_refused")
+    assert set(result.ports.status) == {"ok"} and assert_agrees(result, [FET])[2] >= 1
+
+
+def test_a_substitute_that_costs_the_yield_is_refused(tmp_path):
+    trip = Trip(
+        tmp_path, design({"port": "A", "freq": "915 MHz", "z_load": "12-j20", "h2_db": 15, "yield_min": "99 %"})
+    )
+    line = line_of(trip, "A", "capacitor")
+    trip.type(line, substitute_value=trip.row(line)["value"], substitute_tolerance="20%")
+    assert trip.back().ports.yield_pct[0] >= 99 and "a yield of" in trip.message("substitute_refused")
+
+
+def test_a_ban_and_consolidation_keep_the_yield(tmp_path):
+    loads = [20 - 10j, 24 - 14j, 28 - 8j, 17 - 16j]
+    rows = [
+        {"port": f"P{at}", "freq": "915 MHz", "z_load": z, "h2_db": 18, "yield_min": "98 %"} | ON_A_BOARD
+        for at, z in enumerate(loads)
+    ]
+    plain, trip = design(*rows), Trip(tmp_path, design(*rows, consolidate=True))
+    assert len(trip.result.bom) < len(plain.bom)
+    trip.type(line_of(trip, "P0", "capacitor"), unavailable="yes")
+    for ports in (trip.result.ports, trip.back().ports):
+        assert set(ports.status) == {"ok"} and np.min(ports.yield_pct) >= 98
+        assert (
+            min(
+                monte_carlo_pct(row.ladder, 915e6, 50, z, {2: 18})
+                for row, z in zip(ports.itertuples(), loads, strict=True)
+            )
+            >= 96.5
+        )
