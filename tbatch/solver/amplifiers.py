@@ -86,11 +86,10 @@ def verdict_on(batch: Batch, amplifier: Assembly, networks: Networks, samples: S
     rows = np.array(amplifier.rows)
     meets = all(each.meets for each in chains) and not any(_lacks_network(batch, networks, row) for row in rows)
     if meets:
-        meets = rate(_seen(batch, amplifier.chains, networks).take(rows), networks[rows], only_passing=True)[
-            "works"
-        ].all()
+        seen = _seen(batch, amplifier.chains, networks).take(rows)
+        meets = bool(rate(seen, networks[rows], only_passing=True)["works"].all())
     if not (meets and (least_pct := batch.ports["yield_min_pct"][rows[0]]) > 0):
-        return Verdict(chains, bool(meets), np.nan)
+        return Verdict(chains, meets, np.nan)
     goals = (ChainGoal(batch, each.chain, each.points) for each in chains)
     yield_pct = min(BuiltTogether(batch, amplifier, goal, networks).yield_pct() for goal in goals)
     return Verdict(chains, yield_pct >= least_pct, yield_pct)
