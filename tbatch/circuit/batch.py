@@ -1,11 +1,9 @@
 """Many ports as one array, with the terminations, the ladders and the stock that their records refer to."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from os import cpu_count
+from functools import partial
 
 import numpy as np
 
@@ -43,15 +41,14 @@ from tbatch.model.part import (
     wirings,
 )
 from tbatch.model.port import ALONE, ENDS, TYPED, PartSpecs, Ports, part_specs
-from tbatch.model.progress import result_of
 from tbatch.model.requirements import REQUIREMENTS, Requirement, StopBand, asked_by, is_asked
 from tbatch.model.termination import Termination, extended
 from tbatch.model.units import KINDS, LC_KINDS, Kind
+from tbatch.model.workers import Runner, on_threads
 from tbatch.parts.packages import NO_PACKAGE
 from tbatch.parts.sources import CELLS, complete, is_on_chip
 from tbatch.parts.stock import Stock
 
-_MOST_THREADS = 4
 _NAMED_LENGTHS = np.array(
     [
         [
@@ -333,22 +330,16 @@ class Batch:
         chunks: Sequence[Rows],
         done: Callable[[int, int], None] | None = None,
         *,
-        is_light: bool = False,
+        runner: Runner[Array] = on_threads,
     ) -> Array:
-        """Run ``work(chunk, rows)`` on each chunk, on several cores, and gather its results: one record a port.
+        """Run ``work(chunk, rows)`` on each chunk, and gather its results: one record a port."""
+        results, finished = np.zeros(len(self), dtype), 0
 
-        Work that ``is_light`` stays on one core, where threads would only wait for each other.
-        """
-        results = np.zeros(len(self), dtype)
-        pool = ThreadPoolExecutor(1 if is_light else min(cpu_count() or 1, _MOST_THREADS))
-        try:
-            finished = 0
-            answers = deque(pool.submit(lambda members: work(self.take(members), members), each) for each in chunks)
-            for members in chunks:
-                results[members] = result_of(answers.popleft())
-                finished += len(members)
-                if done:
-                    done(finished, len(self))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for the queue
+        def job(members: Rows) -> Array:
+            return work(self.take(members), members)
+
+        for members, own in zip(chunks, runner([partial(job, each) for each in chunks]), strict=True):
+            results[members], finished = own, finished + len(members)
+            if done:
+                done(finished, len(self))
         return results

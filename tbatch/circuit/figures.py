@@ -33,6 +33,7 @@ from tbatch.model.requirements import (
     StopBand,
     shown_for,
 )
+from tbatch.model.workers import in_turn, on_threads
 
 RATING = np.dtype(
     [
@@ -79,7 +80,10 @@ def simulated(
         lambda port: min(max(_MOST_CARRIERS // len(sampled_points(port).carriers_hz), 1), 4096), networks
     )
     return batch.map(
-        lambda chunk, rows: work(chunk, taken(networks, rows)), dtype, chunks, is_light=len(batch) < _FEW_PORTS
+        lambda chunk, rows: work(chunk, taken(networks, rows)),
+        dtype,
+        chunks,
+        runner=in_turn if len(batch) < _FEW_PORTS else on_threads,
     )
 
 

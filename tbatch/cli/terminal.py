@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -76,13 +77,19 @@ def showing_progress() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+    # A thread to refresh the bar would keep the search from forking.
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
         task = bar.add_task("Starting", total=None)
+        shown_stage, shown_s = "", 0.0
 
         def show(stage: str, done: int, total: int) -> None:
+            nonlocal shown_stage, shown_s
             # Rich stops the clock of a task that is complete, and this one goes on to the next stage.
             bar.update(task, description=stage, completed=done, total=total + 1e-6)
+            if stage != shown_stage or time.monotonic() > shown_s + 0.1:
+                shown_stage, shown_s = stage, time.monotonic()
+                bar.refresh()
 
         with progress.watched_by(show):
             yield

@@ -10,10 +10,12 @@ Watcher = Callable[[str, int, int], None]
 """Called with a stage's name, the work done and the work in all; 0 of 0 as the stage starts."""
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_last: ContextVar[tuple[str, int, int]] = ContextVar("last", default=("", 0, 0))
 
 
 def report(stage: str, done: int = 0, total: int = 0) -> None:
     if watcher := _watcher.get():
+        _last.set((stage, done, total))
         watcher(stage, done, total)
 
 
@@ -31,7 +33,7 @@ T = TypeVar("T")
 
 def result_of(future: Future[T]) -> T:
     while not wait([future], timeout=0.2).done:  # on Windows, a wait without an end ignores Ctrl-C
-        pass
+        report(*_last.get())  # so that a watcher can show the time go by
     return future.result()
 
 

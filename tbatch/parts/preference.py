@@ -68,8 +68,12 @@ def family_bits(names: Iterable[str]) -> int:
     return sum(1 << FAMILIES.index(name) for name in names)
 
 
-LAST_RESORT_FAMILIES = family_bits([*(families[0] for families in DEFAULT_FAMILIES.values()), *_LAST_RESORTS])
-"""The inductors of a second search, if the default set finds nothing. They have finer steps and tolerances."""
+def with_last_resorts(packages: Iterable[str]) -> int:
+    """Return the inductor families of a second search: each package's first, and its last resorts, whose steps and
+    tolerances are finer.
+    """
+    own = [DEFAULT_FAMILIES[package] for package in packages]
+    return family_bits({name for families in own for name in families if name in (families[0], *_LAST_RESORTS)})
 
 
 @cache

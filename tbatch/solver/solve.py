@@ -21,8 +21,8 @@ from tbatch.model.port import MOST_ADDED_POINTS
 from tbatch.model.progress import Watcher
 from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, INSERTION_LOSS, REQUIREMENTS, is_asked
 from tbatch.model.units import LC_KINDS
-from tbatch.parts.packages import NO_PACKAGE
-from tbatch.parts.preference import LAST_RESORT_FAMILIES
+from tbatch.parts.packages import NO_PACKAGE, packages_of
+from tbatch.parts.preference import with_last_resorts
 from tbatch.parts.sources import CATALOG, EXACT, LIBRARY, complete
 from tbatch.solver.ideal import ideal_designs, ideal_values, may_need_fewer_parts, three_parts
 from tbatch.solver.ladders.search import choose_ladders, ladder_alternatives
@@ -277,7 +277,7 @@ def _with_last_resorts(batch: Batch, solutions: Solutions) -> Solutions:
     if not rows.size:
         return solutions
     wider = batch.take(rows)
-    wider.ports["inductor"]["families"] = LAST_RESORT_FAMILIES
+    wider.ports["inductor"]["families"] = [with_last_resorts(packages_of(each)) for each in wider.ports["inductor"]]
     again, solutions = _search(wider, Effort(with_near_sets=False)), solutions.copy()
     is_better = again["choice"]["found"].copy()
     if (short := np.flatnonzero(again["choice"]["works"])).size:  # both lack their yield, so the higher is the near set

@@ -19,7 +19,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, NamedTuple
 
@@ -27,6 +27,7 @@ from filelock import FileLock, Timeout
 
 from tbatch.model import progress
 from tbatch.model.problems import TbatchError, WouldLoseWork
+from tbatch.model.workers import in_processes, in_turn
 from tbatch.reader.tables.files import file_identity, on_disk
 
 Writer = Callable[[BinaryIO], object]
@@ -139,11 +140,13 @@ class Folder:
         except OSError:
             return 0
 
-    def replace(self, files: Mapping[str, Writer], round: int, inputs: Iterable[Path], *, force: bool) -> None:
+    def replace(
+        self, files: Mapping[str, Writer], round: int, inputs: Iterable[Path], *, force: bool, is_large: bool = False
+    ) -> None:
         """Write ``files``, whose names are relative to the folder, in place of the last run's.
 
         Raises WouldLoseWork rather than replace one of ``inputs`` or, without ``force``, a file that someone has
-        edited.
+        edited. If the design ``is_large``, the files are written side by side.
         """
         made: list[Path] = []
         try:
@@ -152,7 +155,7 @@ class Folder:
             with FileLock(self._own / "lock", timeout=0):
                 try:
                     self._recover()
-                    self._replace(files, round, list(inputs), force)
+                    self._replace(files, round, list(inputs), force, is_large)
                 finally:
                     with _uninterrupted():
                         self._recover()
@@ -168,13 +171,21 @@ class Folder:
                     for folder in made:
                         folder.rmdir()
 
-    def _replace(self, files: Mapping[str, Writer], round: int, inputs: list[Path], force: bool) -> None:
+    def _replace(
+        self, files: Mapping[str, Writer], round: int, inputs: list[Path], force: bool, is_large: bool
+    ) -> None:
         self._outgoing(files, round, inputs, force)  # refuse before the work, as well as after it
-        digests = {}
-        for done, (name, writer) in enumerate(files.items()):
-            progress.report("Writing", done, len(files))
-            _write(self._new / name, writer, sync=done < _MOST_SYNCED_FILES)
-            digests[name] = _digest(self._new / name)
+
+        def write(number: int, name: str) -> str:
+            _write(self._new / name, files[name], sync=number < _MOST_SYNCED_FILES)
+            return _digest(self._new / name)
+
+        digests, jobs = {}, [partial(write, *each) for each in enumerate(files)]
+        progress.report("Writing", 0, len(files))
+        # A thread could not be stopped before the scratch space is cleared.
+        for name, digest in zip(files, in_processes(jobs, in_turn) if is_large else in_turn(jobs), strict=True):
+            digests[name] = digest
+            progress.report("Writing", len(digests), len(files))
         outgoing = self._outgoing(files, round, inputs, force)
         with _uninterrupted():
             Manifest(round, digests).write(self._next)

@@ -24,6 +24,7 @@ from tbatch.writer.tables.networks import networks_table
 from tbatch.writer.tables.ports import ports_table
 
 _MOST_CHARACTERS = 56  # of up to four bytes each, within a limit of 255
+_MANY_PORTS = 500
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 """The names that Windows reserves."""
 
@@ -37,7 +38,9 @@ def as_written(design: Design, formats: list[str]) -> Design:
 def write_outputs(design: Design, directory: Path, formats: list[str], *, force: bool) -> list[Path]:
     """Write all the files of these formats or none, and return their paths."""
     files = {on_disk(name): writer for name, writer in _files(as_written(design, formats), formats)}
-    Folder(directory).replace(files, design.round, design.inputs, force=force)
+    Folder(directory).replace(
+        files, design.round, design.inputs, force=force, is_large=len(design.outcome.spec) >= _MANY_PORTS
+    )
     return [directory / name for name in files]
 
 

@@ -21,7 +21,14 @@ from tbatch.solver.rule import Threshold
 from tbatch.solver.solutions import choice_dtype
 from tbatch.solver.three_part.search import best_sets, chunk_size
 from tests.benchmarks.boards import importing
-from tests.benchmarks.ports import generated_balanced_chips, generated_ports, generated_transmitters
+from tests.benchmarks.ports import (
+    generated_amplifier,
+    generated_balanced_chips,
+    generated_catalog,
+    generated_ports,
+    generated_transmitters,
+)
+from tests.helpers import editing
 from tests.reference import Port, series
 
 EXAMPLE = Path(__file__).parents[2] / "specs" / "example.xlsx"
@@ -166,6 +173,44 @@ def baluns(bench):
     bench.target("baluns, peak MB", peak_mb, most=500)
 
 
+def amplifiers(bench):
+    for stages, most_s in ((1, 5), (2, 20)):
+        generated_amplifier(EXAMPLE.with_name("fet.s2p"), stages).to_csv(
+            spec := bench.folder / "amplifier.csv", index=False
+        )
+        seconds, peak_mb = bench.command(f"an amplifier of {stages} of the FET", "run", spec)
+        bench.target(f"{stages} of the FET, s", seconds, most=most_s)
+        bench.target(f"{stages} of the FET, peak MB", peak_mb, most=500)
+
+
+def for_a_yield(bench):
+    spec = bench.spec(40, "csv")
+    any_ladder = ("run", spec, "--parts=library", "--set=board=4-layer", "--set=topology=any", "--format=csv")
+    plain_s, _ = bench.command("40 ports, any ladder", *any_ladder)
+    asked_s, _ = bench.command("the same with yield_min 99 %", *any_ladder, "--set=yield_min=99%")
+    bench.target("yield_min, against without", asked_s / plain_s, most=2)
+
+
+def a_round(bench):
+    run_s, _ = bench.command("2,000 ports", "run", bench.spec(2000, "csv"), "-o", "sent", "--force")
+    with editing(bench.folder / "sent" / "design.xlsx") as book:
+        column = [cell.value for cell in book["BOM"][1]].index("availability")
+        for row in list(book["BOM"].iter_rows(min_row=2))[::5]:
+            row[column].value = "unavailable"
+    update_s, _ = bench.command("their update, a fifth of the lines banned", "update", "sent/design.xlsx", "--force")
+    bench.target("update, against run", update_s / run_s, most=5)
+
+
+def large_catalog(bench):
+    spec, seconds = bench.folder / "one.csv", []
+    spec.write_text("freq,z_load,h2_db,h3_db,board\n915 MHz,18-j22,20,30,4-layer\n")
+    for rows in (500, 5000):
+        generated_catalog(rows).to_csv(catalog := bench.folder / "catalog.csv", index=False)
+        seconds.append(bench.timed(lambda catalog=catalog: tbatch.design(spec, catalog=catalog)))
+        print(f"  {f'one port on a board, a catalog of {rows:,}, in Python':52} {seconds[-1]:7.2f} s")
+    bench.target("5,000 parts, against 500", seconds[1] / seconds[0], most=10)
+
+
 def results(bench):
     """How often real parts on an ordinary board meet a spec."""
     spec = generated_ports(400).query("868 <= freq_mhz <= 2440")
@@ -206,6 +251,10 @@ def main():
         real_parts,
         traps_and_stubs,
         baluns,
+        amplifiers,
+        for_a_yield,
+        a_round,
+        large_catalog,
         importing,
         results,
         scaling,

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tests.reference import series
+
 _FREQS_MHZ = (169, 315, 433.92, 868, 915, 1575.42, 1900, 2440, 3500)
 
 
@@ -55,3 +57,35 @@ def generated_balanced_chips(count):
             "x_source": (ohms * random.uniform(-1.2, 0.5, count)).round(1),
         }
     ).assign(z_load=50, balanced="source", bandwidth="2%", h2_db=25, h3_db=30, insertion_loss_db=1.5)
+
+
+def generated_amplifier(device, stages):
+    """An LNA of library parts on a board, with a band, whose networks each have four or five free parts."""
+    names = [f"{device}#{number}" for number in range(1, stages + 1)]
+    return pd.DataFrame(
+        {
+            "z_source": ["50", *(f"{name}:2" for name in names)],
+            "z_load": [*(f"{name}:1" for name in names), "50"],
+            "topology": ["sC! fL p? s?", *["sR pR fL sC! p?"] * stages],
+            "return_loss_db": [8, *[None] * stages],
+            "return_loss_load_db": [*[None] * stages, 10],
+        }
+    ).assign(freq="2400-2483.5 MHz", gain_db=12 * stages, nf_db=1, mu_min=1, parts="library", board="4-layer")
+
+
+def generated_catalog(count):
+    """Parts of E24 values as a distributor lists them: many of each value, which differ in tolerance and in loss."""
+    random, half = np.random.default_rng(5), count // 2
+    inductors = random.choice(series("E24", 1e-9, 120e-9), half)
+    capacitors = random.choice(series("E24", 0.2e-12, 220e-12), half)
+    return pd.DataFrame(
+        {
+            "mpn": [f"X{number}" for number in range(2 * half)],
+            "value": [
+                *(f"{each * 1e9:.3g} nH" for each in inductors),
+                *(f"{each * 1e12:.3g} pF" for each in capacitors),
+            ],
+            "tolerance": random.choice(["1%", "2%", "5%", "10%"], 2 * half),
+            "q": np.concatenate([random.uniform(15, 80, half), random.uniform(100, 600, half)]).round(),
+        }
+    ).assign(q_freq="900 MHz", package="0402")

@@ -13,7 +13,9 @@ pytestmark = pytest.mark.usefixtures("no_longer_ladders")
 
 def line_of(trip, port, kind):
     return trip.line(
-        next(row.ref for row in trip.result.networks.itertuples() if (row.port, row.kind) == (port, kind) and row.ref)
+        next(
+            row.ref for row in trip.result.networks.itertuples() if (row.network, row.kind) == (port, kind) and row.ref
+        )
     )
 
 
@@ -30,8 +32,8 @@ def test_an_amplifier_comes_back_unchanged_without_its_files(tmp_path):
 
 def test_a_ban_in_one_network_keeps_the_amplifiers_specs(tmp_path):
     trip = Trip(tmp_path, design(*stage_rows(*LNA, parts="library")))
-    for port, kind in (("N0", "inductor"), ("N1", "resistor"), ("N1", "capacitor")):
-        trip.type(line_of(trip, port, kind), unavailable="yes")
+    for port, kind in (("N0", "inductor"), ("N1", "inductor"), ("N1", "capacitor")):
+        trip.type(line_of(trip, port, kind), availability="unavailable")
         result = trip.back()
         assert set(result.ports.status) == {"ok"} and not result.changes.empty
         gain_db, nf_db, mu = assert_agrees(result, [FET], impedance=real_parts)
@@ -65,7 +67,7 @@ def test_a_ban_and_consolidation_keep_the_yield(tmp_path):
     ]
     plain, trip = design(*rows), Trip(tmp_path, design(*rows, consolidate=True))
     assert len(trip.result.bom) < len(plain.bom)
-    trip.type(line_of(trip, "P0", "capacitor"), unavailable="yes")
+    trip.type(line_of(trip, "P0", "capacitor"), availability="unavailable")
     for ports in (trip.result.ports, trip.back().ports):
         assert set(ports.status) == {"ok"} and np.min(ports.yield_pct) >= 98
         assert (

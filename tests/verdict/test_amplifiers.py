@@ -59,9 +59,9 @@ def cascade(ladders, devices, freq=None, copper=None, impedance=None):
 
 
 def real_parts(term, freq):
-    """The library's parts, and 0402 resistors with 0.35 nH in series and 0.05 pF across."""
+    """The library's parts, and 0402 resistors with 0.33 nH in series and 0.05 pF across."""
     z, j_omega = part_model()(term, freq), 2j * np.pi * freq
-    return 1 / (1 / (z + j_omega * 0.35e-9) + j_omega * 0.05e-12) if term[0] == "R" else z
+    return 1 / (1 / (z + j_omega * 0.33e-9) + j_omega * 0.05e-12) if term[0] == "R" else z
 
 
 def mu_of(network):

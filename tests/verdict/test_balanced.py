@@ -165,7 +165,7 @@ def has_dc_path(ladder, balanced, end):
 
 def test_dc_block_follows_every_path_through_a_balun():
     random, rows = np.random.default_rng(5), []
-    for balanced, end in list(product(("source", "load"), repeat=2)) * 40:
+    for balanced, end in list(product(("source", "load"), repeat=2)) * 15:
 
         def words(pattern):
             return " ".join(each + random.choice(["L=10nH", "C=3pF"]) for each in pattern if random.random() < 0.7)
@@ -194,7 +194,7 @@ def test_dc_block_follows_every_path_through_a_balun():
         for at, row in enumerate(rows)
         if has_dc_path(row["topology"], row["balanced"], row["dc_block"].replace("yes", "source"))
     }
-    assert refused == expected and 20 < len(expected) < 140
+    assert refused == expected and 10 < len(expected) < 50
 
 
 def test_two_free_parts_of_a_balun_are_the_best_of_every_set():

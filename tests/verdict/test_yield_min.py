@@ -77,22 +77,21 @@ def test_any_ladder_of_real_parts_reaches_its_yield_with_no_more_parts(z_load):
 
 
 def test_of_the_sets_that_reach_it_one_with_the_fewest_parts_wins():
-    limits = {"l_min": "3 nH", "l_max": "12 nH", "c_min": "2 pF", "c_max": "8 pF"}
-    cells = {"z_load": 20, "topology": "T", "return_loss_db": 22} | limits
-    assert count(one(cells).ladder) == 3
+    limits = {"l_max": "12 nH", "c_min": "2 pF", "c_max": "8 pF"}
+    cells = {"z_load": 20, "topology": "T", "return_loss_db": 16, "l_min": "1 nH"} | limits
     reaching = [
         ladder
         for henry, farad in product(series("E24", 3e-9, 12e-9), series("E24", 2e-12, 8e-12))
         for ladder in [f"sL=0 pC={farad * 1e12:g}pF sL={henry * 1e9:g}nH"]
-        if monte_carlo_pct(ladder, 915e6, 50, 20, {}, (0, 0, 0), 22, 1000) >= 99
+        if monte_carlo_pct(ladder, 915e6, 50, 20, {}, (0, 0, 0), 16, 1000) >= 99
     ]
-    assert one(cells | {"yield_min": 0.99}).ladder in reaching
+    assert one(cells | {"yield_min": 0.99}).ladder in reaching and count(one(cells).ladder) == 3
 
 
 def test_a_miss_gives_the_best_yield_and_remedies_that_work():
-    row = {"freq": "2440 MHz", "z_load": "17-j27", "h2_db": 22, "h3_db": 25, "yield_min": "99 %"} | ON_A_BOARD
+    row = {"freq": "2440 MHz", "z_load": "7-j17", "h2_db": 26, "h3_db": 36, "yield_min": "99 %"} | ON_A_BOARD
     port = design(row).ports.iloc[0]
-    expected = monte_carlo_pct(port.ladder, 2440e6, 50, 17 - 27j, {2: 22, 3: 25})
+    expected = monte_carlo_pct(port.ladder, 2440e6, 50, 7 - 17j, {2: 26, 3: 36})
     assert (port.status, port.reason) == ("miss", "yield_too_low") and port.yield_pct == pytest.approx(expected, abs=3)
     assert port.yield_pct >= design(row | {"yield_min": None}).ports.yield_pct[0]
     assert f"is {port.yield_pct:g} %, where 99 is asked" in port.message and "use topology any" in port.message

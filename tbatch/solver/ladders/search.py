@@ -33,6 +33,7 @@ from tbatch.model.ladder import (
     symmetric_form,
 )
 from tbatch.model.part import Networks, is_line, shape_of, widened
+from tbatch.model.workers import in_processes
 from tbatch.solver.ladders.baluns import BalunPlan, scout_baluns
 from tbatch.solver.ladders.discs import Demand, halves_size, screened
 from tbatch.solver.ladders.for_yield import YieldRanking
@@ -85,7 +86,7 @@ _NEARLY = 0.5
 """The nominal headroom from which a second, larger effort is worth its time."""
 _MOST_NEAR_REFLECTION = 0.5
 _MOST_TABLES = 24
-_NETWORKS_AT_ONCE = 32
+_PACKS, _NETWORKS_AT_ONCE = 12, (32, 256)
 
 
 _Choices = tuple[tuple[Slot, ...], ...]
@@ -443,12 +444,14 @@ def choose_ladders(batch: Batch, effort: Effort, *, is_strict: bool = False) -> 
     is_slow = is_heuristic(batch) | (batch.ports["topology"] == ANY)
     # Networks are packed in order of frequency, so that neighbours share their tables. A slow one goes alone.
     quick = [rows for rows in networks if not is_slow[rows[0]]]
-    packed = [np.concatenate(quick[at : at + _NETWORKS_AT_ONCE]) for at in range(0, len(quick), _NETWORKS_AT_ONCE)]
+    count = int(np.clip(len(quick) // _PACKS, *_NETWORKS_AT_ONCE))
+    packed = [np.concatenate(quick[at : at + count]) for at in range(0, len(quick), count)]
     return batch.map(
         lambda chunk, _: _choose(chunk, effort, is_strict),
         solution_dtype(batch.width),
         [rows for rows in networks if is_slow[rows[0]]] + packed,
         effort.reporter("Searching the ladders"),
+        runner=in_processes,
     )
 
 

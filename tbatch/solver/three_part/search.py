@@ -21,6 +21,7 @@ from tbatch.model.ladder import AUTO, CHUNG_LADDERS
 from tbatch.model.part import PART, Networks, PartRecords, spread, widened
 from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, PASS, RETURN_LOSS, is_asked
 from tbatch.model.units import Kind
+from tbatch.model.workers import in_processes, on_threads
 from tbatch.parts.sources import CATALOG, EXACT
 from tbatch.solver.ideal import as_t, ideal_designs, rounded, three_parts
 from tbatch.solver.rule import SLACK, Threshold, has_costs, rank_keys, score
@@ -33,6 +34,7 @@ MOST_SETS = 30_000_000
 """The most sets that one port may list in one search, after screening. All the sets of E24 are an eighth of this."""
 _SAMPLE_STRIDE = 128
 _COARSE_PER_DECADE = 16
+_MANY_PORTS = 4000
 _SHORTFALLS_DB = (1.0, 4.0, 9.0, 20.0, 60.0)
 
 
@@ -71,6 +73,7 @@ def _solve(batch: Batch, effort: Effort) -> Solutions:
         choice_dtype(3),
         batch.chunks(chunk_size),
         effort.reporter("Choosing parts"),
+        runner=in_processes if len(batch) > _MANY_PORTS else on_threads,
     )
     solutions["choice"] = widened_choices(choices, batch.width)
     return solutions

@@ -9,8 +9,9 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import BinaryIO, NamedTuple
+from typing import IO, BinaryIO, NamedTuple
 from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -180,6 +181,18 @@ class _Rows:
             yield "".join(pieces.ravel().tolist()).encode()
 
 
+def _write_ahead(entry: IO[bytes], blocks: Iterable[bytes]) -> None:
+    """Write blocks into the archive, compressing one while the next is being made."""
+    with ThreadPoolExecutor(1) as pool:
+        written = None
+        for block in blocks:
+            if written:
+                written.result()
+            written = pool.submit(entry.write, block)
+        if written:
+            written.result()
+
+
 def put(sheet: Worksheet, row: int, column: int, value: str | float, colours: str = "") -> SheetCell:
     """Set one cell, counted from 1, and return it. Text stays text, even if it starts like a formula."""
     cell = sheet.cell(row, column, _storable(value) if isinstance(value, str) else value)
@@ -300,7 +313,7 @@ class Book:
                     if body := bodies.get(name):
                         head = data[: data.index(b"</row>") + len(b"</row>")]
                         entry.write(re.sub(rb'(?<=<dimension ref=")[^"]*', f"A1:{body.last_cell}".encode(), head))
-                        entry.writelines(body.blocks())
+                        _write_ahead(entry, body.blocks())
                         entry.write(data[data.index(b"</sheetData>") :])
                     else:
                         entry.write(self._with_results(data) if name.startswith("xl/worksheets/") else data)
