@@ -6,7 +6,7 @@ from typing import NamedTuple
 from markupsafe import Markup, escape
 
 from tbatch.model.layout import Layout, Shape
-from tbatch.writer.report.plots import svg
+from tbatch.writer.report.schematic import svg
 from tbatch.writer.summary import clipped
 
 _WIDTH, _MOST_HEIGHT, _MARGIN = 700, 220, 20

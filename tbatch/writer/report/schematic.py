@@ -1,11 +1,15 @@
-"""A port's network as an SVG circuit diagram, drawn from the blocks that were simulated."""
+"""A port's network as an SVG circuit diagram, drawn from the blocks that were simulated.
+
+Most ports differ only in their labels. So each wiring is drawn once, with numbered blanks that the page fills in.
+"""
 
 from collections.abc import Hashable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
-from tbatch.bom.lines import tolerance_text
+from tbatch.bom.lines import rated_value
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInSeries, Series, Shunt
 from tbatch.circuit.board import SLOT_LINE, feed
@@ -31,9 +35,8 @@ from tbatch.model.ladder import (
 from tbatch.model.part import Networks, Parts
 from tbatch.model.units import ohms, quantity
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import value_text
-from tbatch.writer.figures import board_text, designators
-from tbatch.writer.report.plots import svg
+from tbatch.verdict.outcome import Outcome, value_text
+from tbatch.writer.figures import designators
 from tbatch.writer.summary import clipped
 
 _START_X, _LEAD_X = 140, 40
@@ -47,6 +50,13 @@ _ANY_BLOCK = "h14v-14h28v28h-28v-14m28 0h14"
 _DRAWN_LINE = "h6m0-7h44v14h-44zm44 7h6"
 _VIA, _GROUND = "a3 4 0 0 1 6 0" * 2 + "h2", "m0-11v22m5-18v14m5-10v6"
 _OPEN_END, _SUPPLY = "a3 3 0 0 1 6 0a3 3 0 0 1-6 0", "h6m0-9v18"
+_DRAWN_COPPER = ("via_h", "pad_f", "trace_s", "feed_source_s", "feed_load_s")
+
+
+def svg(width: int, height: int, label: str, body: list[str]) -> Markup:
+    """Wrap drawing elements in an SVG. ``body`` is markup, so any text of the user's in it must be escaped already."""
+    frame = f'viewBox="0 0 {width} {height}" style="--width: {width}px" role="img" aria-label="{label}"'
+    return Markup(f"<svg {frame}>{''.join(body)}</svg>")
 
 
 class Sketch(NamedTuple):
@@ -134,26 +144,56 @@ def _block(block: Block, parts: Parts, *, is_biased: bool = False) -> Sketch:
     return Sketch(rail + _moved(down, x, 0, "rotate(90)"), x + 6, down.length)
 
 
-def _label(x: float, y: float, first: str, second: str, kind: str = "") -> str:
+def _label(x: float, y: float, number: int, anchor: str) -> str:
+    """Draw the blanks for one of a port's ``labels``: a name, and a value under it."""
     return (
-        f'<text x="{x:g}" y="{y:g}" class="name {kind}">{escape(first)}</text>'
-        f'<text x="{x:g}" y="{y + 15:g}" class="value {kind}">{escape(second)}</text>'
+        f'<g data-label="{number}"><text x="{x:g}" y="{y:g}" class="name {anchor}"></text>'
+        f'<text x="{x:g}" y="{y + 15:g}" class="value {anchor}"></text></g>'
     )
 
 
-def _labels(shape: Ladder, parts: Parts, refs: list[tuple[str, ...]]) -> list[list[tuple[str, str]]]:
-    """Return the name of each slot's part and what it holds; on a pair, P's and then N's."""
-    labels = []
-    links = link_slots(shape, [bool(part) for part in parts])
-    for slot, name, part, ref, is_link in zip(shape, slot_names(shape), parts, refs, links, strict=True):
-        empty = ("0 Ω link" if is_link else "do not fit") if ref else "left out"
-        value = f"{value_text(part)} ±{tolerance_text(part)}" if part else empty
+def part_names(design: Design, index: int) -> list[list[str]]:
+    """Return what each slot's part is called, on a pair P's and then N's.
+
+    With no designator it is called by its slot. Among designators, an empty slot has no name to be confused with them.
+    """
+    shape, parts, refs = design.outcome.shapes[index], design.outcome.parts[index], designators(design, index)
+    return [
+        [clipped(each, 12) for each in own] + [name if part or not any(refs) else ""] * (slot.copies - len(own))
+        for slot, name, part, own in zip(shape, slot_names(shape), parts, refs, strict=True)
+    ]
+
+
+def contents(shape: Ladder, parts: Parts, has_footprint: Sequence[bool], *, rated: bool) -> list[str]:
+    """Say what each slot holds, with its tolerance if ``rated``."""
+    links = [False] * len(parts) if all(parts) else link_slots(shape, [bool(part) for part in parts])
+    texts = []
+    for slot, part, is_link, is_placed in zip(shape, parts, links, has_footprint, strict=True):
         if part and slot.is_line:
-            value = quantity(part.value, "m", 5) + (f", {slot.z_ohm:g} Ω" if slot.z_ohm else "")
-        role = f"{name}, feed" if slot.connection == AS_FEED else name
-        names = [f"{clipped(each, 12)} ({role})" for each in ref] + [role] * (slot.copies - len(ref))
-        labels.append([(each, value) for each in names])
-    return labels
+            texts.append(quantity(part.value, "m", 5) + (f", {slot.z_ohm:g} Ω" if slot.z_ohm else ""))
+        elif part:
+            texts.append(rated_value(part) if rated else value_text(part))
+        elif is_link:
+            texts.append("0 Ω link" if is_placed else "trace")
+        else:
+            texts.append("do not fit" if is_placed else "no part")
+    return texts
+
+
+def labels(design: Design, index: int) -> list[tuple[str, str]]:
+    """Return the names and values that fill a row's drawing: the source, the load, and then each part."""
+    outcome = design.outcome
+    port, shape = outcome.batch.ports[index], outcome.shapes[index]
+    held = contents(shape, outcome.parts[index], [any(refs) for refs in design.refs[index]], rated=True)
+    return [
+        ("Source", ohms(port["z_source"])),
+        ("Load", ohms(port["z_load"])),
+        *(
+            (f"{name}, feed".lstrip(", ") if slot.connection == AS_FEED else name, text)
+            for slot, names, text in zip(shape, part_names(design, index), held, strict=True)
+            for name in names
+        ),
+    ]
 
 
 class Place(NamedTuple):
@@ -290,31 +330,38 @@ class Drawing:
         return x + span
 
 
-def _termination(name: str, z: complex, x: float, ys: Sequence[float], anchor: str) -> str:
+def _termination(number: int, x: float, ys: Sequence[float], anchor: str) -> str:
     """Draw one end's pins, with its name beside them."""
     label_x, middle = x + (10 if anchor == "start" else -10), sum(ys) / len(ys)
-    elements = _label(label_x, middle - 3, name, ohms(z), anchor)
+    elements = _label(label_x, middle - 3, number, anchor)
     if len(ys) == 2:
         for words, y in (("P", ys[0] + 4), ("differential", middle + 27), ("N", ys[1] + 4)):
             elements += f'<text x="{label_x:g}" y="{y:g}" class="value {anchor}">{words}</text>'
     return elements + "".join(f'<circle class="terminal" cx="{x:g}" cy="{y:g}" r="4"/>' for y in ys)
 
 
-def schematic(design: Design, index: int, drawn: dict[Hashable, Drawing]) -> Markup:
-    """Draw one port's network. ``drawn`` keeps the drawings so far, since most ports differ only in their labels."""
-    outcome = design.outcome
-    port, shape, parts = outcome.batch.ports[index], outcome.shapes[index], outcome.parts[index]
-    if (key := (shape, tuple(map(bool, parts)), port["board"].tobytes())) not in drawn:
-        drawn[key] = Drawing(outcome.batch.row(index), outcome.networks[index], parts)
-    drawing, labels = drawn[key], _labels(shape, parts, designators(design, index))
+def wiring(outcome: Outcome, index: int) -> Hashable:
+    """Return what rows that have the same drawing have in common."""
+    board = outcome.batch.ports["board"][index]
+    has_copper = tuple(board[name] > 0 for name in _DRAWN_COPPER)
+    return (
+        outcome.shapes[index],
+        tuple(map(bool, outcome.parts[index])),
+        has_copper,
+        board["layout"],
+        board["pair_ends"],
+    )
+
+
+def schematic(outcome: Outcome, index: int) -> Markup:
+    """Draw one row's network, with blanks for its ``labels``."""
+    drawing = Drawing(outcome.batch.row(index), outcome.networks[index], outcome.parts[index])
+    first_labels = list(accumulate((slot.copies for slot in outcome.shapes[index]), initial=2))
     elements = [
         drawing.elements,
-        *(_label(x, y, *labels[slot][copy], anchor) for slot, copy, x, y, anchor in drawing.places),
-        _termination("Source", port["z_source"], 0, drawing.source_ys, "end"),
-        _termination("Load", port["z_load"], drawing.length, drawing.load_ys, "start"),
+        *(_label(x, y, first_labels[slot] + copy, anchor) for slot, copy, x, y, anchor in drawing.places),
+        _termination(0, 0, drawing.source_ys, "end"),
+        _termination(1, drawing.length, drawing.load_ys, "start"),
     ]
     body = [_moved(Sketch("".join(elements), 0), _START_X, -drawing.top)]
-    width, height = max(drawing.length + 2 * _START_X, 700), drawing.bottom - drawing.top
-    if caption := board_text(outcome, index):
-        body.append(f'<text x="{width / 2:g}" y="{height + 12:g}" class="value">{escape(caption)}</text>')
-    return svg(int(width), int(height + 18 if caption else height), "Schematic", body)
+    return svg(int(drawing.length + 2 * _START_X), int(drawing.bottom - drawing.top), "Schematic", body)
