@@ -48,6 +48,15 @@ def chromium():
     return _program("chromium", "chromium-browser", "google-chrome")
 
 
+@pytest.fixture(scope="module")
+def report(chromium, tmp_path_factory):
+    """Opens a result's report in a browser, at a port if one is named, and gives the page."""
+    from tests.browser import reports
+
+    with reports(chromium, tmp_path_factory) as opened:
+        yield opened
+
+
 @pytest.fixture(scope="session")
 def resave(tmp_path_factory):
     """Opens a file in LibreOffice, and saves it again in the given format. More files land beside it."""
