@@ -1,5 +1,6 @@
 """Ladders on a layout's copper: against a nodal solve of its mounts, against ngspice, and in the drawings."""
 
+import json
 import re
 from itertools import groupby
 
@@ -145,10 +146,10 @@ def test_ngspice_reproduces_the_figures(ngspice, case):
 def test_the_report_draws_every_part_and_the_copper(case):
     result, layout, folder, _ = case
     page = result.write(folder / "html", "html")[0].read_text(encoding="utf-8")
-    circuit, copper = (re.search(rf'(?s)<svg[^>]*"{name}".*?</svg>', page)[0] for name in ("Schematic", "Copper"))
+    circuit, copper = json.loads(re.search(r'id="report-data">(.*?)</script>', page)[1])["drawings"]
     kinds = list(result.networks.kind)
     assert circuit.count("h24m0-13v26") == kinds.count("capacitor")
     assert circuit.count("a7 8 0 0 1 14 0" * 4) == kinds.count("inductor")
-    assert f"as drawn from {layout.source} to {layout.load}" in circuit
+    assert f"as drawn from {layout.source} to {layout.load}" in page
     assert all(f">{mount.ref}<" in copper for mount in layout.mounts)
     assert copper.count("do not fit") == kinds.count("open")

@@ -22,4 +22,4 @@ def test_the_drawing_names_the_feed_and_gives_line_loss_as_typed(tmp_path):
     row = PLAIN | {"freq": "2.4 GHz", "topology": "fL=100nH sT=10°@70", "line_loss": "0.05 dB/mm", "return_loss_db": 6}
     page = design(row).write(tmp_path, "html")[0].read_text(encoding="utf-8")
     # 10° at 2.4 GHz is 3.4698 mm in air, and the default permittivity is 3.
-    assert all(text in page for text in ("L1 (l1, feed)", "2.0033 mm, 70 Ω", "line loss 0.05 dB/mm<"))
+    assert all(text in page for text in ("L1, feed", "2.0033 mm, 70 Ω", 'line loss 0.05 dB/mm"'))

@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pytest
 import skrf
 
 import tbatch
+from tbatch.model.ladder import slot_names
 from tests.helpers import design, text_file
 
 BOARD = {"board": "4-layer", "package": "0402"}
@@ -102,20 +102,24 @@ def test_scikit_rf_reproduces_the_figures(result, tmp_path):
             assert 20 * np.log10(differential / (2 * common)) == pytest.approx(row.balance_built_db, abs=0.01)
 
 
-def test_the_report_draws_both_legs_and_states_the_common_mode(result, tmp_path):
-    page = result.write(tmp_path, "html")[0].read_text(encoding="utf-8")
-    cards = dict(re.findall(r'(?s)<section class="design" id="row-(\d+)"(.*?)</section>', page))
+def test_the_report_draws_both_legs_and_states_the_common_mode(result, report):
+    def card(at):
+        """A port's card as text, and the heights of its parts' labels in the order of the ladder."""
+        own = report(result, f"row-{result.ports.row[at]}").locator(".opened")
+        labels = own.locator("[data-label]").evaluate_all(
+            "(all) => all.map((each) => [Number(each.dataset.label), Number(each.firstChild.getAttribute('y'))])"
+        )
+        return own.text_content(), [y for _, y in sorted(labels)[2:]]
 
-    def heights(card, slot):
-        drawing = ElementTree.fromstring(re.search(r"(?s)<svg.*?</svg>", card)[0])
-        return [float(text.get("y")) for text in drawing.iter("text") if re.search(rf"\b{slot}\b", text.text)]
-
-    plain, given, tee = (cards[str(result.ports.row[at])] for at in (0, 1, 6))
-    (on_p, on_n), (across,) = heights(tee, "l1"), heights(tee, "c1")
+    (plain, in_legs), (given, _), (tee, (on_p, on_n, across, *_)) = map(card, (0, 1, 6))
     assert on_p < across < on_n
-    assert heights(plain, "l2") < heights(plain, "l4") < heights(plain, "c4")
+    slots = slot_names(result._design.outcome.shapes[0])
+    names = [
+        name for name, slot in zip(slots, result._design.outcome.shapes[0], strict=True) for _ in range(slot.copies)
+    ]
+    assert in_legs[names.index("l2")] < in_legs[names.index("l4")] < in_legs[names.index("c4")]
     assert "22.5 - j7.5 Ω, assumed" in plain and "10 + j40 Ω, as z_common gives it" in given
-    assert "<td>Balance</td>" in plain and ">balun</text>" in plain and "common" not in tee
+    assert "Balance" in plain and "balun" in plain and "common" not in tee
 
 
 def test_explain(cli, tmp_path):
@@ -128,9 +132,9 @@ def test_explain(cli, tmp_path):
     assert re.search(r"after absorption +18\.34 nH +1\.467 pF +18\.34 nH\n +each leg +across +each leg", tee)
 
 
-def test_ngspice_on_networks_with_only_legs_or_no_parts(ngspice, tmp_path):
+def test_ngspice_on_networks_with_only_legs_or_no_parts(ngspice, report, tmp_path):
     legs = "[sL=12nH pC=2.7pF | sC=2.7pF pL=12nH]"
     rows = FROM_PAIR | {"topology": legs}, TO_PAIR | {"topology": legs}, BOTH | {"topology": "through"}
     result = design(*rows)
     assert_ngspice_agrees(ngspice, result, tmp_path / "spice")
-    assert result.write(tmp_path / "report", "html")[0].read_text(encoding="utf-8").count(">balun</text>") == 2
+    assert report(result).locator(".smith .tag", has_text="balun").count() == 2
