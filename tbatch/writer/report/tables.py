@@ -12,7 +12,7 @@ from tbatch.model.arrays import Rows
 from tbatch.model.problems import Problem
 from tbatch.reader.tables.grid import as_text
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import OK, REJECTED, STATUSES, network_text
+from tbatch.verdict.outcome import REJECTED, STATUSES, network_text
 from tbatch.writer.report.cards import amplifier_id, amplifier_title, fixed, frequency_text, topology_text
 from tbatch.writer.summary import clipped
 from tbatch.writer.tables.amplifiers import amplifier_figures
@@ -107,11 +107,8 @@ def ports(design: Design, rows: Rows, links: Links) -> Table:
             return ""
         return f"{topology_text(outcome, index)}: {network_text(outcome.shapes[index], outcome.parts[index])}"
 
-    def note(index: int) -> str:
-        problems = design.faults_by_row.get(index, [])
-        if outcome.status[index] == OK:
-            return ", ".join(dict.fromkeys(each.reason for each in problems))
-        return f"{problems[0].reason}: {clipped(problems[0].message, 160)}"
+    def reasons(index: int) -> str:
+        return ", ".join(dict.fromkeys(each.reason for each in design.faults_by_row.get(index, [])))
 
     return _table(
         "Ports",
@@ -124,7 +121,7 @@ def ports(design: Design, rows: Rows, links: Links) -> Table:
         Column("Corner margin, dB", list(map(_margin, figures["corner_margin_db"].tolist())), "number"),
         Column("Yield, %", [fixed(each, 1) for each in outcome.yield_pct[rows].tolist()], "number"),
         Column("Loss, dB", list(map(fixed, figures["insertion_loss_db"].tolist())), "number"),
-        Column("Notes", list(map(note, indices)), "prose" if (outcome.status != OK).any() else ""),
+        Column("Notes", list(map(reasons, indices))),
         Column("Spec row", list(map(str, numbers)), "number"),
     )
 
