@@ -244,9 +244,15 @@ class HarmonicLoad(Requirement):
         )
 
     def looser(self, level_db: float, port: Entry) -> str:
+        return f"{self.column} {self._target(port)} within {at_least(10 ** (-level_db / 20))}"
+
+    def cell(self, port: Entry) -> str:
+        """Return what a port asks, as the spec takes it: ``short within 0.35``."""
+        return f"{self._target(port)} within {10 ** (-port[self.column] / 20):.6g}"
+
+    def _target(self, port: Entry) -> str:
         z = complex(port[f"{self.column}_ohm"])
-        name = "open" if z == OPEN_OHM else ohms(z) if z else "short"
-        return f"{self.column} {name} within {at_least(10 ** (-level_db / 20))}"
+        return "open" if z == OPEN_OHM else ohms(z) if z else "short"
 
 
 class Gain(Requirement):
