@@ -20,6 +20,7 @@ from tbatch.model.settings import FORMATS
 from tbatch.rounds.port_columns import PORT_HELP
 from tbatch.validator.catalog import CATALOG_COLUMNS
 from tbatch.validator.spec.columns import SPEC_COLUMNS
+from tbatch.writer.tables.amplifiers import AMPLIFIER_HELP
 from tbatch.writer.tables.lists import CHANGE_HELP, ELEMENT_HELP, PROBLEM_HELP
 from tbatch.writer.tables.networks import NETWORK_HELP
 from tests.helpers import ROOT, SPECS
@@ -101,7 +102,10 @@ def test_every_command_flag_format_and_option_is_documented():
         ("spec", {name: f"{each.help} | {each.default}" for name, each in SPEC_COLUMNS.items()}),
         ("catalogs", {name: f"{each.help} | {each.default}" for name, each in CATALOG_COLUMNS.items()}),
         ("outputs", {name: each.help for name, each in BOM_COLUMNS.items()}),
-        *(("outputs", each) for each in (PORT_HELP, NETWORK_HELP, PROBLEM_HELP, CHANGE_HELP, ELEMENT_HELP)),
+        *(
+            ("outputs", each)
+            for each in (PORT_HELP, NETWORK_HELP, AMPLIFIER_HELP, PROBLEM_HELP, CHANGE_HELP, ELEMENT_HELP)
+        ),
         ("reasons", REASONS),
     ],
 )

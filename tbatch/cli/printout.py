@@ -15,7 +15,7 @@ from tbatch.writer import summary
 if TYPE_CHECKING:  # only annotate should pay for loading it
     from tbatch.kicad.annotate.comparison import Comparison
 
-_FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES = 8, 4, 8
+_FIRST_ERRORS, _FIRST_WARNINGS, _FIRST_CHANGES, _FIRST_AMPLIFIERS = 8, 4, 8, 8
 _URGENT_WARNINGS = (
     "substitute_refused",
     "ordered_part_dropped",
@@ -71,6 +71,11 @@ def show_verdict(design: Design) -> None:
         f"{count['ok']:,} ok, {count['miss']:,} miss, {count['rejected']:,} rejected. BOM: "
         f"{counted(int(count['BOM lines']), 'line')}, {counted(int(count['Parts per board']), 'part')} a board."
     )
+    amplifiers = list(summary.amplifiers(design))
+    for name, figures in amplifiers[:_FIRST_AMPLIFIERS]:
+        say(f"Amplifier {name}: {figures}.")
+    if len(amplifiers) > _FIRST_AMPLIFIERS:
+        say(f"... and {len(amplifiers) - _FIRST_AMPLIFIERS:,} more under Amplifiers.")
     for notice in summary.notices(design):
         say(f"Note: {notice}", "yellow")
 

@@ -35,7 +35,9 @@ def _requirement_help() -> Iterator[tuple[str, str]]:
     """Yield the columns of every requirement: its limit, and the built network's level."""
     others = [each for each in REQUIREMENTS if each not in REJECTIONS]
     for requirement in (*REJECTIONS, *others):
-        if not isinstance(requirement, HarmonicLoad):
+        if isinstance(requirement, HarmonicLoad):
+            yield requirement.column, f"What the row asks the source to see at {requirement.order}f."
+        else:
             yield requirement.column, f"{requirement.title}: the limit that the row asks."
         yield requirement.built_column, requirement.built_help
         if isinstance(requirement, Rejection):
@@ -119,7 +121,7 @@ def echoed_inputs(outcome: Outcome) -> dict[str, Floats]:
         "q0_max",
         "power_w",
         "yield_min_pct",
-        *(each.column for each in shown_for(ports)),
+        *(each.column for each in shown_for(ports) if each not in HARMONIC_LOADS),
     )
     columns = {name: ports[name].copy() for name in names}
     for name in ("return_loss_db", "q0_max"):

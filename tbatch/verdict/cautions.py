@@ -16,6 +16,7 @@ from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.problems import Fault
 from tbatch.model.requirements import (
     GAIN,
+    HARMONIC_LOADS,
     HARMONICS,
     PASS,
     REJECTIONS,
@@ -102,6 +103,8 @@ def notices(outcome: Outcome) -> Iterator[str]:
             f"The figures of the coupled ports of {listed(arrays, 4)} are for one port driven at a time. With several "
             "driven together, as in a scanned array, each has another, active, return loss."
         )
+    if outcome.amplifiers or is_asked(outcome.batch.ports, HARMONIC_LOADS).any():
+        yield "Every figure is small-signal. h2_db and the like are a network's own rejection, not a PA's dBc."
 
 
 def _arrays(outcome: Outcome) -> list[str]:

@@ -28,7 +28,7 @@ from tbatch.model.ladder import (
 from tbatch.model.part import NO_ITEM, widened
 from tbatch.model.port import ENDS
 from tbatch.model.problems import TbatchError
-from tbatch.model.requirements import rejections_asked_by
+from tbatch.model.requirements import HARMONIC_LOADS, rejections_asked_by
 from tbatch.model.termination import Measured, Optimum
 from tbatch.model.units import UNIT, listed, ohms, quantity
 from tbatch.rounds.design import Design
@@ -36,10 +36,19 @@ from tbatch.solver import chung
 from tbatch.solver.ideal import Q0_SLACK, as_t, as_values, ideal_designs, rounded, three_parts
 from tbatch.solver.solve import runners_up
 from tbatch.validator.spec.columns import Q0_MEANING
-from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, values_text
+from tbatch.verdict.outcome import MISS, OK, STATUSES, BuiltChain, Outcome, values_text
 from tbatch.verdict.rejections import floor_setter
 from tbatch.verdict.shortfalls import joined, shortfalls
-from tbatch.writer.figures import board_text, common_mode_text, dc_text, designators, spec_figures
+from tbatch.verdict.yields import yield_text
+from tbatch.writer.figures import (
+    amplifier_lines,
+    asked_text,
+    board_text,
+    common_mode_text,
+    dc_text,
+    designators,
+    spec_figures,
+)
 from tbatch.writer.summary import aligned
 
 _RUNNERS_UP = 4
@@ -71,13 +80,24 @@ def explanation(design: Design, index: int) -> Iterator[str]:
 
 def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
     outcome = design.outcome
-    if outcome.batch.pair_ends[index] in BALUN_ENDS:  # Chung's equations say nothing of a balun
+    amplifier = next((each for each in outcome.amplifiers if index in each.figures.chain.rows), None)
+    if amplifier or outcome.batch.pair_ends[index] in BALUN_ENDS:  # Chung's equations say nothing of these
         yield "Terminations", list(_terminations(outcome, index))
     else:
         yield from _chung_steps(outcome, index)
     if outcome.status[index] in (OK, MISS):
         yield "Parts", list(_parts(outcome, index))
         yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
+    if amplifier:
+        yield "The amplifier", list(_amplifier(outcome, amplifier))
+    if lost := yield_text(outcome, index):
+        yield "Yield", [f"{outcome.yield_pct[index]:g} % of builds meet every spec.", lost]
+
+
+def _amplifier(outcome: Outcome, built: BuiltChain) -> Iterator[str]:
+    yield f"Source to load, its rows are {listed([outcome.spec.names[row] for row in built.figures.chain.named_rows])}."
+    yield from aligned(amplifier_lines(built))
+    yield f"Each figure is the worst in the band, and μ is the least in the files, at {quantity(built.figures.mu_freq_hz, 'Hz', 4)}."
 
 
 def _chung_steps(outcome: Outcome, index: int) -> Iterator[tuple[str, list[str]]]:
@@ -166,6 +186,18 @@ def _ideal_network(batch: Batch, ideal: Entry, source: complex, load: complex) -
 
 
 def _parts(outcome: Outcome, index: int) -> Iterator[str]:
+    yield f"The ladder is {ladder_text(outcome.shapes[index])}."
+    if len(shared := outcome.network_rows(index)) > 1:
+        yield f"Its parts also serve {listed([outcome.spec.names[row] for row in shared if row != index])}."
+    if outcome.in_amplifier[index]:  # a set that is better for this row alone may be worse for the whole
+        yield "Its parts were chosen together with those of the amplifier's other networks."
+    else:
+        yield from _best_sets(outcome, index)
+    if outcome.gave_up[index]:
+        yield "The search was not complete, so a better set may exist."
+
+
+def _best_sets(outcome: Outcome, index: int) -> Iterator[str]:
     batch, chosen, shared = (
         outcome.batch.row(index),
         outcome.networks[[index]],
@@ -187,16 +219,11 @@ def _parts(outcome: Outcome, index: int) -> Iterator[str]:
     for title, parts, each, pct in zip(titles, batch.stock.identify(networks), figures, yields, strict=True):
         levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
         rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
-    yield f"The ladder is {ladder_text(outcome.shapes[index])}."
-    if len(shared) > 1:
-        yield f"Its parts also serve {listed([outcome.spec.names[row] for row in shared if row != index])}."
     yield from aligned(rows)
     if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0])):
         yield f"Plain rounding fails: it gives {joined(short)}."
     penalty = f", with {each_db:g} dB added for each part" if (each_db := batch.ports["part_penalty_db"][0]) else ""
     yield f"The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss{penalty}."
-    if outcome.gave_up[index]:
-        yield "The search was not complete, so a better set may exist."
 
 
 def _built(design: Design, index: int) -> Iterator[str]:
@@ -215,10 +242,13 @@ def _built(design: Design, index: int) -> Iterator[str]:
         )
     )
     rows = [
-        [name[0].lower() + name[1:], f"{built:.2f} dB", "" if math.isnan(asked) else f"asked {asked:.4g}"]
+        [name[0].lower() + name[1:], f"{built:.2f} dB", asked_text(asked)]
         for name, asked, built, _ in spec_figures(outcome, index)
     ]
     yield from aligned([*rows, ["Q0" if port["holds_q0"] else "Q", f"{figures['q0']:.4g}", ""]])
     yield f"The source sees {ohms(figures['z_in'])}. {dc_text(outcome.networks[index], outcome.batch.pair_ends[index])}"
+    for harmonic, z in zip(HARMONIC_LOADS, figures["z_in_harmonics"], strict=True):
+        if harmonic.applies(port) and not np.isnan(z):
+            yield f"At {harmonic.order}f it sees {ohms(z)}, where {harmonic.column} is {harmonic.cell(port)}."
     if not math.isnan(fitted_db := outcome.fitted_margin_db[index]):
         yield f"The fitted values have a margin of {fitted_db:.2f} dB."

@@ -12,7 +12,18 @@ from tbatch.model.part import Networks, dc_traits, shape_of
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.units import ohms, quantity
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import Outcome
+from tbatch.verdict.outcome import BuiltChain, Outcome
+from tbatch.writer.tables.amplifiers import amplifier_figures
+
+_AMPLIFIER_LINES = (
+    ("gain", "gain_built_db", "{:.2f} dB", "gain_db"),
+    ("noise figure", "nf_built_db", "{:.2f} dB", "nf_db"),
+    ("S11", "s11_db", "{:.1f} dB", ""),
+    ("S22", "s22_db", "{:.1f} dB", ""),
+    ("μ", "mu_built", "{:.3f}", "mu_min"),
+    ("yield", "yield_pct", "{:g} %", "yield_min"),
+)
+"""Each figure's name, its column, how it is written, and the spec's column for its limit."""
 
 
 class Figure(NamedTuple):
@@ -34,6 +45,21 @@ def spec_figures(outcome: Outcome, index: int) -> list[Figure]:
             margin_db = float(each.margin_db(np.array(built_db), np.array(asked_db)))
             lines.append(Figure(each.heading(port["bandwidth_hz"]), asked_db, built_db, margin_db))
     return lines
+
+
+def amplifier_lines(built: BuiltChain) -> list[tuple[str, str, str]]:
+    """Return an amplifier's figures in words: each one's name, its level, and what is asked of it or empty text."""
+    numbers = amplifier_figures(built)
+    numbers["yield_min"] = np.fmax.reduce(built.together.batch.ports["yield_min_pct"][built.figures.chain.named_rows])
+    return [
+        (name, pattern.format(numbers[column]), asked_text(numbers.get(limit, math.nan)))
+        for name, column, pattern, limit in _AMPLIFIER_LINES
+        if not math.isnan(numbers[column])
+    ]
+
+
+def asked_text(limit: float) -> str:
+    return "" if math.isnan(limit) else f"asked {limit:.4g}"
 
 
 def designators(design: Design, index: int) -> list[tuple[str, ...]]:

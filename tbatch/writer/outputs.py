@@ -15,7 +15,7 @@ from tbatch.rounds.schema import STATE_FILE
 from tbatch.rounds.state import dump
 from tbatch.writer.exports.spice import netlist
 from tbatch.writer.exports.suppliers import supplier_problems, supplier_table
-from tbatch.writer.exports.touchstone import port_count, touchstone_text
+from tbatch.writer.exports.touchstone import amplifier_text, port_count, touchstone_text
 from tbatch.writer.folder import Folder, Writer
 from tbatch.writer.tables import lists as tables
 from tbatch.writer.tables.amplifiers import amplifiers_table
@@ -79,11 +79,18 @@ def _files(design: Design, formats: list[str]) -> Iterator[tuple[str, Writer]]:
 def _simulator_files(design: Design, formats: list[str]) -> Iterator[tuple[str, Writer]]:
     outcome = design.outcome
     rows = outcome.built.tolist()
-    for index, stem in zip(rows, file_stems([outcome.spec.names[index] for index in rows]), strict=True):
+    chains = [each.figures.chain for each in outcome.amplifiers if "touchstone" in formats]
+    names = outcome.spec.names
+    stems = file_stems(
+        [*(names[index] for index in rows), *(f"amplifier_{names[each.named_rows[0]]}" for each in chains)]
+    )
+    for index, stem in zip(rows, stems, strict=False):
         if "spice" in formats:
             yield f"spice/{stem}.cir", _text(partial(netlist, design, index))
         if "touchstone" in formats:
             yield f"touchstone/{stem}.s{port_count(outcome, index)}p", _text(partial(touchstone_text, outcome, index))
+    for chain, stem in zip(chains, stems[len(rows) :], strict=True):
+        yield f"touchstone/{stem}.s2p", _text(partial(amplifier_text, outcome, chain))
 
 
 def _workbook(design: Design, shown: list[OutputTable], state: bytes, stream: BinaryIO) -> None:

@@ -18,6 +18,7 @@ from tbatch.validator.spec.columns import Q0_MEANING, SPEC_COLUMNS, forms
 from tbatch.validator.spec.validation import parse_defaults
 from tbatch.validator.tables.table import Table
 from tbatch.verdict.outcome import OK, STATUSES, Outcome
+from tbatch.writer.figures import amplifier_lines
 
 Facts = list[tuple[str, str | int]]
 """Labels and their values, for a table of two columns."""
@@ -110,6 +111,15 @@ def notices(design: Design) -> list[str]:
     if exact := np.count_nonzero(sources == EXACT):
         said.append(f"The BOM holds exact values, which no one stocks, for {counted(exact, 'port')}.")
     return said
+
+
+def amplifiers(design: Design) -> Iterator[tuple[str, str]]:
+    """Yield each amplifier's name, and a line with its status and its figures."""
+    outcome = design.outcome
+    for built in outcome.amplifiers:
+        row = built.figures.chain.named_rows[0]
+        said = (f"{name} {level}" + (f" ({asked})" if asked else "") for name, level, asked in amplifier_lines(built))
+        yield clipped(outcome.spec.names[row], 40), f"{STATUSES[outcome.status[row]]}, {', '.join(said)}"
 
 
 def counts(design: Design) -> Facts:

@@ -22,7 +22,7 @@ from tbatch.model.arrays import Complexes, Floats
 from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, joined_legs, positions_of, sections_of, slot_names
 from tbatch.model.part import NO_ITEM, Networks, is_line
 from tbatch.model.port import ENDS, TYPED
-from tbatch.model.requirements import highest_harmonic, shown_for
+from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, asked_by, highest_harmonic, shown_for
 from tbatch.parts.model import equivalent_circuit
 from tbatch.rounds.design import Design
 from tbatch.writer.exports.touchstone import heading
@@ -227,6 +227,12 @@ def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_
     return [*deck.lines, *(f"V_{pin} {node} {pin} 0" for node, pin in zip(nodes, load, strict=True))]
 
 
+def _complex(number: Complexes) -> str:
+    """Write one complex number as ngspice's formulas take it."""
+    z = complex(np.asarray(number).item())
+    return f"(({z.real:.12g}), ({z.imag:.12g}))"
+
+
 class _Bench:
     """The terminations, and the analyses that give the figures.
 
@@ -243,6 +249,7 @@ class _Bench:
         shortened = batch.changed(**{name: np.minimum(board[name], 0) for name in ("feed_source_s", "feed_load_s")})
         self.source, self.load = (z[:, 0] for z in shortened.ends(freq_hz[:, None]))
         self.common = batch.common_mode().at(freq_hz, board) if self.pair_ends in BALUN_ENDS else None
+        self._taken_off = feed(shortened.ports["board"], "source")
         self._runs = 0
 
     def terminations(self) -> list[str | Card]:
@@ -273,16 +280,33 @@ class _Bench:
     def _amps(self, meter: str, end: int) -> str:
         return f"(i(v{meter}_p) + i(v{meter}_n)) / 2" if self.pair_ends & end else f"i(v{meter})"
 
-    def _run(self, at: int, driver: str = "") -> Iterator[str]:
-        """Yield an analysis at one frequency. A ``driver`` takes the place of a balanced source's two."""
-        sizes = {"vdrive_p": (0, 0.5), "vdrive_n": (0, 0.5), driver: (1, 0)} if driver else {}
-        yield from (f"alter @{name}[acmag] = {during}" for name, (during, _) in sizes.items())
+    def _sources(self, meter: str, end: int) -> list[str]:
+        return [f"v{meter}_p", f"v{meter}_n"] if self.pair_ends & end else [f"v{meter}"]
+
+    def _run(self, at: int, drivers: Sequence[str] = ()) -> Iterator[str]:
+        """Yield an analysis at one frequency. Any ``drivers`` share one volt, in the source's place."""
+        usual = self._sources("drive", AT_SOURCE) if drivers else []
+        sizes = {name: (0.0, 1 / len(usual)) for name in usual} | {name: (1 / len(drivers), 0.0) for name in drivers}
+        yield from (f"alter @{name}[acmag] = {during:g}" for name, (during, _) in sizes.items())
         yield f"ac lin 1 {self.freq_hz[at].item()!r} {self.freq_hz[at].item()!r}"
-        yield from (f"alter @{name}[acmag] = {after}" for name, (_, after) in sizes.items())
+        yield from (f"alter @{name}[acmag] = {after:g}" for name, (_, after) in sizes.items())
         self._runs += 1
 
     def _gain(self, at: int, source: Complexes) -> str:
         return f"4 * {source[at].real:.12g} * {self.load[at].real:.12g} * mag({self._amps('sense', AT_LOAD)})^2"
+
+    def _return_loss(self, z: complex, meter: str, end: int) -> str:
+        """Return the formula for the end that is driven, whose own impedance is ``z``."""
+        return f"-20 * log10(max(mag(1 + 2 * {z.real:.12g} * {self._amps(meter, end)}), 1e-5))"
+
+    def _seen_from_source(self, at: int, order: int) -> Iterator[str]:
+        """Yield the commands that print the impedance which the source sees in the last analysis."""
+        yield f"let z = -1 / ({self._amps('drive', AT_SOURCE)}) - {_complex(self.source[at])}"
+        if self._taken_off:
+            a, b, c, d = map(_complex, chain_matrix(self._taken_off, j_omega_of(self.freq_hz[[at]])))
+            yield f"let z = ({a} * z + {b}) / ({c} * z + {d})"
+        for name, part in ((f"r_in_h{order}", "real"), (f"x_in_h{order}", "imag")):
+            yield from (f"let {name} = {part}(z)", f"print {name}")
 
     def analysis(self, cards: dict[str, Card], orders: int) -> Iterator[str]:
         """Yield the commands for each carrier and then its harmonics.
@@ -290,6 +314,8 @@ class _Bench:
         A figure is carried on as the worst so far, and printed at the last carrier.
         """
         kept_in: dict[str, int] = {}
+        asked = asked_by(self.batch.ports)
+        terminated = [each.order for each in HARMONIC_LOADS if each in asked]
 
         def keep(name: str, figure: str, worst: str) -> Iterator[str]:
             yield f"let {name} = " + (f"{worst}(ac{kept_in[name]}.{name}, {figure})" if name in kept_in else figure)
@@ -304,20 +330,26 @@ class _Bench:
             yield from self._run(at)
             yield f"let gain = {self._gain(at, self.source)}"
             if not at:
-                reflected = f"1 + 2 * {self.source[0].real:.12g} * {self._amps('drive', AT_SOURCE)}"
-                yield from (f"let return_loss_db = -20 * log10(max(mag({reflected}), 1e-5))", "print return_loss_db")
+                yield f"let return_loss_db = {self._return_loss(self.source[0], 'drive', AT_SOURCE)}"
+                yield "print return_loss_db"
+            if at + 1 in terminated:
+                yield from self._seen_from_source(at, at + 1)
             if (order := at % orders + 1) == 1:
                 carrier = self._runs
                 yield from keep("insertion_loss_db", "-10 * log10(gain)", "max")
+                from_load = self._sources("sense", AT_LOAD)
                 if self.pair_ends == AT_SOURCE:
-                    yield from self._run(at, "vsense")
+                    yield from self._run(at, from_load)
                 if self.pair_ends in BALUN_ENDS:
                     plus, minus = (f"v({pin})" for pin in max(_pins(self.batch), key=len))
                     skew = f"mag({plus} + {minus}) / mag({plus} - {minus})"
                     yield from keep("balance_db", f"-20 * log10(max({skew}, 1e-5))", "min")
+                if LOAD_RETURN_LOSS in asked:
+                    yield from self._run(at, from_load)
+                    yield from keep(LOAD_RETURN_LOSS.column, self._return_loss(self.load[at], "sense", AT_LOAD), "min")
                 continue
             if self.pair_ends == AT_SOURCE and self.common is not None and order % 2 == 0:
-                yield from self._run(at, "vcommon_source")
+                yield from self._run(at, ["vcommon_source"])
                 yield f"let gain = max(ac{self._runs - 1}.gain, {self._gain(at, self.common)})"
             yield from keep(f"h{order}_db", f"10 * log10(ac{carrier}.gain / gain)", "min")
 

@@ -90,6 +90,8 @@ def _words(design: Design) -> dict[str, Sequence[Cell]]:
         "parts": named(SOURCES, outcome.batch.source_of_parts, faulty["parts"]),
         "package": named([", ".join(packages_of(each)) for each in ports["inductor"][first]], inverse),
     }
+    for harmonic in (each for each in HARMONIC_LOADS if each.applies(ports)):
+        columns[harmonic.column] = [harmonic.cell(port) if harmonic.applies(port) else "" for port in ports]
     for kind in LC_KINDS:
         tolerances = zip(ports[kind]["tolerance"].tolist(), ports[kind]["relative"].tolist(), strict=True)
         columns[f"tol_{LETTER[kind].lower()}"] = [

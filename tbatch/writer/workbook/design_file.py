@@ -106,6 +106,7 @@ def _summary(book: Book, design: Design, bom: OutputTable) -> None:
         _banner(sheet, notice, "doubtful")
     if len(design.problems) >= MOST_SHEET_ROWS:
         _banner(sheet, "There are more problems than a sheet can hold. problems.csv has them all.", "doubtful")
+    _section(sheet, "Amplifiers", list(summary.amplifiers(design)))
     _section(sheet, "Counts", summary.counts(design))
     _grand_total(book, sheet, design, bom)
     _section(sheet, "For purchasing", _FOR_PURCHASING if len(bom) else [])
