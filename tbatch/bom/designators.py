@@ -21,20 +21,14 @@ from tbatch.model.ladder import (
     letters_fit,
     link_slots,
     named_ladder,
-    slot_names,
 )
 from tbatch.model.problems import Problem
 from tbatch.model.units import LETTER, listed
 from tbatch.validator.spec.checked import Spec
-from tbatch.verdict.outcome import MISS, OK, Outcome
+from tbatch.verdict.outcome import MISS, OK, Outcome, Refs
 
 _NUMBER = re.compile(r"(\d{1,18})")
 
-Refs = tuple[tuple[str, ...], ...]
-"""A channel's designators: for each slot one, or on a pair P's and N's.
-
-A part with no footprint has empty text; a left-out one may have a designator.
-"""
 RowFaults = list[tuple[int, Problem]]
 """Problems, each with the index of its row in the spec."""
 
@@ -204,9 +198,9 @@ def _typed_warnings(outcome: Outcome, index: int, own: Refs, spare: list[str]) -
     parts, shape = outcome.parts[index], outcome.shapes[index]
     unused = [f"{ref} is not used: the network has no further part of that kind." for ref in spare]
     links = link_slots(shape, [bool(part) for part in parts])
-    for refs, part, name, is_link in zip(own, parts, slot_names(shape), links, strict=True):
+    for refs, part, is_link in zip(own, parts, links, strict=True):
         fitting = "It takes a 0 Ω link" if is_link else "Do not fit it"
-        unused += [f"{ref} ({name}) is left out. {fitting}." for ref in refs if ref and not part]
+        unused += [f"{ref} is not needed. {fitting}." for ref in refs if ref and not part]
     warnings = [outcome.warning(index, "refs", "unused_ref", message) for message in unused]
     fitted = [at for at, part in enumerate(parts) if part and not shape[at].is_line]
     pairs = [own[at] for at in fitted if shape[at].copies > 1]

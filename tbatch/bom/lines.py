@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from tbatch.bom.columns import AVAILABLE, DO_NOT_POPULATE, ORDERED, UNAVAILABLE, availability, stock_count
-from tbatch.bom.designators import Refs, natural_order
+from tbatch.bom.designators import natural_order
 from tbatch.bom.part_numbers import (
     WRONG_PART,
     Fault,
@@ -29,7 +29,7 @@ from tbatch.parts.sources import RESISTOR_TOLERANCE
 from tbatch.parts.stock import Stock
 from tbatch.reader.numbers import CellError
 from tbatch.reader.tables.grid import Cell, as_text
-from tbatch.verdict.outcome import Outcome, value_text
+from tbatch.verdict.outcome import Outcome, Refs, value_text
 
 CATALOG_CELLS = ("manufacturer", "mpn", "supplier", "supplier_pn", "unit_price")
 NUMBER_CELLS = ("mpn", "supplier_pn")

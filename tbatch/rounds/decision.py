@@ -114,7 +114,7 @@ def _simulated_again(edits: Edits, rows: list[int]) -> tuple[Batch, Causes]:
     waiting = set() if coupled <= set(rows) else coupled
     for at, (row, figures) in enumerate(zip(rows, assess(batch, networks[rows]), strict=True)):
         if row not in waiting and (row in oscillating or not figures["meets"]):
-            short = joined(shortfalls(batch, at, networks[row], figures))
+            short = joined(shortfalls(batch, at, networks[row], figures, edits.sent_refs(row)))
             cause = "may oscillate" if row in oscillating else f"gives {short}"
             how = "with its headers and files read anew" if row in edits.rows.reread else "simulated as it really is"
             failing[row] = Cause(Event.REDESIGNED, f"It was sent out as ok, but {how}, it {cause}.")

@@ -6,13 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from tbatch.bom.designators import Designators, Refs
+from tbatch.bom.designators import Designators
 from tbatch.bom.lines import Bom, bom_problems
 from tbatch.model.problems import Problem
 from tbatch.model.settings import Settings
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.edits.added_sheets import Additions
-from tbatch.verdict.outcome import Outcome
+from tbatch.verdict.outcome import Outcome, Refs
 
 
 class Event(Enum):
@@ -55,7 +55,6 @@ CHANGE_FIGURES = ("status", "margin_db", "corner_margin_db", "yield_pct", "retur
 class Design:
     settings: Settings
     outcome: Outcome
-    refs: list[Refs]
     designators: Designators
     bom: Bom
     other_problems: list[Problem]
@@ -67,6 +66,10 @@ class Design:
     port_cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
     """Columns that someone added to the Ports sheet: by header, then by port."""
     additions: Additions | None = None
+
+    @property
+    def refs(self) -> list[Refs]:
+        return self.outcome.refs
 
     @cached_property
     def line_marks(self) -> dict[str, str]:

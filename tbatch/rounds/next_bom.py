@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 from tbatch.bom.columns import ORDERED
-from tbatch.bom.designators import Refs
 from tbatch.bom.lines import (
     CATALOG_CELLS,
     DOUBTFUL,
@@ -30,7 +29,7 @@ from tbatch.rounds.edits.bom_sheet import BomSheet
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.requests import Requests, Swap
 from tbatch.rounds.substitutes import swapped
-from tbatch.verdict.outcome import OK, Outcome
+from tbatch.verdict.outcome import OK, Outcome, Refs
 
 
 def settle_lines(decision: Decision, outcome: Outcome, refs: list[Refs]) -> tuple[Bom, list[Change], list[Problem]]:

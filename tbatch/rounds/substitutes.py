@@ -141,7 +141,9 @@ def _faults(edits: Edits, asked: Batch, bans: set[PartId], trials: dict[int, lis
         ]
         if row in of_amplifiers:
             faults.append(f"the amplifier gives {of_amplifiers[row]}")
-        elif not figures["meets"] and ((short := shortfalls(batch, at, networks[at], figures)) or not faults):
+        elif not figures["meets"] and (
+            (short := shortfalls(batch, at, networks[at], figures, edits.sent_refs(row))) or not faults
+        ):
             faults.append(f"it gives {joined(short)}")
         if faults:
             sentences[row] = f"With {_offer_text(swaps, asked.stock)}, {'; '.join(faults)}."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tbatch.bom.designators import Designators, Refs
+from tbatch.bom.designators import Designators
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.estimates import estimated
 from tbatch.model.ladder import CHUNG_LADDERS, EITHER_OF, TOPOLOGIES, Ladder
@@ -36,7 +36,7 @@ from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.checked import Spec, batch_of
 from tbatch.validator.spec.de_embedding import with_bare_loads
 from tbatch.verdict.judge import measure
-from tbatch.verdict.outcome import OK, REJECTED, Outcome
+from tbatch.verdict.outcome import OK, REJECTED, Outcome, Refs
 
 
 @dataclass(frozen=True)
