@@ -1,7 +1,6 @@
 """The order of the stages: read, validate, solve, judge, list the parts. Each hands a value to the next."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbatch.bom.consolidate import consolidate as consolidate_parts
-from tbatch.bom.designators import Designators, RowFaults
+from tbatch.bom.designators import Designators
 from tbatch.bom.lines import Bom
 from tbatch.model import progress
 from tbatch.model.problems import TbatchError
@@ -22,8 +21,7 @@ from tbatch.solver.solve import solve_rows
 from tbatch.validator.catalog import read_catalogs
 from tbatch.validator.spec.de_embedding import with_bare_loads
 from tbatch.validator.spec.loading import load_spec, source_name
-from tbatch.verdict.judge import judge
-from tbatch.verdict.outcome import Outcome
+from tbatch.verdict.judge import judge, with_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,8 +73,8 @@ def design(
     progress.report("Listing the parts")
     designators, refs, ref_faults = Designators().assign(outcome)
     bom = Bom().regrouped(outcome, refs)
-    outcome, problems = _with_remarks(outcome, ref_faults, notices), checked.file_problems + catalog_problems
-    return Result(Design(settings, outcome, refs, designators, bom, problems, inputs + catalogs))
+    outcome, problems = with_warnings(outcome, refs, ref_faults, notices), checked.file_problems + catalog_problems
+    return Result(Design(settings, outcome, designators, bom, problems, inputs + catalogs))
 
 
 def update(
@@ -108,16 +106,9 @@ def update(
     designators, refs, ref_faults = edits.designators.assign(outcome)
     bom, line_changes, line_problems = settle_lines(decision, outcome, refs)
     changes = port_changes(decision, outcome) + line_changes
-    outcome = _with_remarks(outcome, ref_faults + board_warnings(edits, outcome, refs))
+    outcome = with_warnings(outcome, refs, ref_faults + board_warnings(edits, outcome, refs))
     problems = edits.spec.file_problems + edits.requests.problems + decision.problems + line_problems + edits.problems
     return Result(
-        Design(edits.settings, outcome, refs, designators, bom, problems, edits.inputs,
+        Design(edits.settings, outcome, designators, bom, problems, edits.inputs,
                edits.returned.state.round + 1, changes, edits.port_cells, edits.returned.added)
     )  # fmt: skip
-
-
-def _with_remarks(outcome: Outcome, faults: RowFaults, notices: Sequence[str] = ()) -> Outcome:
-    """The outcome with the faults and notices of the stages around the judge."""
-    if not (faults or notices):
-        return outcome  # a copy would have to name every row's parts again
-    return replace(outcome, faults=outcome.faults + faults, notices=[*outcome.notices, *notices])

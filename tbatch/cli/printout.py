@@ -1,5 +1,6 @@
 """What the commands print about a design: its verdict, its changes, its problems and its files."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -91,18 +92,14 @@ def show_changes(design: Design) -> None:
 
 
 def _place(problem: Problem) -> list[str]:
-    """Return the row and the port to print before a problem, less what its message says already."""
+    """Return the table, the row and the port to print before a problem, less what its message says already."""
+    row = [f"{problem.table} row {problem.row}"] if problem.row else []
     if problem.port:
-        needs_row = problem.table == "spec"
-    else:
-        names_cell = problem.cell and problem.cell in problem.message
-        needs_row = not (
-            names_cell or f"Row {problem.row} " in problem.message or problem.message.startswith("BOM line")
-        )
-    place = [f"row {problem.row}"] if problem.row and needs_row else []
-    if problem.port:
-        place.append(summary.clipped(problem.port, 40))
-    return place
+        return [*(row if problem.table == "spec" else []), summary.clipped(problem.port, 40)]
+    if re.search(rf"\b[Rr]ow {problem.row}\b", problem.message):
+        return [] if problem.table in problem.message else [problem.table]
+    names_cell = problem.cell and problem.cell in problem.message
+    return [] if names_cell or problem.message.startswith("BOM line") else row
 
 
 def show_problems(problems: list[Problem]) -> None:

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator
 from itertools import chain
 
-from tbatch.bom.designators import Refs, RowFaults, part_slots
+from tbatch.bom.designators import RowFaults, part_slots
 from tbatch.bom.lines import identified
-from tbatch.model.ladder import ACROSS, CONNECTIONS, Slot, footprints, ladder_text, link_slots, slot_names
+from tbatch.model.ladder import ACROSS, CONNECTIONS, Slot, footprints, ladder_text, link_slots
 from tbatch.model.part import PartId
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.decision import Decision
 from tbatch.rounds.design import Change, Event
 from tbatch.rounds.edits.reading import Edits
 from tbatch.rounds.edits.spec_sheet import spec_change
-from tbatch.verdict.outcome import OK, REJECTED, STATUSES, Outcome, value_text
+from tbatch.verdict.outcome import OK, REJECTED, STATUSES, Outcome, Refs, the_part, value_text
 
 
 def port_changes(decision: Decision, after: Outcome) -> list[Change]:
@@ -128,20 +128,20 @@ def _layout_changes(edits: Edits, after: Outcome, row: int, refs: Refs) -> Itera
     if footprints(then) != footprints(now) or not edits.has_same_ends(row):
         yield f"the footprints of {ladder_text(then)} become those of {ladder_text(now)}{_ends_text(edits, after, row)}"
         return
-    links = link_slots(now, [bool(part) for part in after.parts[row]])
     sent_parts = edits.sent_parts(row)
+    links, sent_links = (link_slots(now, [bool(part) for part in each]) for each in (after.parts[row], sent_parts))
     for at, sent_ref, ref in zip(part_slots(now), chain(*edits.sent_refs(row)), chain(*refs), strict=True):
         position, old, new = now[at], sent_parts[at], after.parts[row][at]
         if position.is_line:
             was, becomes = _line_text(then[at], old), _line_text(position, new)
             if was != becomes:
-                yield f"the {position.kind} {slot_names(now)[at]} goes from {was} to {becomes}"
+                yield f"{the_part(now, at)} goes from {was} to {becomes}"
         elif new and not sent_ref:
             connection = CONNECTIONS[position.connection]
             footprint = "footprint across the pair" if position.connection == ACROSS else f"{connection} footprint"
             yield f"{ref} needs a new {footprint}"
         elif new and not old:
-            yield f"{ref}, which was left out, is now fitted"
+            yield f"{ref}, which was {'a 0 Ω link' if sent_links[at] else 'not fitted'}, is now fitted"
         elif old and not new:
             yield f"{ref} is emptied: {'it takes a 0 Ω link' if links[at] else 'do not fit it'}"
         elif old and new and old.package != new.package and old.package:

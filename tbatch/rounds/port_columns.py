@@ -60,7 +60,10 @@ PORT_HELP = {
     "ladder": "The built network, source to load. Pasted into topology, it gives the row's figures again.",
     "basis": "The weakest model among its parts: ideal, estimated, datasheet or maker.",
     "refs": "The designators of the fitted parts, source to load.",
-    **{f"{slot}_built_{unit}": f"{text} 0 means left out." for slot, (unit, _, text) in _SLOTS.items()},
+    **{
+        f"{slot}_built_{unit}": f"{text} 0 is no part: a link in series, an open in shunt."
+        for slot, (unit, _, text) in _SLOTS.items()
+    },
     "margin_db": "Achieved minus asked at nominal values: the least over the row's specs. Positive is good.",
     "corner_margin_db": "The least margin over the corners of the parts, the board and the process.",
     "yield_pct": "The share of builds that meet every spec, each part, the board and the process uniform in its range.",

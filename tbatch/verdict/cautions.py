@@ -10,7 +10,7 @@ from tbatch.circuit.figures import GOOD_YIELD_PCT, assess, mending_tolerance, si
 from tbatch.circuit.limits import STRESS, has_no_loss_limit, overloads, ratings, stresses
 from tbatch.model.arrays import Mask, Rows, to_db
 from tbatch.model.board import has_layout, needs_balun
-from tbatch.model.ladder import ANY, FIRST, IN_SHUNT, slot_names
+from tbatch.model.ladder import ANY, FIRST, IN_SHUNT
 from tbatch.model.part import NO_ITEM, PLACE_FIELDS, is_fitted, is_kind, is_line, unspecified
 from tbatch.model.port import ALONE, ENDS, TYPED
 from tbatch.model.problems import Fault
@@ -34,7 +34,7 @@ from tbatch.parts.packages import NO_PACKAGE, PACKAGES, USUAL_PACKAGE, package_c
 from tbatch.parts.sources import CATALOG, CELLS, EXACT, LIBRARY, value_range
 from tbatch.solver.ideal import ideal_values, may_need_fewer_parts, rounded, three_parts
 from tbatch.solver.solutions import as_choices
-from tbatch.verdict.outcome import OK, Outcome, placed_text, value_text
+from tbatch.verdict.outcome import OK, Outcome, placed_text
 from tbatch.verdict.yields import yield_text
 
 MOST_QUIET_LOSS_DB = 2.0
@@ -231,9 +231,8 @@ def _self_resonances(outcome: Outcome) -> Iterator[Fault]:
     without_db = levels_db(assess(without, networks), REJECTIONS)[trial, harmonic]
     for at in np.flatnonzero(without_db < levels_db(ports, REJECTIONS)[port, harmonic]):
         index, order = ok[port[at]], HARMONICS[harmonic[at]]
-        slot = slot_names(outcome.shapes[index])[position[at]]
         message = (
-            f"The rejection at {order}f leans on {slot} ({value_text(outcome.parts[index][position[at]])}) "
+            f"The rejection at {order}f leans on {outcome.part_text(index, position[at])} "
             f"resonating near {quantity(srf_hz[port[at], position[at]], 'Hz', 3)}; without that it is "
             f"{without_db[at]:.1f} dB. Check it "
             + (
@@ -265,8 +264,7 @@ def _idealised_catalog_parts(outcome: Outcome) -> Iterator[Fault]:
 
 
 def _part_names(outcome: Outcome, index: int, is_meant: Mask) -> str:
-    names = slot_names(outcome.shapes[index])
-    return ", ".join(f"{names[at]} ({value_text(outcome.parts[index][at])})" for at in np.flatnonzero(is_meant))
+    return ", ".join(outcome.part_text(index, at) for at in np.flatnonzero(is_meant).tolist())
 
 
 def _beyond_models(outcome: Outcome) -> Iterator[Fault]:
@@ -327,8 +325,8 @@ def _beyond_die(outcome: Outcome) -> Iterator[Fault]:
                 cause = f"would resonate near {quantity(srf_hz, 'Hz', 2)} on a die, and so not act as that value"
             else:
                 cause = f"is above {quantity(high, UNIT[kind])}, which is more than a die usually holds"
-            name = _part_names(outcome, rows[at], np.arange(outcome.networks.shape[1]) == slots[at])
             column = f"{LETTER[kind].lower()}_{limit}"
+            name = outcome.part_text(rows[at], slots[at]).replace("the ", "The ", 1)
             message = f"{name} {cause}. Set {column} to what your process can draw, or use its cells."
             yield outcome.warning(rows[at], column, "beyond_die", message)
 

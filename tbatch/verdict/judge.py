@@ -4,6 +4,7 @@ A status depends on the row, and on the rows that share its network or its file.
 or on how much time there is for advice.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from tbatch.model.chains import NO_ROW, assemblies
 from tbatch.model.ladder import AUTO
 from tbatch.model.part import slot_counts
 from tbatch.model.port import ALONE
+from tbatch.model.problems import Fault
 from tbatch.model.requirements import REQUIREMENTS, RETURN_LOSS, shown_for
 from tbatch.parts.sources import CELLS, LIBRARY
 from tbatch.solver.amplifiers import amplifiers_of, as_seen
@@ -30,21 +32,24 @@ from tbatch.verdict.amplifiers import amplifier_errors, amplifier_warnings
 from tbatch.verdict.cautions import cautions, notices
 from tbatch.verdict.layouts import layout_warnings
 from tbatch.verdict.misses import with_advice
-from tbatch.verdict.outcome import MISS, OK, REJECTED, BuiltChain, Outcome
+from tbatch.verdict.outcome import MISS, OK, REJECTED, BuiltChain, Outcome, Refs
 from tbatch.verdict.rejections import rejection_errors
 from tbatch.verdict.remedies import can_be_met, other_values, with_narrow_band
 
 
 def judge(spec: Spec, solutions: Solutions) -> Outcome:
-    """Return each row's status and figures, with the reasons, the advice and the warnings."""
+    """Return each row's status and figures, with the reasons and the advice for those that are not ok."""
     progress.report("Checking the designs")
     outcome = _simulate(spec, solutions, weighs_bands=True)
     errors = [*with_advice(outcome, [*rejection_errors(outcome)]), *amplifier_errors(outcome)]
-    return replace(
-        _without_rejected_figures(outcome),
-        faults=[*spec.faults, *errors, *cautions(outcome), *layout_warnings(outcome), *amplifier_warnings(outcome)],
-        notices=list(notices(outcome)),
-    )
+    return replace(_without_rejected_figures(outcome), faults=[*spec.faults, *errors], notices=list(notices(outcome)))
+
+
+def with_warnings(outcome: Outcome, refs: list[Refs], faults: Sequence[Fault], said: Sequence[str] = ()) -> Outcome:
+    """Add the warnings, and the other stages' faults and notices. They wait for the designators, to name parts by."""
+    named = outcome.with_words(refs)
+    warnings = [*cautions(named), *layout_warnings(named), *amplifier_warnings(named)]
+    return named.with_words(refs, [*warnings, *faults], said)
 
 
 def measure(spec: Spec, solutions: Solutions) -> Outcome:

@@ -1,6 +1,7 @@
 """What became of each row of a spec."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from tbatch.model.ladder import (
     T,
     can_have_notches,
     ladder_text,
+    link_slots,
     word_pattern,
 )
 from tbatch.model.part import NO_ITEM, Networks, PartId, Parts, is_line, shapes_of
@@ -34,6 +36,11 @@ from tbatch.validator.spec.checked import Spec
 
 STATUSES = ("ok", "miss", "rejected")
 OK, MISS, REJECTED = range(3)
+Refs = tuple[tuple[str, ...], ...]
+"""A channel's designators: for each slot one, or on a pair P's and N's.
+
+A part with no footprint has empty text; a left-out one may have a designator.
+"""
 
 
 class BuiltChain(NamedTuple):
@@ -72,6 +79,20 @@ class Outcome:
     faults: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     """What is said once, about the whole run."""
+
+    refs: list[Refs] = field(default_factory=list)
+    """Each row's designators. They are issued once the statuses are known, and only ok rows have any."""
+
+    def with_words(self, refs: list[Refs], faults: Sequence[Fault] = (), notices: Sequence[str] = ()) -> "Outcome":
+        """Return the same outcome with these designators, and with these faults and notices after its own."""
+        changed = replace(self, refs=refs, faults=[*self.faults, *faults], notices=[*self.notices, *notices])
+        vars(changed).update(vars(self) | vars(changed))  # the cached properties still hold, and are slow to work out
+        return changed
+
+    def part_text(self, index: int, slot: int) -> str:
+        """Name one of a row's parts within a sentence: ``C4 (1.1 pF)``, or ``the 2nd capacitor (1.1 pF)``."""
+        name = the_part(self.shapes[index], slot, self.refs[index] if self.refs else ())
+        return f"{name} ({value_text(self.parts[index][slot])})"
 
     def rows(self, status: int) -> Rows:
         return np.flatnonzero(self.status == status)
@@ -172,6 +193,33 @@ class Outcome:
 
     def warning(self, index: int, column: str, reason: str, message: str) -> Fault:
         return int(index), self.spec.problem(index, column, reason, message, "warning")
+
+
+def part_name(shape: Ladder, slot: int, refs: Refs = ()) -> str:
+    """Name a slot by its designator, or ``L1/L2`` on a pair. This is the one name by which people are told of it.
+
+    With no designator, it is counted among its kind from the source, in words that no one takes for a designator.
+    """
+    if refs and any(refs[slot]):
+        return "/".join(filter(None, refs[slot]))
+    kinds = [each.usual_kind for each in shape]
+    number = kinds[: slot + 1].count(kinds[slot])
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(number % 20, "th")
+    return f"{number}{ending} {kinds[slot]}" if kinds.count(kinds[slot]) > 1 else kinds[slot]
+
+
+def the_part(shape: Ladder, slot: int, refs: Refs = ()) -> str:
+    """Return ``part_name`` for the middle of a sentence."""
+    return ("" if refs and any(refs[slot]) else "the ") + part_name(shape, slot, refs)
+
+
+def empty_texts(shape: Ladder, parts: Parts, refs: Refs) -> list[str]:
+    """Say what is in each slot that has no part; the text is empty for one that has."""
+    links = link_slots(shape, [bool(part) for part in parts])
+    return [
+        "" if part else ("0 Ω link" if is_link else "do not fit") if any(own) else "not needed"
+        for part, is_link, own in zip(parts, links, refs, strict=True)
+    ]
 
 
 def value_text(part: PartId | None) -> str:

@@ -19,10 +19,11 @@ from tbatch.circuit.limits import (
     usable_up_to_hz,
 )
 from tbatch.model.arrays import Entry
-from tbatch.model.ladder import AS_FEED, positions_of, slot_names
+from tbatch.model.ladder import AS_FEED, positions_of
 from tbatch.model.part import Networks, blocks_dc, is_kind, shape_of
 from tbatch.model.requirements import INSERTION_LOSS
 from tbatch.model.units import at_least, at_most, quantity
+from tbatch.verdict.outcome import Refs, the_part
 
 _STRESS_WORDS = {
     "current_a": ("A", "through", "that it is rated for"),
@@ -38,8 +39,8 @@ class Shortfall(NamedTuple):
     """The setting that this network would meet; empty if that is no use."""
 
 
-def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> list[Shortfall]:
-    """Return each requirement and each limit that one port's network fails."""
+def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry, refs: Refs = ()) -> list[Shortfall]:
+    """Return each requirement and each limit that one port's network fails. ``refs`` name its parts, if it has any."""
     port, found = batch.ports[index], []
     for requirement, built_db in built_levels_db(batch.row(index), network, figures).items():
         asked_db = float(requirement.limit_db(port))
@@ -73,28 +74,26 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry) -> l
         found.append(Shortfall("topology", "a feed with a part missing", ""))
     for at in np.flatnonzero(is_misfit(batch.row(index), network[None])[0]).tolist():
         found.append(
-            Shortfall("package", f"a part at {slot_names(shape_of(network))[at]} that does not fit its footprint", "")
+            Shortfall(
+                "package", f"a part that does not fit the footprint of {the_part(shape_of(network), at, refs)}", ""
+            )
         )
     if (yield_pct := figures["asked_yield_pct"]) < port["yield_min_pct"]:
         text = f"a yield of {yield_pct:g} % where {port['yield_min_pct']:g} is asked"
         found.append(Shortfall("yield_min", text, f"yield_min {yield_pct:g} %" if yield_pct else ""))
     if not math.isnan(port["power_w"]):
-        found += _overload(batch.row(index), network)
+        found += _overload(batch.row(index), network, refs)
     return found
 
 
-def _overload(row: Batch, network: Networks) -> list[Shortfall]:
+def _overload(row: Batch, network: Networks, refs: Refs) -> list[Shortfall]:
     stress, most = stresses(row, network[None])[0], network_ratings(row, network[None])[0]
     over = overloads(stress, most)
     if not over.max() > 1:
         return []
     figure, at = np.unravel_index(over.argmax(), over.shape)
     name, (unit, words, limit) = list(_STRESS_WORDS.items())[figure]
-    part = (
-        slot_names(shape_of(network))[at]
-        if network["value"][at]
-        else f"the 0 Ω link at {slot_names(shape_of(network))[at]}"
-    )
+    part = ("" if network["value"][at] else "the 0 Ω link in place of ") + the_part(shape_of(network), int(at), refs)
     text = (
         f"{quantity(stress[name][at], unit, 3)} {words} {part}, above the {quantity(most[name][at], unit, 3)} {limit}"
     )

@@ -7,9 +7,8 @@ from tbatch.circuit.figures import yield_losses
 from tbatch.circuit.yields import Losses, losses
 from tbatch.model.arrays import to_db
 from tbatch.model.chains import NO_ROW
-from tbatch.model.ladder import slot_names
 from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS
-from tbatch.verdict.outcome import BuiltChain, Outcome, value_text
+from tbatch.verdict.outcome import BuiltChain, Outcome
 
 
 def _built_chain(outcome: Outcome, index: int) -> BuiltChain | None:
@@ -44,8 +43,7 @@ def yield_text(outcome: Outcome, index: int, found: Losses | None = None) -> str
     (first, share_pct), cause = found.failing[0], costliest(outcome, index, found.axis)
     if not isinstance(cause, str):
         row, slot = cause
-        name = slot_names(outcome.shapes[row])[slot]
-        cause = f"{name} ({value_text(outcome.parts[row][slot])}){_of(outcome, index, row)}"
+        cause = outcome.part_text(row, slot) + _of(outcome, index, row)
     spec = (first.requirement.column or "stability") + _of(outcome, index, first.row)
     return (
         f"The first to fail is {spec}, in {share_pct:.1f} % of builds. The most is lost to {cause}: if that were "

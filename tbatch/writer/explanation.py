@@ -15,6 +15,7 @@ from tbatch.model.ladder import (
     AT_SOURCE,
     BALUN_ENDS,
     CHUNG_LADDERS,
+    CONNECTIONS,
     EITHER_OF,
     HIGH_PI,
     HIGH_T,
@@ -23,7 +24,6 @@ from tbatch.model.ladder import (
     TOPOLOGIES,
     T,
     ladder_text,
-    slot_names,
 )
 from tbatch.model.part import NO_ITEM, widened
 from tbatch.model.port import ENDS
@@ -36,7 +36,7 @@ from tbatch.solver import chung
 from tbatch.solver.ideal import Q0_SLACK, as_t, as_values, ideal_designs, rounded, three_parts
 from tbatch.solver.solve import runners_up
 from tbatch.validator.spec.columns import Q0_MEANING
-from tbatch.verdict.outcome import MISS, OK, STATUSES, BuiltChain, Outcome, values_text
+from tbatch.verdict.outcome import MISS, OK, STATUSES, BuiltChain, Outcome, empty_texts, part_name, values_text
 from tbatch.verdict.rejections import floor_setter
 from tbatch.verdict.shortfalls import joined, shortfalls
 from tbatch.verdict.yields import yield_text
@@ -46,7 +46,6 @@ from tbatch.writer.figures import (
     board_text,
     common_mode_text,
     dc_text,
-    designators,
     spec_figures,
 )
 from tbatch.writer.summary import aligned
@@ -67,7 +66,7 @@ def find_port(names: list[str], wanted: str) -> int:
 def explanation(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
     status = outcome.status[index]
-    yield f"{outcome.spec.names[index]} (row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
+    yield f"{outcome.spec.names[index]} (spec row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
     steps = _steps(design, index) if outcome.spec.solvable[index] else iter(())
     number = 0
     for number, (title, lines) in enumerate(steps, 1):
@@ -97,7 +96,8 @@ def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
 def _amplifier(outcome: Outcome, built: BuiltChain) -> Iterator[str]:
     yield f"Source to load, its rows are {listed([outcome.spec.names[row] for row in built.figures.chain.named_rows])}."
     yield from aligned(amplifier_lines(built))
-    yield f"Each figure is the worst in the band, and μ is the least in the files, at {quantity(built.figures.mu_freq_hz, 'Hz', 4)}."
+    at = quantity(built.figures.mu_freq_hz, "Hz", 4)
+    yield f"Each figure is the worst in the band, but μ is the least anywhere in the files. That is at {at}."
 
 
 def _chung_steps(outcome: Outcome, index: int) -> Iterator[tuple[str, list[str]]]:
@@ -176,7 +176,7 @@ def _ideal_network(batch: Batch, ideal: Entry, source: complex, load: complex) -
     q1, q2 = chung.section_qs(np.array(source.real / load.real), q0)
     yield f"Q0 = {q0:.4g}, Q1 = {abs(q1):.4g}, Q2 = {abs(q2):.4g} (Eq. 10)"
     before = as_values(batch, np.array(chung.elements(np.array([source.real]), np.array([load.real]), q0)))[0]
-    rows = [["", *slot_names(shape)]]
+    rows = [["", *(f"{CONNECTIONS[each.connection]} {each.letter}" for each in shape)]]
     for title, values in (("before absorption (Eq. 11)", before), ("after absorption", ideal["values"])):
         rows.append([title, *(quantity(v, UNIT[each.usual_kind], 4) for v, each in zip(values, shape, strict=True))])
     if batch.pair_ends[0]:
@@ -215,12 +215,14 @@ def _best_sets(outcome: Outcome, index: int) -> Iterator[str]:
     trials = batch.take(np.zeros(len(networks), int))
     figures, yields = assess(trials, networks), yield_pct(trials, networks)
     titles = ["plain rounding"] * len(plain) + ["chosen" if is_ok else "near set"] + ["next"] * len(others)
-    rows = [["", ", ".join(slot_names(outcome.shapes[index])), "margin", "corner margin", "corner loss", "yield"]]
+    shape, refs = outcome.shapes[index], outcome.refs[index]
+    names = ", ".join(part_name(shape, at, refs) for at in range(len(shape)))
+    rows = [["", names, "margin", "corner margin", "corner loss", "yield"]]
     for title, parts, each, pct in zip(titles, batch.stock.identify(networks), figures, yields, strict=True):
         levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
         rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
     yield from aligned(rows)
-    if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0])):
+    if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0], refs)):
         yield f"Plain rounding fails: it gives {joined(short)}."
     penalty = f", with {each_db:g} dB added for each part" if (each_db := batch.ports["part_penalty_db"][0]) else ""
     yield f"The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss{penalty}."
@@ -229,24 +231,22 @@ def _best_sets(outcome: Outcome, index: int) -> Iterator[str]:
 def _built(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
     port, figures, stock = outcome.batch.ports[index], outcome.figures[index], outcome.batch.stock
-    shape = outcome.shapes[index]
+    shape, parts, refs = outcome.shapes[index], outcome.parts[index], outcome.refs[index]
     yield from aligned(
         [
-            name + (" (each leg)" if slot.copies > 1 else ""),
-            ", ".join(refs),
-            describe(part) if part else "left out",
+            part_name(shape, at, refs) + (" (each leg)" if shape[at].copies > 1 else ""),
+            describe(part) if part else empty,
             stock.entry(part.item).mpn if part and part.item != NO_ITEM else "",
         ]
-        for name, slot, refs, part in zip(
-            slot_names(shape), shape, designators(design, index), outcome.parts[index], strict=True
-        )
+        for at, (part, empty) in enumerate(zip(parts, empty_texts(shape, parts, refs), strict=True))
     )
     rows = [
         [name[0].lower() + name[1:], f"{built:.2f} dB", asked_text(asked)]
         for name, asked, built, _ in spec_figures(outcome, index)
     ]
     yield from aligned([*rows, ["Q0" if port["holds_q0"] else "Q", f"{figures['q0']:.4g}", ""]])
-    yield f"The source sees {ohms(figures['z_in'])}. {dc_text(outcome.networks[index], outcome.batch.pair_ends[index])}"
+    at_dc = dc_text(outcome.networks[index], outcome.batch.pair_ends[index], refs)
+    yield f"The source sees {ohms(figures['z_in'])}. {at_dc}"
     for harmonic, z in zip(HARMONIC_LOADS, figures["z_in_harmonics"], strict=True):
         if harmonic.applies(port) and not np.isnan(z):
             yield f"At {harmonic.order}f it sees {ohms(z)}, where {harmonic.column} is {harmonic.cell(port)}."

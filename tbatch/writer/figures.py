@@ -7,12 +7,12 @@ import numpy as np
 
 from tbatch.circuit.figures import built_levels_db
 from tbatch.model.board import delay_s, length_text
-from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, BALUN_ENDS, dc_path, positions_of, slot_names
+from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, BALUN_ENDS, dc_path, positions_of
 from tbatch.model.part import Networks, dc_traits, shape_of
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.units import ohms, quantity
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import BuiltChain, Outcome
+from tbatch.verdict.outcome import BuiltChain, Outcome, Refs, the_part
 from tbatch.writer.tables.amplifiers import amplifier_figures
 
 _AMPLIFIER_LINES = (
@@ -82,7 +82,7 @@ def common_mode_text(outcome: Outcome, index: int) -> str:
     return f"The {end}'s common-mode impedance is {ohms(complex(z[0]))}, {origin}."
 
 
-def dc_text(network: Networks, pair_ends: int) -> str:
+def dc_text(network: Networks, pair_ends: int, refs: Refs = ()) -> str:
     """Say what each end of a network sees at DC, and which end each feed reaches."""
     shape, traits, sentences = shape_of(network), dc_traits(list(network)), []
     positions = positions_of(shape)
@@ -98,7 +98,7 @@ def dc_text(network: Networks, pair_ends: int) -> str:
                 is_capacitor=[own and at not in slots for at, own in enumerate(traits.is_capacitor)],
             )
             if dc_path(positions, alone, end, pair_ends, AS_FEED)[0]:
-                seen.append(f"the feed {slot_names(shape)[slots[0]]}")
+                seen.append(f"the feed through {the_part(shape, slots[0], refs)}")
         sentences.append(f"the {name} sees {' and '.join(seen) or 'an open circuit'}")
     return f"At DC {'; '.join(sentences)}."
 

@@ -9,6 +9,7 @@ from tbatch.bom.designators import natural_order
 from tbatch.bom.lines import IN_CATALOG
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import ACROSS, IN_SHUNT
+from tbatch.model.part import is_line
 from tbatch.model.units import counted, listed
 from tbatch.parts.sources import DEFAULT_TOLERANCE, EXACT, LIBRARY, is_on_chip
 from tbatch.parts.stock import BASES
@@ -63,7 +64,8 @@ def verdict(design: Design) -> str:
 def _assumptions(outcome: Outcome) -> list[str]:
     """Return a sentence, if ports on the BOM were judged with ideal parts, or not on their own copper."""
     rows = outcome.bought
-    is_ideal = outcome.basis[rows] == BASES.index("ideal")
+    has_parts = ((outcome.networks["value"][rows] > 0) & ~is_line(outcome.networks)[rows]).any(axis=1)
+    is_ideal = has_parts & (outcome.basis[rows] == BASES.index("ideal"))
     boards = outcome.batch.ports["board"][rows]
     has_no_board, is_planned = ~has_layout(boards), (boards["plane_depth_m"] > 0) & (boards["layout"] == 0)
     said = []
@@ -153,11 +155,14 @@ def settings(design: Design) -> Facts:
     return [*facts, ("tbatch", __version__)]
 
 
+def given_columns(design: Design) -> set[str]:
+    """Return the columns that the spec has, or that --set gives."""
+    return {*parse_defaults(design.settings.defaults), *(each.column for each in design.outcome.spec.table.headings)}
+
+
 def assumes_source(design: Design) -> bool:
     """Whether neither a column nor --set gives the source, so that every source is 50 Ω."""
-    headings = design.outcome.spec.table.headings
-    given = {*parse_defaults(design.settings.defaults), *(heading.column for heading in headings)}
-    return given.isdisjoint((*forms("source"), "x_source"))
+    return given_columns(design).isdisjoint((*forms("source"), "x_source"))
 
 
 def defaults_used(design: Design) -> Iterator[tuple[str, str]]:

@@ -14,7 +14,7 @@ from tests.verdict.test_arms_and_lines import BOARD_CELLS
 from tests.writer.test_exports import FIGURES
 
 pytestmark = pytest.mark.usefixtures("no_longer_ladders")
-LADDERS = ["sC=12pF pL=2.4nH sL=2.2nH", "sR=51 pL=2.7nH sC=1.5pF", "sR=51 pR=680 pL=2.7nH sC=1.5pF"]
+LADDERS = ["sC=12pF pL=2.4nH sL=2.2nH", "sR=51Ω pL=2.7nH sC=1.5pF", "sR=51Ω pR=680Ω pL=2.7nH sC=1.5pF"]
 
 
 def stages(ladders, **cells):
@@ -49,7 +49,7 @@ def test_the_touchstone_file_is_the_whole_cascade(tmp_path, ladders):
 
 def test_a_miss_says_so_and_a_port_keeps_its_own_file(tmp_path):
     rows = stages(LADDERS[::2], return_loss_db=60)
-    paths = design(*rows, PLAIN | {"port": "amplifier_A"}).write(tmp_path, "touchstone")
+    paths = design(*rows, PLAIN | {"port": "amplifier_A", "z_source": "50"}).write(tmp_path, "touchstone")
     assert [path.name for path in paths[2:]] == ["amplifier_A.s2p", "amplifier_A~2.s2p"]
     assert "tbatch: port" in paths[2].read_text() and "MISS" in paths[3].read_text()
 

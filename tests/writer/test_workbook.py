@@ -70,6 +70,39 @@ def test_it_is_ready_to_send_on(written):
     assert [rule.formula1 for rule in book["BOM"].data_validations.dataValidation] == ['"ok,unavailable,ordered"']
 
 
+def shown_widths(result, folder):
+    sheet = openpyxl.load_workbook(result.write(folder, "xlsx")[0])["Ports"]
+    columns = {cell.value: sheet.column_dimensions[cell.column_letter] for cell in sheet[1]}
+    assert list(columns) == list(result.ports)
+    return {name: column.width for name, column in columns.items() if not column.hidden}
+
+
+def test_a_spec_of_three_columns_gives_a_sheet_that_fits_a_screen(tmp_path):
+    result = design(PLAIN | {"port": "ANT", "z_load": "20-j30"})
+    shown = shown_widths(result, tmp_path)
+    assert list(shown)[:3] == ["row", "port", "status"] and {"ladder", "refs", "margin_db", "yield_pct"} < {*shown}
+    pixels = {name: 7 * width for name, width in shown.items()}  # in 11-point Calibri
+    assert sum(pixels.values()) < 1850 and sum(pixels.values()) - pixels["warnings"] < 1400
+    assert tbatch.update(tmp_path / "design.xlsx").problems.reason.tolist() == list(result.problems.reason)
+
+
+@pytest.mark.parametrize(
+    ("cells", "columns"),
+    [
+        ({"h2_db": 20}, "h2_db h2_built_db h2_margin_db"),
+        ({"z_h3": "open within 1.9"}, "z_h3 r_in_h3 x_in_h3 r_in"),
+        ({"return_loss_load_db": 10}, "return_loss_load_db return_loss_load_built_db"),
+        ({"parts": "library"}, "parts basis l1_built_nh"),
+        ({"h2_db": 150}, "reason message q0_max q0_min"),
+        ({"z_load": "40Ω // 2pF"}, "r_load x_load"),
+    ],
+    ids=str,
+)
+def test_a_column_is_shown_once_the_run_uses_it(tmp_path, cells, columns):
+    plain, more = (shown_widths(design(PLAIN | each), tmp_path) for each in ({}, cells))
+    assert {*columns.split()} <= {*more} - {*plain}
+
+
 def test_totals_are_stored_and_follow_an_edited_price(written, resave, tmp_path):
     result, folder = written
     total = (result.bom.unit_price * result.bom.qty_per_board * 10).sum()

@@ -5,6 +5,7 @@ bench sets whatever varies with frequency again before each carrier and harmonic
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -19,14 +20,15 @@ from tbatch.circuit.pairs import Across, Pair
 from tbatch.circuit.scan import judged_points
 from tbatch.model.arms import Arm, C, L, Par, R, Ser, Y, in_series, j_omega_of
 from tbatch.model.arrays import Complexes, Floats
-from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, joined_legs, positions_of, sections_of, slot_names
-from tbatch.model.part import NO_ITEM, Networks, is_line
+from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, joined_legs, positions_of, sections_of
+from tbatch.model.part import NO_ITEM, is_line
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, asked_by, highest_harmonic, shown_for
 from tbatch.parts.model import equivalent_circuit
 from tbatch.rounds.design import Design
+from tbatch.verdict.outcome import Outcome, empty_texts, part_name
 from tbatch.writer.exports.touchstone import heading
-from tbatch.writer.figures import common_mode_text, designators
+from tbatch.writer.figures import common_mode_text
 from tbatch.writer.summary import one_line
 
 _NEGLIGIBLE_OHM = 1e-6
@@ -150,8 +152,9 @@ class _Deck:
         )
 
     def _unique(self, stem: str) -> str:
-        self._counts[stem] += 1
-        return stem if self._counts[stem] == 1 and len(stem) > 1 else f"{stem}_{self._counts[stem]}"
+        self._counts[stem.lower()] += 1  # SPICE knows no case
+        count = self._counts[stem.lower()]
+        return stem if count == 1 and len(stem) > 1 else f"{stem}_{count}"
 
 
 def _t_equivalent(block: Block, j_omega: Complexes) -> list[Block]:
@@ -189,7 +192,8 @@ def _pins(batch: Batch) -> tuple[Nodes, Nodes]:
     return source, load
 
 
-def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_hz: Floats) -> list[str | Card]:
+def _network(outcome: Outcome, index: int, freq_hz: Floats) -> list[str | Card]:
+    batch, network, refs = outcome.batch.row(index), outcome.networks[index], outcome.refs[index]
     circuit, stock = batch.circuit(network[None]), batch.stock
     parts = [network[at, ...] for at in range(len(circuit.ladder))]
     deck = _Deck(
@@ -199,15 +203,16 @@ def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_
             for part in parts
         ],
     )
-    positions, blocks, names = positions_of(circuit.ladder), circuit.positions(freq_hz), slot_names(circuit.ladder)
+    positions, blocks = positions_of(circuit.ladder), circuit.positions(freq_hz)
+    names = [part_name(circuit.ladder, at, refs) for at in range(len(parts))]
+    empty = empty_texts(circuit.ladder, outcome.parts[index], refs)
 
     def walk(section: range, nodes: Nodes) -> Nodes:
         for number in section:
             for at in positions[number].slots:
                 mpn = one_line(stock.entry(int(parts[at]["item"])).mpn) if parts[at]["item"] != NO_ITEM else ""
-                words = ("*", names[at], *refs[at], mpn, "" if parts[at]["value"] else "is left out")
-                deck.lines.append(" ".join(filter(None, words)))
-            deck.name = "_".join(names[at] for at in positions[number].slots)
+                deck.lines.append(f"* {one_line(names[at])} {mpn or empty[at].replace('Ω', 'ohm')}".rstrip())
+            deck.name = "_".join(re.sub("[^A-Za-z0-9]", "", names[at]) for at in positions[number].slots)
             nodes = deck.section(blocks[number], nodes)
         return nodes
 
@@ -361,7 +366,7 @@ def netlist(design: Design, index: int) -> str:
     carriers_hz = judged_points(batch, outcome.networks[[index]], shown_for(batch.ports)).carriers_hz[:, 0]
     freq_hz = np.outer(list(dict.fromkeys(carriers_hz.tolist())), np.arange(1, orders + 1)).ravel()
     bench, pins = _Bench(batch, freq_hz), " ".join(pin for end in _pins(batch) for pin in end)
-    network, ends = _network(batch, outcome.networks[index], designators(design, index), freq_hz), bench.terminations()
+    network, ends = _network(outcome, index, freq_hz), bench.terminations()
     cards = {f"{each.name[0]}.xmatch.{each.name}": each for each in network if isinstance(each, Card)}
     cards |= {each.name: each for each in ends if isinstance(each, Card)}
     lines = [

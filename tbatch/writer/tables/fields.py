@@ -47,6 +47,8 @@ class Field:
     """As Excel spells it: ``@`` makes a column of text."""
     digits: int = RESULT_DIGITS
     is_editable: bool = False
+    is_hidden: bool = False
+    """In a workbook only, and its cells are there all the same."""
     choices: tuple[str, ...] = ()
     formula: str = ""
     """An Excel formula, with ``{row}`` for the row's number. The cells are its results."""

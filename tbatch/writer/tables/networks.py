@@ -24,7 +24,6 @@ from tbatch.model.ladder import (
     Ladder,
     link_slots,
     positions_of,
-    slot_names,
     word_pattern,
 )
 from tbatch.model.part import NO_ITEM, PartRecords, copies, is_kind, is_line
@@ -32,7 +31,7 @@ from tbatch.model.units import KINDS, LINK
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.design import Design
 from tbatch.validator.spec.checked import Spec
-from tbatch.verdict.outcome import OK, Outcome, value_text
+from tbatch.verdict.outcome import OK, Outcome, Refs, part_name, value_text
 from tbatch.writer.tables.fields import Field, OutputTable
 
 NETWORK_HELP = {
@@ -41,10 +40,10 @@ NETWORK_HELP = {
     "position": "1 is at the source. The parts of one arm have the same, and so have the two on a pair.",
     "leg": "P or N, for a part on one conductor of a pair or in a balun's leg.",
     "connection": "series, shunt, feed, or across a pair.",
-    "kind": "inductor, capacitor, resistor, line, open stub or shorted stub. Where it is left out: link or open.",
+    "kind": "inductor, capacitor, resistor, line, open stub or shorted stub. With no part: link or open.",
     "value": "The nominal value.",
     "value_si": "The same, in henries, farads, ohms or metres.",
-    "arm": "Where a position has several parts: how they are joined, such as l2//c2.",
+    "arm": "Where a position has several parts: how they are joined, such as L2//C4.",
     "line_ohm": "A line's impedance.",
     "ref": "The designator.",
     "mpn": "The part number, or the cell's name.",
@@ -122,7 +121,7 @@ def networks_table(design: Design) -> OutputTable:
         legs = [leg for row in leads.tolist() for slot in outcome.shapes[row] for leg in legs_of(slot)]
         fields.append(Field("leg", legs, NETWORK_HELP["leg"], "@"))
     if (placed["joint"] != FIRST).any():
-        arms = [text for row in leads.tolist() for text in _arm_texts(outcome.shapes[row])]
+        arms = [text for row in leads.tolist() for text in _arm_texts(outcome.shapes[row], design.refs[row])]
         fields.append(Field("arm", arms, NETWORK_HELP["arm"], "@"))
     if is_copper.any():
         z_ohm = np.where(
@@ -162,14 +161,14 @@ def _copper(outcome: Outcome, rows: Rows, slots: Indices, placed: PartRecords) -
     return {name: np.where(has_layout(board), np.round(cells, 3), np.nan) for name, cells in columns.items()}
 
 
-def _arm_texts(shape: Ladder) -> list[str]:
-    """Return each part's arm, written with the slots' names; empty for a part that is alone in its position."""
-    words = re.findall(r"[^\s\[|\]]+", word_pattern(shape).format(*slot_names(shape)))
+def _arm_texts(shape: Ladder, refs: Refs) -> list[str]:
+    """Return each part's arm, written with its parts' names; empty for a part that is alone in its position."""
+    words = re.findall(r"[^\s\[|\]]+", word_pattern(shape))
     return [
-        word[2:-1] if len(each.slots) > 1 else ""
+        word[2:-1].format(*(refs[at][leg] or part_name(shape, at) for at in each.slots)) if len(each.slots) > 1 else ""
         for word, each in zip(words, positions_of(shape), strict=True)
-        for at in each.slots
-        for _ in range(shape[at].copies)
+        for _ in each.slots
+        for leg in range(shape[each.slots[0]].copies)
     ]
 
 

@@ -1,5 +1,6 @@
 """The Ports table: each row's verdict, its parts, and every figure beside what was asked."""
 
+import re
 from collections.abc import Sequence
 from itertools import chain, compress
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from tbatch.bom.designators import refs_text
 from tbatch.model.arrays import Floats, Indices, Rows, distinct
-from tbatch.model.requirements import HARMONIC_LOADS, Rejection, shown_for
+from tbatch.model.part import NO_ITEM
+from tbatch.model.port import ENDS, TYPED
+from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, REJECTIONS, Rejection, asked_by, shown_for
 from tbatch.model.units import LC_KINDS, LETTER, UNIT, Amount
 from tbatch.parts.packages import packages_of
 from tbatch.parts.sources import SOURCES
@@ -17,6 +20,7 @@ from tbatch.rounds.design import Design
 from tbatch.rounds.edits.spec_sheet import as_numbers, carried_names
 from tbatch.rounds.port_columns import PORT_HELP, built_values, by_slot, echoed_inputs, faulty_rows
 from tbatch.verdict.outcome import REJECTED, STATUSES, Outcome
+from tbatch.writer.summary import given_columns
 from tbatch.writer.tables.fields import INPUT_DIGITS, Field, OutputTable
 
 _LEFT_OUT_IF_BLANK = {
@@ -100,6 +104,39 @@ def _words(design: Design) -> dict[str, Sequence[Cell]]:
     return columns
 
 
+def _is_blank(field: Field) -> bool:
+    return not np.isfinite(field.cells).any() if isinstance(field.cells, np.ndarray) else not any(field.cells)
+
+
+def _unused(design: Design) -> set[str]:
+    """Return the columns that answer nothing which this run asks. The sheet hides them, and the blank ones too."""
+    outcome, given = design.outcome, given_columns(design)
+    ports, built = outcome.batch.ports, outcome.built
+    asked = asked_by(ports)
+    is_q_at_issue = bool(given & {"q0", "q0_max"}) or any("q0" in problem.reason for _, problem in outcome.faults)
+    is_used: dict[tuple[str, ...], object] = {
+        ("topology",): "topology" in given,
+        ("parts",): "parts" in given,
+        ("basis",): (outcome.basis[built] != BASES.index("ideal")).any(),
+        ("return_loss_db",): given & {"return_loss_db", "vswr"},
+        # ladder gives the values, unless it gives part numbers.
+        _columns_like(r"[lc]\d_built_.."): (outcome.networks["item"][built] != NO_ITEM).any(),
+        _columns_like(r"q0_.*|[lc]\d_ideal_.."): is_q_at_issue,
+        ("r_in", "x_in"): ports["is_source_as_fitted"].any() or any(each in asked for each in HARMONIC_LOADS),
+        **{(f"r_in_h{each.order}", f"x_in_h{each.order}"): each in asked for each in HARMONIC_LOADS},
+        **{(each.built_column,): each in asked for each in (*REJECTIONS, LOAD_RETURN_LOSS)},
+        **{
+            (f"r_{end}", f"x_{end}"): f"z_{end}_opt" in given or (ports[f"termination_{end}"] != TYPED).any()
+            for end in ENDS
+        },
+    }
+    return {name for names, used in is_used.items() if not used for name in names}
+
+
+def _columns_like(pattern: str) -> tuple[str, ...]:
+    return tuple(name for name in PORT_HELP if re.fullmatch(pattern, name))
+
+
 def ports_table(design: Design) -> OutputTable:
     outcome, table = design.outcome, design.outcome.spec.table
     echoed = echoed_inputs(outcome)
@@ -110,10 +147,10 @@ def ports_table(design: Design) -> OutputTable:
         *(Field(name, cells, digits=9) for name, cells in built_values(outcome).items()),
         *(Field(name, cells, "", _result_format(name)) for name, cells in _results(outcome, echoed).items()),
     ]
-    by_name = {each.name: each for each in fields if each.name not in _LEFT_OUT_IF_BLANK or any(each.coded[1])}
-    fields = [by_name[name] for name in PORT_HELP if name in by_name]
+    by_name = {each.name: each for each in fields if each.name not in _LEFT_OUT_IF_BLANK or not _is_blank(each)}
+    fields, unused = [by_name[name] for name in PORT_HELP if name in by_name], _unused(design)
     for each in fields:
-        each.help = PORT_HELP[each.name]
+        each.help, each.is_hidden = PORT_HELP[each.name], each.name in unused or _is_blank(each)
     for name, (_, cells) in zip(carried_names(table), table.carried(), strict=True):
         fields.append(Field(name, as_numbers(cells, table.marks, only_exact=True), "Carried over from the spec."))
     for name, by_port in design.port_cells.items():

@@ -141,7 +141,7 @@ def _lines_needed(table: OutputTable, looks: list[Look], widths: list[float]) ->
     """Return how many lines of text each row needs, since not every viewer makes a row as tall as its wrapped text."""
     lines = np.ones(len(table), int)
     for field, look, width in zip(table.fields, looks, widths, strict=True):
-        if look.wraps:
+        if look.wraps and not field.is_hidden:
             lengths = np.array(list(map(len, field.coded.texts)), int)[field.coded.codes]
             lengths[lengths > _MOST_WRAPPED_CHARACTERS] = 0
             lines = np.maximum(lines, np.ceil(lengths / (width - 3)).astype(int))
@@ -221,7 +221,7 @@ def _content_width(field: Field) -> int:
 
 def _format_column(sheet: Worksheet, at: int, field: Field, width: float) -> None:
     letters = column_letters(at)
-    sheet.column_dimensions[letters].width = width
+    sheet.column_dimensions[letters].width, sheet.column_dimensions[letters].hidden = width, field.is_hidden
     if field.is_editable:
         sheet.column_dimensions[letters].number_format = field.number_format
     if field.choices:
@@ -283,7 +283,8 @@ class Book:
             sheet.auto_filter.ref = f"A1:{body.last_cell}"
         sheet.page_setup.orientation, sheet.print_title_rows = "landscape", "1:1"
         sheet.print_options.gridLines = True
-        if (pages_wide := int(sum(widths) // _MOST_WIDTH_ON_A_PAGE) + 1) > 1 and table.frozen_columns:
+        shown_width = sum(width for width, field in zip(widths, table.fields, strict=True) if not field.is_hidden)
+        if (pages_wide := int(shown_width // _MOST_WIDTH_ON_A_PAGE) + 1) > 1 and table.frozen_columns:
             sheet.print_title_cols = f"A:{column_letters(table.frozen_columns - 1)}"
         fit_to_pages(sheet, pages_wide)
 
