@@ -12,7 +12,7 @@ from tests.helpers import SPECS, csv_rows, editing, snapshot, text_file, xlsx_fi
 def test_the_example_runs(cli, tmp_path):
     done = cli("run", SPECS / "example.xlsx")
     assert (done.returncode, done.stderr) == (0, "")
-    assert "All 14 ports are ok" in done.stdout
+    assert "All 15 ports are ok" in done.stdout
     assert {"design.xlsx", "report.html", "ports.csv", "bom.csv", "problems.csv"} < {
         *snapshot(tmp_path / "outputs/example")
     }
