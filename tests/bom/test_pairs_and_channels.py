@@ -38,7 +38,7 @@ def test_a_makers_balun_takes_its_designators_in_the_order_written():
     networks = design(CC1101 | {"refs": refs}).networks
     assert list(networks.ref) == refs.split()
     assert list(networks.leg) == ["P", "N", "", "P", "P", "N", "N", "N", "", "", "", ""]
-    assert list(networks.arm) == [""] * 5 + ["l3+c3"] * 2 + [""] * 5
+    assert list(networks.arm) == [""] * 5 + ["L132+C124"] * 2 + [""] * 5
     assert list(networks.value[:4]) == ["12 nH", "12 nH", "1 pF", "1.5 pF"]
 
 

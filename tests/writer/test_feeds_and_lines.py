@@ -8,7 +8,7 @@ from tests.helpers import PLAIN, design, text_file
 @pytest.mark.parametrize(
     ("ladder", "sentence"),
     [
-        ("fL=100nH sC=100pF pC=1.5pF", "the source sees the feed l1; the load sees an open circuit"),
+        ("fL=100nH sC=100pF pC=1.5pF", "the source sees the feed through L1; the load sees an open circuit"),
         ("s(L=1nH//C=1pF) p(L=1nH+C=1.5pF)", "the source sees the load; the load sees the source"),
         ("pO=2mm sC=100pF pS=80°", "the source sees an open circuit; the load sees ground"),
     ],
