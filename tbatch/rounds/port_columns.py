@@ -35,7 +35,9 @@ def _requirement_help() -> Iterator[tuple[str, str]]:
     """Yield the columns of every requirement: its limit, and the built network's level."""
     others = [each for each in REQUIREMENTS if each not in REJECTIONS]
     for requirement in (*REJECTIONS, *others):
-        if not isinstance(requirement, HarmonicLoad):
+        if isinstance(requirement, HarmonicLoad):
+            yield requirement.column, f"What the row asks the source to see at {requirement.order}f."
+        else:
             yield requirement.column, f"{requirement.title}: the limit that the row asks."
         yield requirement.built_column, requirement.built_help
         if isinstance(requirement, Rejection):
@@ -58,7 +60,10 @@ PORT_HELP = {
     "ladder": "The built network, source to load. Pasted into topology, it gives the row's figures again.",
     "basis": "The weakest model among its parts: ideal, estimated, datasheet or maker.",
     "refs": "The designators of the fitted parts, source to load.",
-    **{f"{slot}_built_{unit}": f"{text} 0 means left out." for slot, (unit, _, text) in _SLOTS.items()},
+    **{
+        f"{slot}_built_{unit}": f"{text} 0 is no part: a link in series, an open in shunt."
+        for slot, (unit, _, text) in _SLOTS.items()
+    },
     "margin_db": "Achieved minus asked at nominal values: the least over the row's specs. Positive is good.",
     "corner_margin_db": "The least margin over the corners of the parts, the board and the process.",
     "yield_pct": "The share of builds that meet every spec, each part, the board and the process uniform in its range.",
@@ -119,7 +124,7 @@ def echoed_inputs(outcome: Outcome) -> dict[str, Floats]:
         "q0_max",
         "power_w",
         "yield_min_pct",
-        *(each.column for each in shown_for(ports)),
+        *(each.column for each in shown_for(ports) if each not in HARMONIC_LOADS),
     )
     columns = {name: ports[name].copy() for name in names}
     for name in ("return_loss_db", "q0_max"):

@@ -15,6 +15,7 @@ from tbatch.model.ladder import (
     AT_SOURCE,
     BALUN_ENDS,
     CHUNG_LADDERS,
+    CONNECTIONS,
     EITHER_OF,
     HIGH_PI,
     HIGH_T,
@@ -23,12 +24,11 @@ from tbatch.model.ladder import (
     TOPOLOGIES,
     T,
     ladder_text,
-    slot_names,
 )
 from tbatch.model.part import NO_ITEM, widened
 from tbatch.model.port import ENDS
 from tbatch.model.problems import TbatchError
-from tbatch.model.requirements import rejections_asked_by
+from tbatch.model.requirements import HARMONIC_LOADS, rejections_asked_by
 from tbatch.model.termination import Measured, Optimum
 from tbatch.model.units import UNIT, listed, ohms, quantity
 from tbatch.rounds.design import Design
@@ -36,10 +36,18 @@ from tbatch.solver import chung
 from tbatch.solver.ideal import Q0_SLACK, as_t, as_values, ideal_designs, rounded, three_parts
 from tbatch.solver.solve import runners_up
 from tbatch.validator.spec.columns import Q0_MEANING
-from tbatch.verdict.outcome import MISS, OK, STATUSES, Outcome, values_text
+from tbatch.verdict.outcome import MISS, OK, STATUSES, BuiltChain, Outcome, empty_texts, part_name, values_text
 from tbatch.verdict.rejections import floor_setter
 from tbatch.verdict.shortfalls import joined, shortfalls
-from tbatch.writer.figures import board_text, common_mode_text, dc_text, designators, spec_figures
+from tbatch.verdict.yields import yield_text
+from tbatch.writer.figures import (
+    amplifier_lines,
+    asked_text,
+    board_text,
+    common_mode_text,
+    dc_text,
+    spec_figures,
+)
 from tbatch.writer.summary import aligned
 
 _RUNNERS_UP = 4
@@ -58,7 +66,7 @@ def find_port(names: list[str], wanted: str) -> int:
 def explanation(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
     status = outcome.status[index]
-    yield f"{outcome.spec.names[index]} (row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
+    yield f"{outcome.spec.names[index]} (spec row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
     steps = _steps(design, index) if outcome.spec.solvable[index] else iter(())
     number = 0
     for number, (title, lines) in enumerate(steps, 1):
@@ -71,13 +79,25 @@ def explanation(design: Design, index: int) -> Iterator[str]:
 
 def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
     outcome = design.outcome
-    if outcome.batch.pair_ends[index] in BALUN_ENDS:  # Chung's equations say nothing of a balun
+    amplifier = next((each for each in outcome.amplifiers if index in each.figures.chain.rows), None)
+    if amplifier or outcome.batch.pair_ends[index] in BALUN_ENDS:  # Chung's equations say nothing of these
         yield "Terminations", list(_terminations(outcome, index))
     else:
         yield from _chung_steps(outcome, index)
     if outcome.status[index] in (OK, MISS):
         yield "Parts", list(_parts(outcome, index))
         yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
+    if amplifier:
+        yield "The amplifier", list(_amplifier(outcome, amplifier))
+    if lost := yield_text(outcome, index):
+        yield "Yield", [f"{outcome.yield_pct[index]:g} % of builds meet every spec.", lost]
+
+
+def _amplifier(outcome: Outcome, built: BuiltChain) -> Iterator[str]:
+    yield f"Source to load, its rows are {listed([outcome.spec.names[row] for row in built.figures.chain.named_rows])}."
+    yield from aligned(amplifier_lines(built))
+    at = quantity(built.figures.mu_freq_hz, "Hz", 4)
+    yield f"Each figure is the worst in the band, but μ is the least anywhere in the files. That is at {at}."
 
 
 def _chung_steps(outcome: Outcome, index: int) -> Iterator[tuple[str, list[str]]]:
@@ -156,7 +176,7 @@ def _ideal_network(batch: Batch, ideal: Entry, source: complex, load: complex) -
     q1, q2 = chung.section_qs(np.array(source.real / load.real), q0)
     yield f"Q0 = {q0:.4g}, Q1 = {abs(q1):.4g}, Q2 = {abs(q2):.4g} (Eq. 10)"
     before = as_values(batch, np.array(chung.elements(np.array([source.real]), np.array([load.real]), q0)))[0]
-    rows = [["", *slot_names(shape)]]
+    rows = [["", *(f"{CONNECTIONS[each.connection]} {each.letter}" for each in shape)]]
     for title, values in (("before absorption (Eq. 11)", before), ("after absorption", ideal["values"])):
         rows.append([title, *(quantity(v, UNIT[each.usual_kind], 4) for v, each in zip(values, shape, strict=True))])
     if batch.pair_ends[0]:
@@ -166,6 +186,18 @@ def _ideal_network(batch: Batch, ideal: Entry, source: complex, load: complex) -
 
 
 def _parts(outcome: Outcome, index: int) -> Iterator[str]:
+    yield f"The ladder is {ladder_text(outcome.shapes[index])}."
+    if len(shared := outcome.network_rows(index)) > 1:
+        yield f"Its parts also serve {listed([outcome.spec.names[row] for row in shared if row != index])}."
+    if outcome.in_amplifier[index]:  # a set that is better for this row alone may be worse for the whole
+        yield "Its parts were chosen together with those of the amplifier's other networks."
+    else:
+        yield from _best_sets(outcome, index)
+    if outcome.gave_up[index]:
+        yield "The search was not complete, so a better set may exist."
+
+
+def _best_sets(outcome: Outcome, index: int) -> Iterator[str]:
     batch, chosen, shared = (
         outcome.batch.row(index),
         outcome.networks[[index]],
@@ -183,42 +215,40 @@ def _parts(outcome: Outcome, index: int) -> Iterator[str]:
     trials = batch.take(np.zeros(len(networks), int))
     figures, yields = assess(trials, networks), yield_pct(trials, networks)
     titles = ["plain rounding"] * len(plain) + ["chosen" if is_ok else "near set"] + ["next"] * len(others)
-    rows = [["", ", ".join(slot_names(outcome.shapes[index])), "margin", "corner margin", "corner loss", "yield"]]
+    shape, refs = outcome.shapes[index], outcome.refs[index]
+    names = ", ".join(part_name(shape, at, refs) for at in range(len(shape)))
+    rows = [["", names, "margin", "corner margin", "corner loss", "yield"]]
     for title, parts, each, pct in zip(titles, batch.stock.identify(networks), figures, yields, strict=True):
         levels = (f"{each[name]:.2f} dB" for name in ("margin_db", "corner_margin_db", "corner_loss_db"))
         rows.append([title, values_text(parts), *levels, f"{pct:.1f} %"])
-    yield f"The ladder is {ladder_text(outcome.shapes[index])}."
-    if len(shared) > 1:
-        yield f"Its parts also serve {listed([outcome.spec.names[row] for row in shared if row != index])}."
     yield from aligned(rows)
-    if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0])):
+    if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0], refs)):
         yield f"Plain rounding fails: it gives {joined(short)}."
     penalty = f", with {each_db:g} dB added for each part" if (each_db := batch.ports["part_penalty_db"][0]) else ""
     yield f"The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss{penalty}."
-    if outcome.gave_up[index]:
-        yield "The search was not complete, so a better set may exist."
 
 
 def _built(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
     port, figures, stock = outcome.batch.ports[index], outcome.figures[index], outcome.batch.stock
-    shape = outcome.shapes[index]
+    shape, parts, refs = outcome.shapes[index], outcome.parts[index], outcome.refs[index]
     yield from aligned(
         [
-            name + (" (each leg)" if slot.copies > 1 else ""),
-            ", ".join(refs),
-            describe(part) if part else "left out",
+            part_name(shape, at, refs) + (" (each leg)" if shape[at].copies > 1 else ""),
+            describe(part) if part else empty,
             stock.entry(part.item).mpn if part and part.item != NO_ITEM else "",
         ]
-        for name, slot, refs, part in zip(
-            slot_names(shape), shape, designators(design, index), outcome.parts[index], strict=True
-        )
+        for at, (part, empty) in enumerate(zip(parts, empty_texts(shape, parts, refs), strict=True))
     )
     rows = [
-        [name[0].lower() + name[1:], f"{built:.2f} dB", "" if math.isnan(asked) else f"asked {asked:.4g}"]
+        [name[0].lower() + name[1:], f"{built:.2f} dB", asked_text(asked)]
         for name, asked, built, _ in spec_figures(outcome, index)
     ]
     yield from aligned([*rows, ["Q0" if port["holds_q0"] else "Q", f"{figures['q0']:.4g}", ""]])
-    yield f"The source sees {ohms(figures['z_in'])}. {dc_text(outcome.networks[index], outcome.batch.pair_ends[index])}"
+    at_dc = dc_text(outcome.networks[index], outcome.batch.pair_ends[index], refs)
+    yield f"The source sees {ohms(figures['z_in'])}. {at_dc}"
+    for harmonic, z in zip(HARMONIC_LOADS, figures["z_in_harmonics"], strict=True):
+        if harmonic.applies(port) and not np.isnan(z):
+            yield f"At {harmonic.order}f it sees {ohms(z)}, where {harmonic.column} is {harmonic.cell(port)}."
     if not math.isnan(fitted_db := outcome.fitted_margin_db[index]):
         yield f"The fitted values have a margin of {fitted_db:.2f} dB."

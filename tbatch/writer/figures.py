@@ -7,12 +7,23 @@ import numpy as np
 
 from tbatch.circuit.figures import built_levels_db
 from tbatch.model.board import delay_s, length_text
-from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, BALUN_ENDS, dc_path, positions_of, slot_names
+from tbatch.model.ladder import ABSENT, AS_FEED, AT_LOAD, AT_SOURCE, BALUN_ENDS, dc_path, positions_of
 from tbatch.model.part import Networks, dc_traits, shape_of
 from tbatch.model.port import ENDS, TYPED
 from tbatch.model.units import ohms, quantity
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import Outcome
+from tbatch.verdict.outcome import BuiltChain, Outcome, Refs, the_part
+from tbatch.writer.tables.amplifiers import amplifier_figures
+
+_AMPLIFIER_LINES = (
+    ("gain", "gain_built_db", "{:.2f} dB", "gain_db"),
+    ("noise figure", "nf_built_db", "{:.2f} dB", "nf_db"),
+    ("S11", "s11_db", "{:.1f} dB", ""),
+    ("S22", "s22_db", "{:.1f} dB", ""),
+    ("μ", "mu_built", "{:.3f}", "mu_min"),
+    ("yield", "yield_pct", "{:g} %", "yield_min"),
+)
+"""Each figure's name, its column, how it is written, and the spec's column for its limit."""
 
 
 class Figure(NamedTuple):
@@ -36,6 +47,21 @@ def spec_figures(outcome: Outcome, index: int) -> list[Figure]:
     return lines
 
 
+def amplifier_lines(built: BuiltChain) -> list[tuple[str, str, str]]:
+    """Return an amplifier's figures in words: each one's name, its level, and what is asked of it or empty text."""
+    numbers = amplifier_figures(built)
+    numbers["yield_min"] = np.fmax.reduce(built.together.batch.ports["yield_min_pct"][built.figures.chain.named_rows])
+    return [
+        (name, pattern.format(numbers[column]), asked_text(numbers.get(limit, math.nan)))
+        for name, column, pattern, limit in _AMPLIFIER_LINES
+        if not math.isnan(numbers[column])
+    ]
+
+
+def asked_text(limit: float) -> str:
+    return "" if math.isnan(limit) else f"asked {limit:.4g}"
+
+
 def designators(design: Design, index: int) -> list[tuple[str, ...]]:
     """Return the designators of each of a row's slots, P's first. A slot that has no footprint has none."""
     return [tuple(filter(None, refs)) for refs in design.refs[index]]
@@ -56,7 +82,7 @@ def common_mode_text(outcome: Outcome, index: int) -> str:
     return f"The {end}'s common-mode impedance is {ohms(complex(z[0]))}, {origin}."
 
 
-def dc_text(network: Networks, pair_ends: int) -> str:
+def dc_text(network: Networks, pair_ends: int, refs: Refs = ()) -> str:
     """Say what each end of a network sees at DC, and which end each feed reaches."""
     shape, traits, sentences = shape_of(network), dc_traits(list(network)), []
     positions = positions_of(shape)
@@ -72,7 +98,7 @@ def dc_text(network: Networks, pair_ends: int) -> str:
                 is_capacitor=[own and at not in slots for at, own in enumerate(traits.is_capacitor)],
             )
             if dc_path(positions, alone, end, pair_ends, AS_FEED)[0]:
-                seen.append(f"the feed {slot_names(shape)[slots[0]]}")
+                seen.append(f"the feed through {the_part(shape, slots[0], refs)}")
         sentences.append(f"the {name} sees {' and '.join(seen) or 'an open circuit'}")
     return f"At DC {'; '.join(sentences)}."
 

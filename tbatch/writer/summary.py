@@ -9,6 +9,7 @@ from tbatch.bom.designators import natural_order
 from tbatch.bom.lines import IN_CATALOG
 from tbatch.model.board import has_layout
 from tbatch.model.ladder import ACROSS, IN_SHUNT
+from tbatch.model.part import is_line
 from tbatch.model.units import counted, listed
 from tbatch.parts.sources import DEFAULT_TOLERANCE, EXACT, LIBRARY, is_on_chip
 from tbatch.parts.stock import BASES
@@ -18,6 +19,7 @@ from tbatch.validator.spec.columns import Q0_MEANING, SPEC_COLUMNS, forms
 from tbatch.validator.spec.validation import parse_defaults
 from tbatch.validator.tables.table import Table
 from tbatch.verdict.outcome import OK, STATUSES, Outcome
+from tbatch.writer.figures import amplifier_lines
 
 Facts = list[tuple[str, str | int]]
 """Labels and their values, for a table of two columns."""
@@ -62,7 +64,8 @@ def verdict(design: Design) -> str:
 def _assumptions(outcome: Outcome) -> list[str]:
     """Return a sentence, if ports on the BOM were judged with ideal parts, or not on their own copper."""
     rows = outcome.bought
-    is_ideal = outcome.basis[rows] == BASES.index("ideal")
+    has_parts = ((outcome.networks["value"][rows] > 0) & ~is_line(outcome.networks)[rows]).any(axis=1)
+    is_ideal = has_parts & (outcome.basis[rows] == BASES.index("ideal"))
     boards = outcome.batch.ports["board"][rows]
     has_no_board, is_planned = ~has_layout(boards), (boards["plane_depth_m"] > 0) & (boards["layout"] == 0)
     said = []
@@ -112,6 +115,15 @@ def notices(design: Design) -> list[str]:
     return said
 
 
+def amplifiers(design: Design) -> Iterator[tuple[str, str]]:
+    """Yield each amplifier's name, and a line with its status and its figures."""
+    outcome = design.outcome
+    for built in outcome.amplifiers:
+        row = built.figures.chain.named_rows[0]
+        said = (f"{name} {level}" + (f" ({asked})" if asked else "") for name, level, asked in amplifier_lines(built))
+        yield clipped(outcome.spec.names[row], 40), f"{STATUSES[outcome.status[row]]}, {', '.join(said)}"
+
+
 def counts(design: Design) -> Facts:
     outcome, lines = design.outcome, design.bom.active
     errors = sum(problem.severity == "error" for problem in design.problems)
@@ -143,11 +155,14 @@ def settings(design: Design) -> Facts:
     return [*facts, ("tbatch", __version__)]
 
 
+def given_columns(design: Design) -> set[str]:
+    """Return the columns that the spec has, or that --set gives."""
+    return {*parse_defaults(design.settings.defaults), *(each.column for each in design.outcome.spec.table.headings)}
+
+
 def assumes_source(design: Design) -> bool:
     """Whether neither a column nor --set gives the source, so that every source is 50 Ω."""
-    headings = design.outcome.spec.table.headings
-    given = {*parse_defaults(design.settings.defaults), *(heading.column for heading in headings)}
-    return given.isdisjoint((*forms("source"), "x_source"))
+    return given_columns(design).isdisjoint((*forms("source"), "x_source"))
 
 
 def defaults_used(design: Design) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,7 @@ bench sets whatever varies with frequency again before each carrier and harmonic
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -19,14 +20,15 @@ from tbatch.circuit.pairs import Across, Pair
 from tbatch.circuit.scan import judged_points
 from tbatch.model.arms import Arm, C, L, Par, R, Ser, Y, in_series, j_omega_of
 from tbatch.model.arrays import Complexes, Floats
-from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, joined_legs, positions_of, sections_of, slot_names
-from tbatch.model.part import NO_ITEM, Networks, is_line
+from tbatch.model.ladder import AT_LOAD, AT_SOURCE, BALUN_ENDS, joined_legs, positions_of, sections_of
+from tbatch.model.part import NO_ITEM, is_line
 from tbatch.model.port import ENDS, TYPED
-from tbatch.model.requirements import highest_harmonic, shown_for
+from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, asked_by, highest_harmonic, shown_for
 from tbatch.parts.model import equivalent_circuit
 from tbatch.rounds.design import Design
+from tbatch.verdict.outcome import Outcome, empty_texts, part_name
 from tbatch.writer.exports.touchstone import heading
-from tbatch.writer.figures import common_mode_text, designators
+from tbatch.writer.figures import common_mode_text
 from tbatch.writer.summary import one_line
 
 _NEGLIGIBLE_OHM = 1e-6
@@ -150,8 +152,9 @@ class _Deck:
         )
 
     def _unique(self, stem: str) -> str:
-        self._counts[stem] += 1
-        return stem if self._counts[stem] == 1 and len(stem) > 1 else f"{stem}_{self._counts[stem]}"
+        self._counts[stem.lower()] += 1  # SPICE knows no case
+        count = self._counts[stem.lower()]
+        return stem if count == 1 and len(stem) > 1 else f"{stem}_{count}"
 
 
 def _t_equivalent(block: Block, j_omega: Complexes) -> list[Block]:
@@ -189,7 +192,8 @@ def _pins(batch: Batch) -> tuple[Nodes, Nodes]:
     return source, load
 
 
-def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_hz: Floats) -> list[str | Card]:
+def _network(outcome: Outcome, index: int, freq_hz: Floats) -> list[str | Card]:
+    batch, network, refs = outcome.batch.row(index), outcome.networks[index], outcome.refs[index]
     circuit, stock = batch.circuit(network[None]), batch.stock
     parts = [network[at, ...] for at in range(len(circuit.ladder))]
     deck = _Deck(
@@ -199,15 +203,16 @@ def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_
             for part in parts
         ],
     )
-    positions, blocks, names = positions_of(circuit.ladder), circuit.positions(freq_hz), slot_names(circuit.ladder)
+    positions, blocks = positions_of(circuit.ladder), circuit.positions(freq_hz)
+    names = [part_name(circuit.ladder, at, refs) for at in range(len(parts))]
+    empty = empty_texts(circuit.ladder, outcome.parts[index], refs)
 
     def walk(section: range, nodes: Nodes) -> Nodes:
         for number in section:
             for at in positions[number].slots:
                 mpn = one_line(stock.entry(int(parts[at]["item"])).mpn) if parts[at]["item"] != NO_ITEM else ""
-                words = ("*", names[at], *refs[at], mpn, "" if parts[at]["value"] else "is left out")
-                deck.lines.append(" ".join(filter(None, words)))
-            deck.name = "_".join(names[at] for at in positions[number].slots)
+                deck.lines.append(f"* {one_line(names[at])} {mpn or empty[at].replace('Ω', 'ohm')}".rstrip())
+            deck.name = "_".join(re.sub("[^A-Za-z0-9]", "", names[at]) for at in positions[number].slots)
             nodes = deck.section(blocks[number], nodes)
         return nodes
 
@@ -227,6 +232,12 @@ def _network(batch: Batch, network: Networks, refs: list[tuple[str, ...]], freq_
     return [*deck.lines, *(f"V_{pin} {node} {pin} 0" for node, pin in zip(nodes, load, strict=True))]
 
 
+def _complex(number: Complexes) -> str:
+    """Write one complex number as ngspice's formulas take it."""
+    z = complex(np.asarray(number).item())
+    return f"(({z.real:.12g}), ({z.imag:.12g}))"
+
+
 class _Bench:
     """The terminations, and the analyses that give the figures.
 
@@ -243,6 +254,7 @@ class _Bench:
         shortened = batch.changed(**{name: np.minimum(board[name], 0) for name in ("feed_source_s", "feed_load_s")})
         self.source, self.load = (z[:, 0] for z in shortened.ends(freq_hz[:, None]))
         self.common = batch.common_mode().at(freq_hz, board) if self.pair_ends in BALUN_ENDS else None
+        self._taken_off = feed(shortened.ports["board"], "source")
         self._runs = 0
 
     def terminations(self) -> list[str | Card]:
@@ -273,16 +285,33 @@ class _Bench:
     def _amps(self, meter: str, end: int) -> str:
         return f"(i(v{meter}_p) + i(v{meter}_n)) / 2" if self.pair_ends & end else f"i(v{meter})"
 
-    def _run(self, at: int, driver: str = "") -> Iterator[str]:
-        """Yield an analysis at one frequency. A ``driver`` takes the place of a balanced source's two."""
-        sizes = {"vdrive_p": (0, 0.5), "vdrive_n": (0, 0.5), driver: (1, 0)} if driver else {}
-        yield from (f"alter @{name}[acmag] = {during}" for name, (during, _) in sizes.items())
+    def _sources(self, meter: str, end: int) -> list[str]:
+        return [f"v{meter}_p", f"v{meter}_n"] if self.pair_ends & end else [f"v{meter}"]
+
+    def _run(self, at: int, drivers: Sequence[str] = ()) -> Iterator[str]:
+        """Yield an analysis at one frequency. Any ``drivers`` share one volt, in the source's place."""
+        usual = self._sources("drive", AT_SOURCE) if drivers else []
+        sizes = {name: (0.0, 1 / len(usual)) for name in usual} | {name: (1 / len(drivers), 0.0) for name in drivers}
+        yield from (f"alter @{name}[acmag] = {during:g}" for name, (during, _) in sizes.items())
         yield f"ac lin 1 {self.freq_hz[at].item()!r} {self.freq_hz[at].item()!r}"
-        yield from (f"alter @{name}[acmag] = {after}" for name, (_, after) in sizes.items())
+        yield from (f"alter @{name}[acmag] = {after:g}" for name, (_, after) in sizes.items())
         self._runs += 1
 
     def _gain(self, at: int, source: Complexes) -> str:
         return f"4 * {source[at].real:.12g} * {self.load[at].real:.12g} * mag({self._amps('sense', AT_LOAD)})^2"
+
+    def _return_loss(self, z: complex, meter: str, end: int) -> str:
+        """Return the formula for the end that is driven, whose own impedance is ``z``."""
+        return f"-20 * log10(max(mag(1 + 2 * {z.real:.12g} * {self._amps(meter, end)}), 1e-5))"
+
+    def _seen_from_source(self, at: int, order: int) -> Iterator[str]:
+        """Yield the commands that print the impedance which the source sees in the last analysis."""
+        yield f"let z = -1 / ({self._amps('drive', AT_SOURCE)}) - {_complex(self.source[at])}"
+        if self._taken_off:
+            a, b, c, d = map(_complex, chain_matrix(self._taken_off, j_omega_of(self.freq_hz[[at]])))
+            yield f"let z = ({a} * z + {b}) / ({c} * z + {d})"
+        for name, part in ((f"r_in_h{order}", "real"), (f"x_in_h{order}", "imag")):
+            yield from (f"let {name} = {part}(z)", f"print {name}")
 
     def analysis(self, cards: dict[str, Card], orders: int) -> Iterator[str]:
         """Yield the commands for each carrier and then its harmonics.
@@ -290,6 +319,8 @@ class _Bench:
         A figure is carried on as the worst so far, and printed at the last carrier.
         """
         kept_in: dict[str, int] = {}
+        asked = asked_by(self.batch.ports)
+        terminated = [each.order for each in HARMONIC_LOADS if each in asked]
 
         def keep(name: str, figure: str, worst: str) -> Iterator[str]:
             yield f"let {name} = " + (f"{worst}(ac{kept_in[name]}.{name}, {figure})" if name in kept_in else figure)
@@ -304,20 +335,26 @@ class _Bench:
             yield from self._run(at)
             yield f"let gain = {self._gain(at, self.source)}"
             if not at:
-                reflected = f"1 + 2 * {self.source[0].real:.12g} * {self._amps('drive', AT_SOURCE)}"
-                yield from (f"let return_loss_db = -20 * log10(max(mag({reflected}), 1e-5))", "print return_loss_db")
+                yield f"let return_loss_db = {self._return_loss(self.source[0], 'drive', AT_SOURCE)}"
+                yield "print return_loss_db"
+            if at + 1 in terminated:
+                yield from self._seen_from_source(at, at + 1)
             if (order := at % orders + 1) == 1:
                 carrier = self._runs
                 yield from keep("insertion_loss_db", "-10 * log10(gain)", "max")
+                from_load = self._sources("sense", AT_LOAD)
                 if self.pair_ends == AT_SOURCE:
-                    yield from self._run(at, "vsense")
+                    yield from self._run(at, from_load)
                 if self.pair_ends in BALUN_ENDS:
                     plus, minus = (f"v({pin})" for pin in max(_pins(self.batch), key=len))
                     skew = f"mag({plus} + {minus}) / mag({plus} - {minus})"
                     yield from keep("balance_db", f"-20 * log10(max({skew}, 1e-5))", "min")
+                if LOAD_RETURN_LOSS in asked:
+                    yield from self._run(at, from_load)
+                    yield from keep(LOAD_RETURN_LOSS.column, self._return_loss(self.load[at], "sense", AT_LOAD), "min")
                 continue
             if self.pair_ends == AT_SOURCE and self.common is not None and order % 2 == 0:
-                yield from self._run(at, "vcommon_source")
+                yield from self._run(at, ["vcommon_source"])
                 yield f"let gain = max(ac{self._runs - 1}.gain, {self._gain(at, self.common)})"
             yield from keep(f"h{order}_db", f"10 * log10(ac{carrier}.gain / gain)", "min")
 
@@ -329,7 +366,7 @@ def netlist(design: Design, index: int) -> str:
     carriers_hz = judged_points(batch, outcome.networks[[index]], shown_for(batch.ports)).carriers_hz[:, 0]
     freq_hz = np.outer(list(dict.fromkeys(carriers_hz.tolist())), np.arange(1, orders + 1)).ravel()
     bench, pins = _Bench(batch, freq_hz), " ".join(pin for end in _pins(batch) for pin in end)
-    network, ends = _network(batch, outcome.networks[index], designators(design, index), freq_hz), bench.terminations()
+    network, ends = _network(outcome, index, freq_hz), bench.terminations()
     cards = {f"{each.name[0]}.xmatch.{each.name}": each for each in network if isinstance(each, Card)}
     cards |= {each.name: each for each in ends if isinstance(each, Card)}
     lines = [
