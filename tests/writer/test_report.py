@@ -251,6 +251,12 @@ def test_a_part_has_one_name_and_a_link_is_not_an_empty_footprint(report):
     assert card.locator(".smith .tag").all_text_contents() == ["L7", "C4"]
 
 
+def test_the_drawing_and_the_words_name_a_part_alike(report, many):
+    for card in report(many).locator(".design").all():
+        named = re.search(r"most is lost to (\w+) \(", card.text_content())[1]
+        assert named in card.locator(".drawing .name").all_text_contents()
+
+
 def test_a_row_says_which_table_it_is_of(report):
     result = design(UNCONFIRMED, {"port": "empty"})
     places = [row["Where"] for row in table(report(result), "problems")]

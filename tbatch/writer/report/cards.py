@@ -166,7 +166,8 @@ class PortCards:
         if (layout := outcome.batch.layout_of(index)) is None:
             return None
         shape = outcome.shapes[index]
-        held = contents(shape, outcome.parts[index], [True] * len(shape), rated=False)
+        refs = tuple((mount.ref,) for mount in layout.slot_mounts[: len(shape)])
+        held = contents(shape, outcome.parts[index], refs, rated=False)
         texts = [text for slot, text in zip(shape, held, strict=True) for _ in range(slot.copies)]
         drawing = copper(layout, {mount.ref: text for mount, text in zip(layout.mounts, texts, strict=False)})
         if drawing not in self._drawn:

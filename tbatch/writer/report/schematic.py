@@ -27,15 +27,13 @@ from tbatch.model.ladder import (
     Position,
     conducts,
     joined_legs,
-    link_slots,
     positions_of,
     sections_of,
-    slot_names,
 )
 from tbatch.model.part import Networks, Parts
 from tbatch.model.units import ohms, quantity
 from tbatch.rounds.design import Design
-from tbatch.verdict.outcome import Outcome, value_text
+from tbatch.verdict.outcome import Outcome, Refs, empty_texts, part_name, value_text
 from tbatch.writer.figures import designators
 from tbatch.writer.summary import clipped
 
@@ -153,30 +151,22 @@ def _label(x: float, y: float, number: int, anchor: str) -> str:
 
 
 def part_names(design: Design, index: int) -> list[list[str]]:
-    """Return what each slot's part is called, on a pair P's and then N's.
-
-    With no designator it is called by its slot. Among designators, an empty slot has no name to be confused with them.
-    """
-    shape, parts, refs = design.outcome.shapes[index], design.outcome.parts[index], designators(design, index)
+    """Return what each slot's part is called, as the messages call it; on a pair P's and then N's."""
+    shape, refs = design.outcome.shapes[index], designators(design, index)
     return [
-        [clipped(each, 12) for each in own] + [name if part or not any(refs) else ""] * (slot.copies - len(own))
-        for slot, name, part, own in zip(shape, slot_names(shape), parts, refs, strict=True)
+        [clipped(each, 12) for each in own] + [part_name(shape, at)] * (slot.copies - len(own))
+        for at, (slot, own) in enumerate(zip(shape, refs, strict=True))
     ]
 
 
-def contents(shape: Ladder, parts: Parts, has_footprint: Sequence[bool], *, rated: bool) -> list[str]:
+def contents(shape: Ladder, parts: Parts, refs: Refs, *, rated: bool) -> list[str]:
     """Say what each slot holds, with its tolerance if ``rated``."""
-    links = [False] * len(parts) if all(parts) else link_slots(shape, [bool(part) for part in parts])
-    texts = []
-    for slot, part, is_link, is_placed in zip(shape, parts, links, has_footprint, strict=True):
+    texts = [""] * len(parts) if all(parts) else empty_texts(shape, parts, refs)
+    for at, (slot, part) in enumerate(zip(shape, parts, strict=True)):
         if part and slot.is_line:
-            texts.append(quantity(part.value, "m", 5) + (f", {slot.z_ohm:g} Ω" if slot.z_ohm else ""))
+            texts[at] = quantity(part.value, "m", 5) + (f", {slot.z_ohm:g} Ω" if slot.z_ohm else "")
         elif part:
-            texts.append(rated_value(part) if rated else value_text(part))
-        elif is_link:
-            texts.append("0 Ω link" if is_placed else "trace")
-        else:
-            texts.append("do not fit" if is_placed else "no part")
+            texts[at] = rated_value(part) if rated else value_text(part)
     return texts
 
 
@@ -184,13 +174,13 @@ def labels(design: Design, index: int) -> list[tuple[str, str]]:
     """Return the names and values that fill a row's drawing: the source, the load, and then each part."""
     outcome = design.outcome
     port, shape = outcome.batch.ports[index], outcome.shapes[index]
-    held = contents(shape, outcome.parts[index], [any(refs) for refs in design.refs[index]], rated=True)
+    held = contents(shape, outcome.parts[index], design.refs[index], rated=True)
     return [
         ("Source", ohms(port["z_source"])),
         ("Load", ohms(port["z_load"])),
         *(
-            (f"{name}, feed".lstrip(", ") if slot.connection == AS_FEED else name, text)
-            for slot, names, text in zip(shape, part_names(design, index), held, strict=True)
+            (f"{name}, feed" if slot.connection == AS_FEED and any(refs) else name, text)
+            for slot, refs, names, text in zip(shape, design.refs[index], part_names(design, index), held, strict=True)
             for name in names
         ),
     ]
