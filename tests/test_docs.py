@@ -130,7 +130,7 @@ def test_every_reason_in_the_code_is_declared():
     )
     used = {name for place in places for name in re.findall(place, source)}
     columns = {*SPEC_COLUMNS, *CATALOG_COLUMNS, *BOM_COLUMNS, *PORT_HELP, *NETWORK_HELP, *ELEMENT_HELP, *BOARD.names}
-    assert used - columns - REASONS.keys() == set()
+    assert used - columns - AMPLIFIER_HELP.keys() - REASONS.keys() == set()
     assert [reason for reason in REASONS if f'"{reason}"' not in source] == []
 
 

@@ -93,11 +93,12 @@ def show_changes(design: Design) -> None:
 
 def _place(problem: Problem) -> list[str]:
     """Return the table, the row and the port to print before a problem, less what its message says already."""
-    row = [f"{problem.table} row {problem.row}"] if problem.row else []
+    table = "the spec" if problem.table == "spec" else problem.table
+    row = [f"row {problem.row} of {table}"] if problem.row else []
     if problem.port:
         return [*(row if problem.table == "spec" else []), summary.clipped(problem.port, 40)]
     if re.search(rf"\b[Rr]ow {problem.row}\b", problem.message):
-        return [] if problem.table in problem.message else [problem.table]
+        return [] if table in problem.message else [f"in {table}"]
     names_cell = problem.cell and problem.cell in problem.message
     return [] if names_cell or problem.message.startswith("BOM line") else row
 

@@ -66,7 +66,7 @@ def find_port(names: list[str], wanted: str) -> int:
 def explanation(design: Design, index: int) -> Iterator[str]:
     outcome = design.outcome
     status = outcome.status[index]
-    yield f"{outcome.spec.names[index]} (spec row {outcome.spec.table.row_numbers[index]}): {STATUSES[status]}"
+    yield f"{outcome.spec.names[index]} (row {outcome.spec.table.row_numbers[index]} of the spec): {STATUSES[status]}"
     steps = _steps(design, index) if outcome.spec.solvable[index] else iter(())
     number = 0
     for number, (title, lines) in enumerate(steps, 1):
@@ -89,7 +89,8 @@ def _steps(design: Design, index: int) -> Iterator[tuple[str, list[str]]]:
         yield "As built" if outcome.status[index] == OK else "The near set", list(_built(design, index))
     if amplifier:
         yield "The amplifier", list(_amplifier(outcome, amplifier))
-    if lost := yield_text(outcome, index):
+    lost = yield_text(outcome, index)
+    if lost and not any(lost in problem.message for problem in design.faults_by_row.get(index, [])):
         yield "Yield", [f"{outcome.yield_pct[index]:g} % of builds meet every spec.", lost]
 
 
@@ -225,7 +226,10 @@ def _best_sets(outcome: Outcome, index: int) -> Iterator[str]:
     if len(plain) and (short := shortfalls(batch, 0, networks[0], figures[0], refs)):
         yield f"Plain rounding fails: it gives {joined(short)}."
     penalty = f", with {each_db:g} dB added for each part" if (each_db := batch.ports["part_penalty_db"][0]) else ""
-    yield f"The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss{penalty}."
+    if math.isnan(least_pct := np.fmax.reduce(outcome.batch.ports["yield_min_pct"][shared])):
+        yield f"The rule: meet the spec; then the best corner margin, up to 0 dB; then the least corner loss{penalty}."
+    else:
+        yield f"The rule: meet the spec with a yield of {least_pct:g} %; then the fewest parts; then the least loss."
 
 
 def _built(design: Design, index: int) -> Iterator[str]:

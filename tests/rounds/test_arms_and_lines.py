@@ -77,7 +77,7 @@ def test_a_trap_whose_part_is_banned_keeps_its_footprints(trip):
 
 def test_a_line_of_another_impedance_is_a_new_layout(tmp_path):
     trip = respecified(tmp_path, PLAIN | {"topology": "sT=2mm pC=1.5pF"}, topology="sT=2mm@70 pC=1.5pF")
-    assert "t1 goes from 2 mm to 2 mm of 70 Ω" in trip.message("layout_changed")
+    assert "the line goes from 2 mm to 2 mm of 70 Ω" in trip.message("layout_changed")
 
 
 def test_lines_go_once_they_are_no_longer_allowed(tmp_path):

@@ -1,5 +1,7 @@
 """From the example's spec, through a buyer's spreadsheet, to an order and a schematic."""
 
+import re
+
 from typer.testing import CliRunner
 
 from tbatch.cli.commands import app
@@ -43,7 +45,10 @@ def test_three_rounds_end_in_an_order_and_a_schematic_that_agree_with_the_design
     assert (fitted["L1"], fitted["L3"]) == (first["L1"], first["L3"])
 
     numbers = {ref: mpn for ref, (_, mpn) in fitted.items() if mpn}
-    simulated = [word[3:] for ladder in result.ports.ladder for word in ladder.split() if word[3:] != "0"]
+    # Each word of the NFC reader's ladder stands for two parts.
+    ladders = zip(result.ports.ladder, result.ports.port == "NFC", strict=True)
+    terms = [(re.findall(r"=([\w-]+)", ladder), 1 + is_pair) for ladder, is_pair in ladders]
+    simulated = [mpn for own, copies in terms for mpn in own if mpn != "0" for _ in range(copies)]
     assert simulated == [mpn for mpn in numbers.values() if mpn in library()]
     order = csv_rows(result.write(tmp_path / "order", "digikey")[0])
     assert {ref: row["Part Number"] for row in order for ref in row["Customer Reference"].split(",")} == numbers

@@ -32,10 +32,10 @@ def test_explain_and_the_netlist_tell_a_link_from_an_empty_footprint(cli, tmp_pa
     row = '915 MHz,50,fL=220nH sL=0 pC=0 sC=100pF,"L8 L5 C2 C1",A'
     spec = text_file(tmp_path, f"freq,z_load,topology,refs,port\n{row}")
     said = cli("explain", spec, "A").stdout
-    assert "(spec row 2)" in said and "the feed through L8" in said
+    assert "(row 2 of the spec)" in said and "the feed through L8" in said
     assert re.search(r"L5 +0 Ω link\n +C2 +do not fit\n +C1 +100 pF", said)
     printed = cli("run", spec, "--format", "spice", "-o", "out").stdout
-    assert "spec row 2, A: L5 is not needed. It takes a 0 Ω link." in printed
+    assert "row 2 of the spec, A: L5 is not needed. It takes a 0 Ω link." in printed
     circuit = (tmp_path / "out/spice/A.cir").read_text().partition(".ends")[0]
     assert "* L5 0 ohm link" in circuit and "* C2 do not fit" in circuit and "\nC_C1 " in circuit
     assert not any(SLOT_NAME.search(text) or "left out" in text for text in (said, printed, circuit))

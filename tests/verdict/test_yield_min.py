@@ -109,7 +109,7 @@ def test_it_names_the_spec_and_the_part_that_cost_most():
     # The coil's 10 % moves 6 Ω of its 57, and the small capacitor hardly matters.
     cells = {"z_load": "50-j57.5", "topology": "pC=0.1pF sL=10nH", "tol_l": "10%", "return_loss_db": 26, "h2_db": 0.5}
     message = one(cells | {"yield_min": 99}).message
-    assert "first to fail is return_loss_db" in message and re.search(r"lost to \w+ \(10 nH\)", message)
+    assert "first to fail is return_loss_db" in message and re.search(r"lost to the \w* ?inductor \(10 nH\)", message)
     assert "the yield would be 100 %" in message
 
 
