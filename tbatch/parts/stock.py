@@ -237,10 +237,29 @@ class Stock:
             is_named = library_facts()["family_bit"][parts["fit"]] & part_spec["families"] > 0
             is_default = np.isfinite(library_facts()["family_rank"][parts["fit"]]) | (part_spec["source"] != LIBRARY)
             suits &= np.where(part_spec["families"] > 0, is_named, is_default)
-        for ban in self.bans:
-            if ban.kind == kind and ban.item == NO_ITEM:
-                suits &= ~(_is_generic(parts, ban) & ~is_on_chip(part_spec["source"]))
+        if self.bans:
+            suits &= ~(self._is_banned_generic(kind, parts) & ~is_on_chip(part_spec["source"]))
         return np.asarray(suits)
+
+    @cached_property
+    def _generic_bans(self) -> dict[Kind, PartRecords]:
+        """The banned parts that have no number, by kind, in rising order of value."""
+        generic = sorted((ban for ban in self.bans if ban.item == NO_ITEM), key=lambda ban: ban.value)
+        return {kind: self.own_figures([ban for ban in generic if ban.kind == kind], as_cells=False) for kind in KINDS}
+
+    def _is_banned_generic(self, kind: Kind, parts: PartRecords) -> Mask:
+        bans, is_banned = self._generic_bans[kind], np.zeros(parts.shape, bool)
+        at, stop = (bans["value"].searchsorted(parts["value"] * (1 + side * _SLACK)) for side in (-1, 1))
+        # Each turn compares every part with one more ban of its value.
+        while (has_more := at < stop).any():
+            own = {name: bans[name][at[has_more]] for name in ("tolerance", "relative", "package")}
+            is_banned[has_more] |= (
+                (np.abs(parts["tolerance"][has_more] - own["tolerance"]) <= _SLACK * own["tolerance"])
+                & (parts["relative"][has_more] == own["relative"])
+                & (parts["package"][has_more] == own["package"])
+            )
+            at = at + 1
+        return np.asarray(is_banned & (parts["item"] == NO_ITEM))
 
     def suits(self, slot: Slot, part: PartId | None) -> bool:
         """Say whether a part, or its absence, agrees with what the spec fixes in a slot."""
@@ -336,16 +355,6 @@ class Stock:
         if code != packages.OTHER_PACKAGE:
             return packages.PACKAGE_NAMES[code]
         return "" if item == NO_ITEM else self.entry(item).package
-
-
-def _is_generic(parts: PartRecords, part: PartId) -> Mask:
-    return np.asarray(
-        np.isclose(parts["value"], part.value, rtol=_SLACK, atol=0)
-        & np.isclose(parts["tolerance"], part.tolerance.size, rtol=_SLACK, atol=0)
-        & (parts["relative"] == part.tolerance.relative)
-        & (parts["package"] == packages.package_code(part.package))
-        & (parts["item"] == NO_ITEM)
-    )
 
 
 def _library_parts(indices: Indices) -> PartRecords:

@@ -223,10 +223,14 @@ def _least_changes(
     searched = iter(with_candidates(batch, [each.repair for each in needed if not each.repair.is_displaced]))
     needed = [each if each.repair.is_displaced else each._replace(repair=next(searched)) for each in needed]
     repairs = with_proposals(batch, [each.repair for each in needed], ANEW, needed)
-    for repair, best in choose(batch, repairs, on_bom):
-        if best.size != ANEW:
-            own, count = batch.take(repair.rows), len(repair.rows)
-            yield repair.rows, as_solutions(own, own.fitted([best.shape] * count, [best.parts] * count))
+    chosen = [(repair, best) for repair, best in choose(batch, repairs, on_bom) if best.size != ANEW]
+    if chosen:
+        rows, bests = zip(*((row, best) for repair, best in chosen for row in repair.rows.tolist()), strict=True)
+        own = batch.take(np.array(rows))
+        yield (
+            np.array(rows),
+            as_solutions(own, own.fitted([best.shape for best in bests], [best.parts for best in bests])),
+        )
 
 
 def _on_sent_shapes(edits: Edits, spec: Spec, solutions: Solutions) -> list[tuple[Rows, Solutions]]:

@@ -260,9 +260,10 @@ def choose(batch: Batch, repairs: list[Repair], on_bom: set[PartId]) -> Iterator
     others = _equal_sets(batch, [(repair, best) for repair, best in bests if best.ladder])
     for repair, first in bests:
         if sets := others.get(repair):
-            fewest = with_fewest_new_lines(sets, {*on_bom, *repair.parts})
+            fewest = with_fewest_new_lines(sets, on_bom.union(filter(None, repair.parts)))
             proposal = _proposal(batch.stock, repair, first.ladder, sets[fewest])
-            (repair,) = with_proposals(batch, [repair], first.size, [proposal])
+            if proposal.parts != first.parts:
+                (repair,) = with_proposals(batch, [repair], first.size, [proposal])
         best = repair.best(on_bom) or first
         on_bom = on_bom.union(filter(None, best.parts))
         yield repair, best

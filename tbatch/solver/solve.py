@@ -38,7 +38,14 @@ from tbatch.solver.solutions import (
     unsolved,
     widened_choices,
 )
-from tbatch.solver.three_part.search import choose_three_parts, chunk_size, is_three_part, three_part_alternatives
+from tbatch.solver.three_part.search import (
+    as_named,
+    choose_around,
+    choose_three_parts,
+    chunk_size,
+    is_three_part,
+    three_part_alternatives,
+)
 from tbatch.validator.spec.checked import Spec, batch_of
 
 _IDEAL_DIGITS = 6
@@ -144,6 +151,11 @@ def _first_search(batch: Batch, is_open: Mask, effort: Effort) -> Solutions:
         doubtful = quick[has_yield[quick] & solutions["choice"]["found"][quick]]
         is_open[quick] = False
         is_open[doubtful] = ~_serves_for_yield(batch.take(doubtful), solutions[doubtful])
+    if batch.ladders:
+        named, held = as_named(batch)
+        if (typed := np.flatnonzero(is_open & is_three_part(named))).size:
+            choices = solutions["choice"][typed] = choose_around(named.take(typed), held[typed])
+            is_open[typed] = choices["gave_up"] | (~choices["found"] & effort.with_near_sets)
     if (rest := np.flatnonzero(is_open)).size:
         solutions[rest] = choose_ladders(batch.take(rest), effort)
     return solutions
@@ -314,16 +326,19 @@ def _with_real_data(batch: Batch, solutions: Solutions) -> Solutions:
 def alternatives(batch: Batch, networks: Networks, threshold: Threshold, most: int) -> tuple[Rows, Choices]:
     """Return each network's best sets that reach the threshold, from the best down, each with its first port."""
     ports, choices = [np.zeros(0, int)], [np.zeros(0, choice_dtype(batch.width))]
-    is_quick = is_three_part(batch)
-    for chunk in batch.take(is_quick).chunks(chunk_size):
+    named, held = as_named(batch)
+    is_quick = is_three_part(named)
+    for chunk in named.take(is_quick).chunks(chunk_size):
         rows = np.flatnonzero(is_quick)[chunk]
-        port, found = three_part_alternatives(batch.take(rows), threshold.take(rows), most)
+        port, found = three_part_alternatives(named.take(rows), held[rows], threshold.take(rows), most)
         ports.append(rows[port])
         choices.append(widened_choices(found, batch.width))
-    for rows in groups(batch.first_rows):
-        if not is_quick[rows[0]]:
-            choices.append(ladder_alternatives(batch.take(rows), networks[rows[0]], threshold.take(rows), most))
-            ports.append(np.full(len(choices[-1]), rows[0]))
+    # A typed ladder that found nothing may hold a part that is not on offer.
+    is_done = is_three_part(batch) | np.isin(np.arange(len(batch)), np.concatenate(ports))
+    rest = [rows for rows in groups(batch.first_rows) if not is_done[rows[0]]]
+    for rows, found in ladder_alternatives(batch, rest, networks, threshold, most):
+        ports.append(np.full(len(found), rows[0]))
+        choices.append(found)
     order = np.argsort(np.concatenate(ports), kind="stable")
     return np.concatenate(ports)[order], taken(joined(choices), order)
 

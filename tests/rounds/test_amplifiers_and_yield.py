@@ -32,8 +32,9 @@ def test_an_amplifier_comes_back_unchanged_without_its_files(tmp_path):
 
 def test_a_ban_in_one_network_keeps_the_amplifiers_specs(tmp_path):
     trip = Trip(tmp_path, design(*stage_rows(*LNA, parts="library")))
-    for port, kind in (("N0", "inductor"), ("N1", "inductor"), ("N1", "capacitor")):
-        trip.type(line_of(trip, port, kind), availability="unavailable")
+    for port, place in (("N0", 0), ("N1", 0), ("N1", -1)):
+        parts = trip.result.networks.query("network == @port and mpn.str.len() > 0")
+        trip.type(trip.line(parts.ref.iloc[place]), availability="unavailable")
         result = trip.back()
         assert set(result.ports.status) == {"ok"} and not result.changes.empty
         gain_db, nf_db, mu = assert_agrees(result, [FET], impedance=real_parts)

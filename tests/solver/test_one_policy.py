@@ -41,6 +41,26 @@ def test_the_three_part_search_finds_what_the_general_search_finds(topology, mon
     assert general[is_ok][VERDICT[2:]].to_numpy() == pytest.approx(quick[is_ok][VERDICT[2:]].to_numpy(), abs=1e-6)
 
 
+@pytest.mark.parametrize("topology", ["T", "Pi"])
+def test_the_two_searches_agree_around_fixed_parts(topology, monkeypatch):
+    monkeypatch.setattr("tbatch.verdict.remedies._WORK", 0)
+    rows = tight_ports(len(topology), topology)[:14]
+    built, typed = design(*rows).ports, []
+    for number, (row, port) in enumerate(zip(rows, built.itertuples(), strict=True)):
+        words = port.ladder.split() if port.status == "ok" else []
+        for free in ({0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}) if len(words) == 3 else ():
+            ladder = [word[:2] if at in free else word for at, word in enumerate(words)]
+            harder = {"return_loss_db": 15 + 3 * (number % 3)}
+            typed.append(row | harder | {"topology": " ".join(ladder)})
+    # E12 has neither of these values.
+    typed += [typed[0] | {"topology": each} for each in ("sL pC=2.05pF sL", "pC sL=3.14nH pC")]
+    quick = design(*typed).ports
+    monkeypatch.setattr(solve, "is_three_part", lambda batch: np.zeros(len(batch), bool))
+    general, is_ok = design(*typed).ports, quick.status == "ok"
+    assert is_ok.sum() > 10 and not is_ok.all() and list(general.status) == list(quick.status)
+    assert list(general.ladder.fillna("")) == list(quick.ladder.fillna(""))
+
+
 def test_a_power_that_does_not_bind_changes_nothing():
     rows = tight_ports(7, "auto")
     plain, powered = design(*rows).ports, design(*(row | {"power": "1 uW"} for row in rows)).ports

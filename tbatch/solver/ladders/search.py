@@ -15,7 +15,7 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.board import Traces, traces_of
 from tbatch.circuit.limits import usable_up_to_hz
-from tbatch.model.arrays import Floats, Indices, Mask, distinct, groups
+from tbatch.model.arrays import Floats, Indices, Mask, Rows, distinct, groups
 from tbatch.model.board import needs_balun
 from tbatch.model.ladder import (
     ANY,
@@ -33,7 +33,7 @@ from tbatch.model.ladder import (
     symmetric_form,
 )
 from tbatch.model.part import Networks, is_line, shape_of, widened
-from tbatch.model.workers import in_processes
+from tbatch.model.workers import in_processes, in_turn
 from tbatch.solver.ladders.baluns import BalunPlan, scout_baluns
 from tbatch.solver.ladders.discs import Demand, halves_size, screened
 from tbatch.solver.ladders.for_yield import YieldRanking
@@ -203,6 +203,7 @@ class LadderSearch:
             if len(self.tables) >= _MOST_TABLES:
                 del self.tables[next(iter(self.tables))]
             self.tables[key] = tabulate()
+        self.tables[key] = self.tables.pop(key)  # the one that was unused for longest goes first
         return self.tables[key]
 
     def _search(self, plans: Sequence[Plan]) -> None:
@@ -440,19 +441,23 @@ def choose_ladders(batch: Batch, effort: Effort, *, is_strict: bool = False) -> 
 
     Unless ``is_strict``, a set may break a limit on Q or power.
     """
-    networks = sorted(groups(batch.first_rows), key=lambda rows: batch.ports["freq_hz"][rows[0]])
+    networks = groups(batch.first_rows)
     is_slow = is_heuristic(batch) | (batch.ports["topology"] == ANY)
-    # Networks are packed in order of frequency, so that neighbours share their tables. A slow one goes alone.
-    quick = [rows for rows in networks if not is_slow[rows[0]]]
-    count = int(np.clip(len(quick) // _PACKS, *_NETWORKS_AT_ONCE))
-    packed = [np.concatenate(quick[at : at + count]) for at in range(0, len(quick), count)]
+    packs = _packs(batch, [rows for rows in networks if not is_slow[rows[0]]])
     return batch.map(
         lambda chunk, _: _choose(chunk, effort, is_strict),
         solution_dtype(batch.width),
-        [rows for rows in networks if is_slow[rows[0]]] + packed,
+        [rows for rows in networks if is_slow[rows[0]]] + [np.concatenate(pack) for pack in packs],
         effort.reporter("Searching the ladders"),
         runner=in_processes,
     )
+
+
+def _packs(batch: Batch, networks: Sequence[Rows]) -> list[list[Rows]]:
+    """Pack the rows of quick networks into jobs, in order of frequency, so that neighbours share their tables."""
+    networks = sorted(networks, key=lambda rows: batch.ports["freq_hz"][rows[0]])
+    count = int(np.clip(len(networks) // _PACKS, *_NETWORKS_AT_ONCE))
+    return [networks[at : at + count] for at in range(0, len(networks), count)]
 
 
 def _choose(batch: Batch, effort: Effort, is_strict: bool) -> Solutions:
@@ -482,12 +487,29 @@ def _choose(batch: Batch, effort: Effort, is_strict: bool) -> Solutions:
     return solutions
 
 
-def ladder_alternatives(rows: Batch, network: Networks, threshold: Threshold, most: int) -> Choices:
-    """Return one network's best sets for the same footprints, in the model of its first row."""
+def ladder_alternatives(
+    batch: Batch, wanted: Sequence[Rows], networks: Networks, threshold: Threshold, most: int
+) -> Iterator[tuple[Rows, Choices]]:
+    """Yield each wanted network's rows with its best sets for the same footprints, in the model of its first row."""
+
+    def job(pack: list[Rows]) -> list[tuple[Rows, Choices]]:
+        tables: dict[Hashable, Table] = {}
+        return [
+            (rows, _alternatives(batch.take(rows), networks[rows[0]], threshold.take(rows), most, tables))
+            for rows in pack
+        ]
+
+    for found in in_processes([partial(job, pack) for pack in _packs(batch, wanted)], otherwise=in_turn):
+        yield from found
+
+
+def _alternatives(
+    rows: Batch, network: Networks, threshold: Threshold, most: int, tables: dict[Hashable, Table]
+) -> Choices:
     shape = shape_of(network)
     loosest = Threshold(threshold.nominal[:1], threshold.corner.min(keepdims=True), threshold.gain.min(keepdims=True))
     ranking = Ranking(Conditions(rows), True, loosest, most, is_weighed=not threshold.gain.any())
-    search, stated = LadderSearch(ranking, {}), next(iter(rows.stated_ladders(0).values()), None)
+    search, stated = LadderSearch(ranking, tables), next(iter(rows.stated_ladders(0).values()), None)
     plan = search.plan(stated or shape, int(rows.ports["topology"][0]), may_be_empty=bool(stated))
     choices, is_complete = plan.everything, _is_complete(plan)
     if not is_complete and all(map(len, choices)):

@@ -20,7 +20,7 @@ from tbatch.circuit.goal import Goal
 from tbatch.circuit.limits import section_q
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, distinct, expand, squared
 from tbatch.model.ladder import IN_SERIES, IN_SHUNT
-from tbatch.model.part import PartRecords
+from tbatch.model.part import NO_ITEM, PartRecords
 from tbatch.model.port import PartSpecs
 from tbatch.model.units import Kind
 from tbatch.parts.model import immittance
@@ -35,6 +35,8 @@ _PAIRS_AT_ONCE = 64_000
 
 LOW, NOMINAL, HIGH = range(3)
 """A part's place in its tolerance, as an index."""
+FREE, NOT_OFFERED = -1, -2
+"""What stands for the index of a held part where a position holds none, or one that is not among its candidates."""
 
 
 class Index:
@@ -155,6 +157,14 @@ class Candidates:
         """Return W at the centre frequency, ports by parts."""
         return np.asarray(self.w[deviation, 0].reshape(self.allowed.shape)[self.table])
 
+    def find(self, held: PartRecords) -> Indices:
+        """Return the index of each port's held part: by its item, or else by its value. A NaN value holds nothing."""
+        value, item = (self.parts[name].reshape(self.allowed.shape)[self.table] for name in ("value", "item"))
+        is_same = (item == held["item"][:, None]) & self.allowed[self.table]
+        is_same &= (item != NO_ITEM) | np.isclose(value, held["value"][:, None], rtol=1e-9, atol=0)
+        found = np.where(is_same.any(axis=1), self.begin + is_same.argmax(axis=1), NOT_OFFERED)
+        return np.where(np.isnan(held["value"]), FREE, found)
+
     def neighbours(self, reactive: Floats) -> Indices:
         """Return the indices of the allowed parts just below and just above each port's reactance."""
         above = self.bounds(NOMINAL, 0).reactive.start(self.table, np.ascontiguousarray(reactive))
@@ -226,6 +236,8 @@ class SetScreen:
     middle: Candidates
     last: Candidates
     threshold: Threshold
+    held: Indices
+    """Positions by ports: the only candidate that may stand there, or FREE."""
 
     def sets(self, wanted: Mask, listed: Floats, most: Floats) -> Iterator[Sets]:
         """Yield blocks of sets for the ports marked in ``wanted``, in rising order of port.
@@ -259,12 +271,12 @@ class SetScreen:
     def _pairs(self, wanted: Mask) -> Iterator[_Pairs]:
         goal = self.goal
         source, load = goal.source[0], goal.load[0]
-        port, first = np.nonzero(self._usable(self.first, source) & wanted[:, None])
+        port, first = np.nonzero(self._usable(self.first, source, self.held[0]) & wanted[:, None])
         first = first + self.first.begin[port]
 
         # Ports by last parts, in rising order of Re(1/B).
         conductance = (1 / (load[:, None] + self.last.by_port(NOMINAL))).real
-        conductance = np.where(self._usable(self.last, load), conductance, np.inf)
+        conductance = np.where(self._usable(self.last, load, self.held[2]), conductance, np.inf)
         order = np.argsort(conductance, axis=1)
         usable = np.isfinite(conductance).sum(axis=1)
         order = order[:, : max(usable.max(), 1)]
@@ -273,7 +285,8 @@ class SetScreen:
         stop = start + usable[port]
         unusable = np.where(np.arange(last.shape[1]) < usable[:, None], 0, np.inf)
 
-        middle_stop = self.middle.end[port]
+        middle_start = np.where(self.held[1] == FREE, self.middle.begin, self.held[1])
+        middle_stop = np.where(self.held[1] == FREE, self.middle.end, self.held[1] + 1)[port]
         corners = ((HIGH, LOW), (LOW, HIGH)) if self.threshold.corner.any() else ()
         for first_end, last_end in (*corners, (NOMINAL, NOMINAL)):
             # Where every corner must meet the spec, the nominal values rule out next to nothing more.
@@ -295,13 +308,18 @@ class SetScreen:
         last_q = section_q(load[:, None], self.last.w[NOMINAL, 0][last]).ravel()
         for arm, at in expand(start, stop, _PAIRS_AT_ONCE):
             owner, q0 = port[arm], (first_q[arm] + last_q[at]) / 2
-            pairs = _Pairs(owner, first[arm], last.ravel()[at], self.middle.begin[owner], middle_stop[arm])
-            yield pairs.where((q0 >= self.q0_range[0][owner]) & (q0 <= self.q0_range[1][owner]))
+            pairs = _Pairs(owner, first[arm], last.ravel()[at], middle_start[owner], middle_stop[arm])
+            yield pairs.where(
+                (q0 >= self.q0_range[0][owner]) & (q0 <= self.q0_range[1][owner]) & (pairs.start < pairs.stop)
+            )
 
-    def _usable(self, candidates: Candidates, termination: Complexes) -> Mask:
+    def _usable(self, candidates: Candidates, termination: Complexes, held: Indices) -> Mask:
         """Return which parts can stand in this arm at all, ports by parts."""
         q = section_q(termination[:, None], candidates.by_port(NOMINAL))
-        return np.asarray(candidates.allowed[candidates.table] & (q <= 2 * self.q0_range[1][:, None]))
+        usable = candidates.allowed[candidates.table] & (q <= 2 * self.q0_range[1][:, None])
+        holding = np.flatnonzero(held != FREE)
+        usable[holding] &= np.arange(candidates.width) == (held - candidates.begin)[holding, None]
+        return np.asarray(usable)
 
     def _conductance_window(self, port: Rows, first: Indices, deviation: int) -> tuple[Floats, Floats, Indices]:
         """Return the least and the most Re(1/B) that can match each first part, and where the middle parts stop."""

@@ -17,8 +17,8 @@ from tbatch.circuit.goal import Goal, q0_range
 from tbatch.circuit.limits import loaded_q
 from tbatch.model.arms import Y, Z
 from tbatch.model.arrays import Complexes, Floats, Indices, Mask, Rows, from_db, groups, taken
-from tbatch.model.ladder import AUTO, CHUNG_LADDERS
-from tbatch.model.part import PART, Networks, PartRecords, spread, widened
+from tbatch.model.ladder import AUTO, CHUNG_LADDERS, PI, TOPOLOGIES, T
+from tbatch.model.part import NO_ITEM, PART, Networks, PartRecords, spread, unspecified, widened
 from tbatch.model.requirements import HARMONIC_LOADS, LOAD_RETURN_LOSS, PASS, RETURN_LOSS, is_asked
 from tbatch.model.units import Kind
 from tbatch.model.workers import in_processes, on_threads
@@ -26,7 +26,7 @@ from tbatch.parts.sources import CATALOG, EXACT
 from tbatch.solver.ideal import as_t, ideal_designs, rounded, three_parts
 from tbatch.solver.rule import SLACK, Threshold, has_costs, rank_keys, score
 from tbatch.solver.solutions import Choices, Effort, Solutions, best_of_either, choice_dtype, unsolved, widened_choices
-from tbatch.solver.three_part.screens import HIGH, LOW, NOMINAL, Candidates, Sets, SetScreen
+from tbatch.solver.three_part.screens import FREE, HIGH, LOW, NOMINAL, NOT_OFFERED, Candidates, Sets, SetScreen
 
 _EXTREME_CORNERS = ((LOW, LOW, LOW), (HIGH, HIGH, HIGH))
 _MIXED_CORNERS = tuple(corner for corner in product((LOW, HIGH), repeat=3) if corner not in _EXTREME_CORNERS)
@@ -45,6 +45,44 @@ def is_three_part(batch: Batch) -> Mask:
     is_listed &= np.isnan(batch.ports["yield_min_pct"])
     is_listed &= ~is_asked(batch.ports, (LOAD_RETURN_LOSS, *HARMONIC_LOADS)).any(axis=-1)
     return np.asarray((batch.ports["topology"] <= AUTO) & batch.is_bare & is_listed & ~has_costs(batch))
+
+
+def as_named(batch: Batch) -> tuple[Batch, PartRecords]:
+    """Return the ports with each typed T or Pi under its name, and the parts that it holds fixed: ports by positions.
+
+    A free position has a NaN value. A purchasing round searches thousands of such ladders.
+    """
+    names, values = (
+        np.arange(len(TOPOLOGIES) + len(batch.ladders)),
+        np.full((len(TOPOLOGIES) + len(batch.ladders), 3), np.nan),
+    )
+    items = np.full(values.shape, NO_ITEM)
+    by_shape = {CHUNG_LADDERS[name]: name for name in (T, PI)}
+    for number, ladder in enumerate(batch.ladders, len(TOPOLOGIES)):
+        if (shape := tuple(slot._replace(fixed=None) for slot in ladder)) in by_shape:
+            names[number] = by_shape[shape]
+            for at, slot in enumerate(ladder):
+                if isinstance(slot.fixed, str):
+                    item = batch.stock.find(slot.fixed)
+                    values[number, at], items[number, at] = np.inf, NO_ITEM if item is None else item
+                elif slot.fixed is not None:
+                    values[number, at] = slot.fixed
+    topology = batch.ports["topology"]
+    held = unspecified(values[topology].ravel()).reshape(-1, 3)
+    held["item"] = items[topology]
+    return batch.changed(topology=names[topology]), held
+
+
+def choose_around(batch: Batch, held: PartRecords) -> Choices:
+    """Return the best set around each port's held parts.
+
+    It gives up on a port that holds a part that is not on offer.
+    """
+
+    def best(chunk: Batch, rows: Rows) -> Choices:
+        return Search.of(chunk, _on_offer(chunk), Threshold.of_any_set(len(chunk)), held[rows]).best()
+
+    return widened_choices(batch.map(best, choice_dtype(3), batch.chunks(chunk_size)), batch.width)
 
 
 def chunk_size(batch: Batch) -> int:
@@ -122,9 +160,9 @@ def best_sets(batch: Batch, guess: Floats, threshold: Threshold, *, with_toleran
     return search.best()
 
 
-def three_part_alternatives(batch: Batch, threshold: Threshold, most: int) -> tuple[Rows, Choices]:
+def three_part_alternatives(batch: Batch, held: PartRecords, threshold: Threshold, most: int) -> tuple[Rows, Choices]:
     """Return up to ``most`` of the best sets that reach the threshold for each port of a chunk, each with its port."""
-    return Search.of(batch, _on_offer(batch), threshold).all(most)
+    return Search.of(batch, _on_offer(batch), threshold, held).all(most)
 
 
 def _on_offer(batch: Batch) -> dict[Kind, PartRecords]:
@@ -163,13 +201,22 @@ class Search:
     q0_range: tuple[Floats, Floats]
     positions: tuple[Candidates, Candidates, Candidates]
     threshold: Threshold
+    held: Indices
+    """Positions by ports: the only candidate that may stand there, or FREE."""
     listed: Floats
     """How many sets each port has listed so far."""
     most_listed: Floats
+    """It is negative for a port that holds a part that is not on offer."""
 
     @classmethod
     def of(
-        cls, batch: Batch, on_offer: dict[Kind, PartRecords], threshold: Threshold, *, with_tolerance: bool = True
+        cls,
+        batch: Batch,
+        on_offer: dict[Kind, PartRecords],
+        threshold: Threshold,
+        held: PartRecords | None = None,
+        *,
+        with_tolerance: bool = True,
     ) -> "Search":
         goal = Goal.of(batch)
         source, load = as_t(batch, (goal.source, goal.load))
@@ -179,7 +226,11 @@ class Search:
         )
         most_listed = np.where(batch.ports["most_work"] > 0, np.minimum(batch.ports["most_work"], MOST_SETS), MOST_SETS)
         goal = replace(goal, source=source, load=load)
-        return cls(goal, q0_range(batch.ports), (outer, middle, outer), threshold, np.zeros(len(batch)), most_listed)
+        positions, indices = (outer, middle, outer), np.full((3, len(batch)), FREE)
+        if held is not None:
+            indices[:] = [each.find(own) for each, own in zip(positions, held.T, strict=True)]
+        listed, most_listed = np.zeros(len(batch)), np.where((indices == NOT_OFFERED).any(axis=0), -1, most_listed)
+        return cls(goal, q0_range(batch.ports), positions, threshold, indices, listed, most_listed)
 
     def seed(self, reactive: Floats) -> None:
         """Raise the threshold with a first guess: the eight sets around these reactances, ports by positions."""
@@ -222,8 +273,8 @@ class Search:
         return self._ranked(kept, most)
 
     def _survivors(self, wanted: Mask) -> Iterator[Rated]:
-        for sets in SetScreen(self.goal, self.q0_range, *self.positions, self.threshold).sets(
-            wanted, self.listed, self.most_listed
+        for sets in SetScreen(self.goal, self.q0_range, *self.positions, self.threshold, self.held).sets(
+            wanted & (self.most_listed >= 0), self.listed, self.most_listed
         ):
             rated = self._at_corners(self._passing(self._past_hardest_carrier(sets)), _EXTREME_CORNERS)
             if len(rated.gain):
@@ -253,6 +304,8 @@ class Search:
         passing = goal.headroom(goal.respond(_t_blocks(first, middle, last))) >= self.threshold.nominal[sets.port]
         q0 = loaded_q(goal.source[0], goal.load[0], first[0], last[0])
         passing &= (q0 >= self.q0_range[0][sets.port]) & (q0 <= self.q0_range[1][sets.port])
+        for held, at in zip(self.held[:, sets.port], sets[1:], strict=True):
+            passing &= (held == FREE) | (held == at)
         untried = np.full(np.count_nonzero(passing), np.inf)
         return Rated(sets.take(passing), untried, untried)
 
