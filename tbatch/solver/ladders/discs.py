@@ -116,7 +116,12 @@ def _pairs(plan: Plan, choices: Sequence[Indices], cut: int, demand: Demand) -> 
         start = keys.searchsorted(_keys(crossed, middle.imag - chord) - 1e-11)
         stop = keys.searchsorted(_keys(crossed, middle.imag + chord) + 1e-11)
         for pair, at in expand(start, stop):
-            yield np.concatenate([left_sets[:, left[pair]], all_sets(rights, right[at])])
+            own_left, own_right = left[pair], right[at]
+            if demand.gain:  # the disc allowed for the least lossy right half
+                reach = factor[own_left] * passed[own_right] * resistance[own_right] / r_load
+                kept = reach >= demand.gain * squared(matrix[0][own_left] * z[own_right] + matrix[1][own_left])
+                own_left, own_right = own_left[kept], own_right[kept]
+            yield np.concatenate([left_sets[:, own_left], all_sets(rights, own_right)])
 
 
 def _keys(strip: Floats, reactance: Floats) -> Floats:
