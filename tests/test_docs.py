@@ -1,5 +1,6 @@
 """The docs' commands run, and nothing that a user can meet is undocumented."""
 
+import csv
 import inspect
 import math
 import re
@@ -36,23 +37,51 @@ def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", text_of(page))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
-def test_the_commands_run(page, cli, tmp_path, request):
-    shutil.copytree(SPECS, tmp_path / "specs")
+def run_commands(page, cli, folder, request):
+    shutil.copytree(SPECS, folder / "specs")
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line.rpartition("&& .venv/bin/")[2], comments=True)
         if program == "tbatch":
             assert cli(*arguments).returncode == line.endswith("# exits 1"), line
         elif program == "ngspice":
-            assert b"h2_db = " in subprocess.check_output([request.getfixturevalue(program), *arguments], cwd=tmp_path)
-        else:  # these tests themselves, and the benchmark
+            assert b"h2_db = " in subprocess.check_output([request.getfixturevalue(program), *arguments], cwd=folder)
+        else:  # These tests themselves, and the benchmark, take minutes. They are only started.
             assert (program, *arguments[:2]) in {("python", "-m", "pytest"), ("python", "-m", "tests.benchmarks")}
+            assert b"usage:" in subprocess.check_output([sys.executable, *arguments, "--help"], cwd=ROOT)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh") and page != "README"])
+def test_the_commands_run(page, cli, tmp_path, request):
+    run_commands(page, cli, tmp_path, request)
+
+
+def test_the_readme_runs_and_gives_the_bom_that_it_shows(cli, tmp_path, request):
+    run_commands("README", cli, tmp_path, request)
+    with (tmp_path / "outputs/example/bom.csv").open(encoding="utf-8-sig") as file:
+        lines = [line for line in csv.DictReader(file) if "LORA_TX" in line["ports"]]
+    shown = ("refs", "value", "tolerance", "package", "manufacturer", "mpn")
+    assert {f"| {' | '.join(line[name] for name in shown)} |" for line in lines} == set(
+        re.findall(r"(?m)^\| [LC]\d.*", text_of("README"))
+    )
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_no_command_stands_where_no_test_runs_it(page):
+    text = text_of(page)
+    assert set(re.findall(r"(?m)^ *(?:```|~~~).*", text)[::2]) <= {"```sh", "```python", "```text"}
+    assert len(blocks(page, "python")) == {"commands": 1, "architecture": 2}.get(page, 0)  # run by the tests below
+    rest = re.sub(r"(?s)```(?:sh|python)\n.*?```", "", text)
+    assert re.findall(r"(?m)^(?: {4,}|\$ )(?:tbatch|python|ngspice) .*", rest) == []
+    assert re.findall(r"(?m)^\W*(?:tbatch|python|ngspice) .*", "".join(blocks(page, "text"))) == []
+    commands = typer.main.get_command(app).commands
+    for name, words in re.findall(r"`tbatch (\w+)([^`]*)`", rest):
+        assert name in commands and not re.search("[a-z]", words), f"tbatch {name}{words} belongs in a block"
 
 
 def test_the_python_example_runs(tmp_path):
     prelude = f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
     assert b"TX" in subprocess.check_output(
-        [sys.executable, "-c", prelude + blocks("python", "python")[0]], cwd=tmp_path
+        [sys.executable, "-c", prelude + blocks("commands", "python")[0]], cwd=tmp_path
     )
 
 
@@ -93,29 +122,32 @@ def test_every_command_flag_format_and_option_is_documented():
         for each in (tbatch.design, tbatch.update, tbatch.Result.write)
         for name in inspect.signature(each).parameters
     }
-    assert [name for name in options - {"self"} if not re.search(rf"[`( ]{name}[`=,]", text_of("python"))] == []
+    assert [name for name in options - {"self"} if not re.search(rf"[`( ]{name}[`=,)]", text_of("commands"))] == []
 
 
 @pytest.mark.parametrize(
-    ("page", "meanings"),
+    ("page", "heading", "meanings"),
     [
-        ("spec", {name: f"{each.help} | {each.default}" for name, each in SPEC_COLUMNS.items()}),
-        ("catalogs", {name: f"{each.help} | {each.default}" for name, each in CATALOG_COLUMNS.items()}),
-        ("outputs", {name: each.help for name, each in BOM_COLUMNS.items()}),
-        *(
-            ("outputs", each)
-            for each in (PORT_HELP, NETWORK_HELP, AMPLIFIER_HELP, PROBLEM_HELP, CHANGE_HELP, ELEMENT_HELP)
-        ),
-        ("reasons", REASONS),
+        ("columns", "## The spec", {name: f"{each.help} | {each.default}" for name, each in SPEC_COLUMNS.items()}),
+        ("columns", "## A catalog", {name: f"{each.help} | {each.default}" for name, each in CATALOG_COLUMNS.items()}),
+        ("columns", "## Ports", PORT_HELP),
+        ("columns", "## BOM and Retired", {name: each.help for name, each in BOM_COLUMNS.items()}),
+        ("columns", "## Networks", NETWORK_HELP),
+        ("columns", "## Amplifiers", AMPLIFIER_HELP),
+        ("columns", "## Problems", PROBLEM_HELP),
+        ("columns", "## Changes", CHANGE_HELP),
+        ("columns", "## Elements", ELEMENT_HELP),
+        ("reasons", "# Reason codes", REASONS),
     ],
 )
-def test_every_column_and_reason_is_documented_as_it_is_declared(page, meanings):
+def test_every_column_and_reason_is_documented_as_it_is_declared(page, heading, meanings):
+    section = text_of(page).partition(f"{heading}\n")[2].partition(f"\n{heading.split()[0]} ")[0]
     rows = [
         f"`{name.rpartition('_')[0]}`" if name.endswith(("_before", "_after")) else f"| `{name}` | {meaning} |"
         for name, meaning in meanings.items()
         if not re.match(r"h[3-9]_", name)
     ]
-    assert [row for row in rows if row not in text_of(page)] == []
+    assert [row for row in rows if row not in section] == []
 
 
 def test_every_reason_in_the_code_is_declared():
@@ -136,7 +168,14 @@ def test_every_reason_in_the_code_is_declared():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text_of(page)):
-        path = PAGES[page].parent / target
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower(), anchor
+    assert [name for name in re.findall(r"specs/\w+\.\w+", text_of(page)) if not (ROOT / name).exists()] == []
+    assert page == "README" or f"(docs/{page}.md)" in text_of("README")
+
+
+def test_the_pages_that_the_source_cites_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tbatch").rglob("*.py"))
+    assert set(re.findall(r"docs/(\w+)\.md", source)) <= PAGES.keys()
