@@ -1,4 +1,4 @@
-"""The real parts that tbatch ships. docs/library.md gives their origin."""
+"""The real parts that tbatch ships. docs/parts.md gives their origin."""
 
 import re
 from collections import defaultdict
