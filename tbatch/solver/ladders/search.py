@@ -441,7 +441,7 @@ def choose_ladders(batch: Batch, effort: Effort, *, is_strict: bool = False) -> 
 
     Unless ``is_strict``, a set may break a limit on Q or power.
     """
-    networks = groups(batch.first_rows)
+    networks = list(groups(batch.first_rows))
     is_slow = is_heuristic(batch) | (batch.ports["topology"] == ANY)
     packs = _packs(batch, [rows for rows in networks if not is_slow[rows[0]]])
     return batch.map(
