@@ -19,6 +19,7 @@ import numpy as np
 from tbatch.model.arms import Arm, Par, Ser
 from tbatch.model.arrays import Complexes, Floats, Mask, squared
 from tbatch.model.requirements import Response
+from tbatch.model.termination import SYSTEM_OHM, reflection
 from tbatch.model.units import Kind
 
 ChainMatrix = Any
@@ -124,7 +125,7 @@ class Part(Arm):
 
     def _inverted(self, where: Mask) -> Complexes:
         # At the end of its tolerance, the smallest part may have no value at all.
-        return np.where(where, 1 / np.where(self.w == 0, _TINY, self.w), self.w) if where.any() else self.w
+        return np.where(where, 1 / never_zero(self.w), self.w) if where.any() else self.w
 
 
 class PartsInSeries(Ser):
@@ -147,6 +148,11 @@ class PartsInParallel(Par):
             yield from arm.currents(volts * arm.y(j_omega) + (0 if number else through_link), j_omega)
 
 
+def never_zero(divisor: Complexes) -> Complexes:
+    """Return the values with a tiny one in place of each zero, so that they can be divided by."""
+    return np.where(divisor == 0, _TINY, divisor)
+
+
 def _inverse_or_zero(w: Complexes) -> Complexes:
     return np.asarray((w != 0) / np.where(w == 0, 1, w))
 
@@ -165,11 +171,11 @@ class Branch(Arm):
 
     def y(self, j_omega: Complexes) -> Complexes:
         volts, amps = through(self.blocks, j_omega, *self._far_end)
-        return np.asarray(self.is_fitted * amps / np.where(volts == 0, _TINY, volts))
+        return np.asarray(self.is_fitted * amps / never_zero(volts))
 
     def currents(self, amps: Complexes, j_omega: Complexes) -> Iterator[tuple[int, Complexes]]:
         for_unit = through(self.blocks, j_omega, *self._far_end)[1]
-        scale = amps / np.where(for_unit == 0, _TINY, for_unit)
+        scale = amps / never_zero(for_unit)
         yield from part_currents(self.blocks, j_omega, *(each * scale for each in self._far_end)).items()
 
 
@@ -225,7 +231,7 @@ def de_embedded(blocks: Sequence[Block], j_omega: Complexes, measured: Complexes
     return -seen_from_load(blocks, j_omega, -measured)
 
 
-def scattering(blocks: Sequence[Block], j_omega: Complexes, z0_ohm: float = 50.0) -> tuple[Complexes, ...]:
+def scattering(blocks: Sequence[Block], j_omega: Complexes, z0_ohm: float = SYSTEM_OHM) -> tuple[Complexes, ...]:
     """Return S11, S21 and S22 against a real reference."""
     a, b, c, d = np.broadcast_arrays(*chain_matrix(blocks, j_omega), j_omega)[:4]
     total = a + b / z0_ohm + c * z0_ohm + d
@@ -260,7 +266,7 @@ def respond(
 def off_target(volts: Complexes, amps: Complexes, reference_ohm: Floats, wanted_ohm: Complexes) -> Floats:
     """Return |Γ - Γ wanted|², for the volts and amperes at the source and the impedance that it wants to see."""
     gamma = (volts - amps * reference_ohm) / (volts + amps * reference_ohm)
-    return squared(gamma - (wanted_ohm - reference_ohm) / (wanted_ohm + reference_ohm))
+    return squared(gamma - reflection(wanted_ohm, reference_ohm))
 
 
 @dataclass(frozen=True)

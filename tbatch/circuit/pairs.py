@@ -24,6 +24,7 @@ from tbatch.circuit.blocks import (
     ChainMatrix,
     Shunt,
     chain_matrix,
+    never_zero,
     part_currents,
     reversed_matrix,
     through,
@@ -31,8 +32,6 @@ from tbatch.circuit.blocks import (
 )
 from tbatch.model.arrays import Complexes, squared
 from tbatch.model.requirements import Response
-
-_TINY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ class BalunMatrices(NamedTuple):
             return *times(self.differential, vp - vn, (ip - i_n) * 0.5), per_volt * (vp + vn) + per_ampere * (ip + i_n)
 
         (a, c, emf_of_a_volt), (b, d, emf_of_an_ampere), (volts, amps, emf) = map(at_pins, _UNITS)
-        per_emf = 1 / np.where(emf == 0, _TINY, emf)  # two equal legs pass nothing
+        per_emf = 1 / never_zero(emf)  # two equal legs pass nothing
         volts, amps = volts * per_emf, amps * per_emf
         matrix = (
             a - volts * emf_of_a_volt, b - volts * emf_of_an_ampere,
@@ -131,8 +130,7 @@ class BalunPort(NamedTuple):
 
     def skew(self, z_pins: Complexes) -> Complexes:
         """Return the differential EMF at the pins that does at the join what one volt of common-mode EMF does."""
-        skew = self.stray_volts + z_pins * self.stray_amps
-        return np.where(skew == 0, _TINY, skew)
+        return never_zero(self.stray_volts + z_pins * self.stray_amps)
 
 
 def balun_waves(skew: Complexes, z_pins: Complexes, z_common: Complexes) -> tuple[Complexes, Complexes]:

@@ -9,13 +9,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tbatch.model.board import LIGHT_M_PER_S
+from tbatch.model.termination import SYSTEM_OHM
 
 _EPSILON_0 = 0.0088542  # pF/mm
 _LIGHT_MM_PER_NS = LIGHT_M_PER_S * 1e-6
 _DEEPEST_FIT = 1.6
 IN_MAKERS_MODEL = 0.125
 """A maker's model holds all or none of the 0.25 nH between an 0402's lands. This is the midpoint."""
-SYSTEM_OHM = 50.0
 VIA_OHM = 60.0
 """A via that takes the signal to another layer is taken as a line of this impedance."""
 

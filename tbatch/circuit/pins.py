@@ -14,7 +14,7 @@ from tbatch.circuit.pairs import Balun, BalunMatrices, each_conductor, turned
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats
 from tbatch.model.ladder import AT_BOTH, AT_LOAD, AT_SOURCE
-from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES
+from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES, SYSTEM_OHM
 
 
 def mode_scattering(circuit: Circuit, freq_hz: Floats) -> Complexes:
@@ -25,7 +25,7 @@ def mode_scattering(circuit: Circuit, freq_hz: Floats) -> Complexes:
     if pair_ends == AT_LOAD:
         return _balun(turned(blocks), j_omega)[:, [2, 0, 1]][:, :, [2, 0, 1]]
     if pair_ends != AT_BOTH:
-        return _two_port(blocks, j_omega, 50.0)
+        return _two_port(blocks, j_omega, SYSTEM_OHM)
     s = np.zeros((len(freq_hz), 4, 4), complex)
     s[:, ::2, ::2] = _two_port(blocks, j_omega, DIFFERENTIAL_OHM)
     s[:, 1::2, 1::2] = _two_port(each_conductor(blocks), j_omega, 2 * COMMON_OHM)
@@ -63,7 +63,7 @@ def _balun(blocks: Sequence[Block], j_omega: Complexes) -> Complexes:
     ports = (
         (*times(differential, vp - vn, (ip - i_n) / 2), DIFFERENTIAL_OHM),
         (common_volts, 2 * each_amps, COMMON_OHM),
-        (*through(tail, j_omega, join[0], -join[1]), 50.0),
+        (*through(tail, j_omega, join[0], -join[1]), SYSTEM_OHM),
     )
     incident, reflected = (
         np.array([(volts + sign * ohm * amps) / ohm**0.5 for volts, amps, ohm in ports]).T for sign in (1, -1)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.circuit import parasitics
-from tbatch.circuit.parasitics import SYSTEM_OHM, Lands, Substrate, Vias
+from tbatch.circuit.parasitics import Lands, Substrate, Vias
 from tbatch.kicad import words
 from tbatch.kicad.board import Fill, Pad, Point, Via
 from tbatch.kicad.footprints import Part
@@ -22,6 +22,7 @@ from tbatch.model.arrays import Complexes
 from tbatch.model.ladder import FIRST, PARALLEL
 from tbatch.model.layout import XY, Finding, Layout, Mount, Shape, Track
 from tbatch.model.problems import TbatchError
+from tbatch.model.termination import SYSTEM_OHM
 from tbatch.model.units import listed
 
 _STEP_MM = 0.5

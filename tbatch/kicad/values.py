@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tbatch.model.part import PartId
+from tbatch.model.termination import SYSTEM_OHM
 from tbatch.model.units import LC_KINDS, LINK, UNIT
 from tbatch.parts.spellings import spelled
 from tbatch.reader.numbers import clean
@@ -28,7 +29,6 @@ _VALUE = re.compile(
     r"(?i)(?<![a-z\d.])(?<!\d,)(?:\d+[pnu]\d\d?[HF]?|\d*[.,]?\d+ ?(?:[pnu][HF]?|m[HF])|\d*\.?\d+e-\d+ ?[HF])(?![a-z\d])"
 )
 _MOST_CHARACTERS = 300
-_SYSTEM_OHMS = 50.0
 _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "R": 0, "r": 0, "E": 0, "k": 3, "K": 3, "M": 6}
 _RESISTANCE = re.compile(r"(?<![\w.,])(?:\d+[RrKkM]\d\d?|\d*[.,]?\d+ ?(?:[RrEKkM]|[KkMm]?(?i:Ω|ohms?)))(?!\w)")
 
@@ -80,7 +80,7 @@ def is_ground(net: str) -> bool:
 
 def farads(unit: str, size: float) -> float:
     """Put inductors and capacitors on one scale: L counts as the C with which it makes a 50 Ω line, L / 50²."""
-    return size / _SYSTEM_OHMS**2 if unit == "H" else size
+    return size / SYSTEM_OHM**2 if unit == "H" else size
 
 
 def _tidied(text: str) -> str:

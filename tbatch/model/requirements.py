@@ -237,18 +237,23 @@ class HarmonicLoad(Requirement):
         assert own.off_target is not None
         return 1 / own.off_target
 
+    @staticmethod
+    def distance(level_db: float) -> float:
+        """Return the difference between the two reflections that a level stands for."""
+        return 10 ** (-level_db / 20)
+
     def shortfall(self, level_db: float, limit_db: float, *, in_band: bool) -> str:
-        away, allowed = at_least(10 ** (-level_db / 20)), 10 ** (-limit_db / 20)
+        away, allowed = at_least(self.distance(level_db)), self.distance(limit_db)
         return (
             f"a reflection at {self.order}f that is {away} from that of {self.column}, where {allowed:.3g} is allowed"
         )
 
     def looser(self, level_db: float, port: Entry) -> str:
-        return f"{self.column} {self._target(port)} within {at_least(10 ** (-level_db / 20))}"
+        return f"{self.column} {self._target(port)} within {at_least(self.distance(level_db))}"
 
     def cell(self, port: Entry) -> str:
         """Return what a port asks, as the spec takes it: ``short within 0.35``."""
-        return f"{self._target(port)} within {10 ** (-port[self.column] / 20):.6g}"
+        return f"{self._target(port)} within {self.distance(port[self.column]):.6g}"
 
     def _target(self, port: Entry) -> str:
         z = complex(port[f"{self.column}_ohm"])

@@ -12,6 +12,8 @@ from tbatch.model.arrays import Complexes, Floats, Mask
 
 # Files round their frequencies, and an end point typed in full must still be inside.
 _EDGE_SLACK = 1e-9
+SYSTEM_OHM = 50.0
+"""The reference of S-parameters and the impedance of a track, unless another is stated."""
 
 
 def covers(sweep_hz: Floats, freq_hz: Floats) -> Mask:
@@ -26,7 +28,7 @@ class Sweep:
     """Strictly rising."""
     gamma: Complexes
     """Reflection coefficient against ``reference_ohm``. NaN where the file has no usable value or reference."""
-    reference_ohm: float = 50.0
+    reference_ohm: float = SYSTEM_OHM
 
     def gamma_at(self, freq_hz: Floats) -> Complexes:
         """Interpolate Γ linearly. It is NaN beyond the sweep, and between the neighbours of a missing point."""
@@ -47,7 +49,7 @@ class Sweep:
         gamma = self.gamma_at(freq_hz)
         usable = np.abs(gamma) < 1
         gamma = np.where(usable, gamma, 0)
-        return np.where(usable, self.reference_ohm * (1 + gamma) / (1 - gamma), np.nan)
+        return np.where(usable, impedance_of(gamma, self.reference_ohm), np.nan)
 
     @cached_property
     def digest(self) -> str:
@@ -79,9 +81,14 @@ def extended(z: Complexes, ratio: Floats) -> Complexes:
     return np.asarray(z.real + 1j * z.imag * np.where(z.imag > 0, ratio, 1 / ratio))
 
 
-def reflection(z: Complexes) -> Complexes:
-    """Return the reflection coefficient against 50 Ω."""
-    return np.asarray((z - 50) / (z + 50))
+def reflection(z: Complexes, reference_ohm: Floats | float = SYSTEM_OHM) -> Complexes:
+    """Return the reflection coefficient of an impedance in ohms, against a real reference."""
+    return np.asarray((z - reference_ohm) / (z + reference_ohm))
+
+
+def impedance_of(gamma: Complexes, reference_ohm: float = SYSTEM_OHM) -> Complexes:
+    """Return the impedance in ohms that has this reflection coefficient, against a real reference."""
+    return np.asarray(reference_ohm * (1 + gamma) / (1 - gamma))
 
 
 DIFFERENTIAL_OHM, COMMON_OHM = 100.0, 25.0
@@ -232,7 +239,7 @@ class Noise:
         least, gamma, rn_ohm = (
             np.interp(freq_hz, self.freq_hz, each) for each in (self.least_factor, self.gamma_opt, self.rn_ohm)
         )
-        best = 50 * (1 + gamma) / (1 - gamma)
+        best = impedance_of(gamma)
         excess = rn_ohm * np.abs(1 - source / best) ** 2 / source.real
         return np.where(covers(self.freq_hz, freq_hz), least + excess, np.nan)
 
@@ -253,7 +260,11 @@ class Multiport:
     @cached_property
     def has_gain(self) -> bool:
         """Whether it is a two-port that gives out clearly more than it takes in, at some frequency."""
-        return len(self.ports) == 2 and bool((np.linalg.svd(self.s, compute_uv=False)[:, 0] > _MOST_PASSIVE_GAIN).any())
+        return len(self.ports) == 2 and bool(self._is_active.any())
+
+    @cached_property
+    def _is_active(self) -> Mask:
+        return np.asarray(np.linalg.svd(self.s, compute_uv=False)[:, 0] > _MOST_PASSIVE_GAIN)
 
     def turned(self) -> "Multiport":
         """Return a two-port with its ports exchanged. Its noise data does not hold that way round."""
@@ -288,5 +299,4 @@ class Multiport:
         (s11, s12), (s21, s22) = self.s.transpose(1, 2, 0)
         determinant = np.abs(s11 * s22 - s12 * s21)
         k = (1 - np.abs(s11) ** 2 - np.abs(s22) ** 2 + determinant**2) / np.maximum(2 * np.abs(s12 * s21), 1e-30)
-        has_gain = np.linalg.svd(self.s, compute_uv=False)[:, 0] > _MOST_PASSIVE_GAIN
-        return np.where(has_gain, np.where(determinant < 1, k, -np.abs(k)), np.inf)
+        return np.where(self._is_active, np.where(determinant < 1, k, -np.abs(k)), np.inf)

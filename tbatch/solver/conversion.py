@@ -52,13 +52,13 @@ def _termination(row: Batch, end: str, freq_hz: Floats, *, converts: bool) -> Co
     if pair_ends != AT_BOTH:
         z_common = row.common_mode().at(freq_hz, row.changed(feed_source_s=0, feed_load_s=0).ports["board"])
     s = np.zeros((len(freq_hz), 2, 2), complex)
-    s[:, 0, 0], s[:, 1, 1] = reflection(z * (50 / DIFFERENTIAL_OHM)), reflection(z_common * (50 / COMMON_OHM))
+    s[:, 0, 0], s[:, 1, 1] = reflection(z, DIFFERENTIAL_OHM), reflection(z_common, COMMON_OHM)
     if port and port.pair:
         if pair_ends == AT_BOTH:
             s[:, 1, 1] = np.nan_to_num(port.pair.common.gamma_at(freq_hz))
         if converts:
             # What the cell puts across the pair scales the conversion as it does the differential voltage.
-            own = reflection(port.at(freq_hz, centre_hz) * (50 / DIFFERENTIAL_OHM))
+            own = reflection(port.at(freq_hz, centre_hz), DIFFERENTIAL_OHM)
             share = (1 + s[:, 0, 0]) / (1 + own)
             s_dc, s_cd = (np.nan_to_num(each.gamma_at(freq_hz)) for each in port.pair.conversion)
             s[:, 0, 1], s[:, 1, 0] = share * s_dc, share * s_cd

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tbatch.model.arrays import Floats, longest_run
-from tbatch.model.termination import Noise, reflection
+from tbatch.model.termination import Noise, impedance_of, reflection
 from tbatch.model.units import quantity
 from tbatch.reader.sweeps.sweep_file import FormatError, from_polar
 
@@ -27,7 +27,7 @@ def noise_of(lines: Sequence[Floats], hz_per_unit: float, reference_ohm: float, 
     if not (np.isfinite(freq_hz).all() and freq_hz[0] >= 0 and (np.diff(freq_hz) > 0).all()):
         raise FormatError("each noise line needs a frequency of its own")
     least, gamma = 10 ** (least_db / 10), from_polar(size, rows[:, 3])
-    z_opt = reference_ohm * (1 + gamma) / (1 - gamma)
+    z_opt = impedance_of(gamma, reference_ohm)
     rn_unit = "ohms" if rn_unit_ohm == 1 else f"units of {rn_unit_ohm:g} Ω"
     checks = {
         f"NFmin is not from 0 to {_MOST_FIGURE_DB:g} dB": (least_db >= 0) & (least_db <= _MOST_FIGURE_DB),

@@ -11,7 +11,7 @@ import numpy as np
 from tbatch.model.arrays import Complexes, Floats, Mask
 from tbatch.model.limits import MOST_SWEEP_BYTES, MOST_SWEEP_LINE_CHARACTERS
 from tbatch.model.problems import TbatchError
-from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES, Multiport, Noise, Sweep
+from tbatch.model.termination import COMMON_OHM, DIFFERENTIAL_OHM, PINS_TO_MODES, Multiport, Noise, Sweep, reflection
 from tbatch.model.units import ohms, quantity
 from tbatch.reader.tables.files import read_bytes
 from tbatch.reader.tables.text import decode, line_blocks
@@ -107,7 +107,7 @@ class SweepFile:
         if not is_passive.any():
             raise TbatchError(f"{self.name} has no optimum with a resistance above 0 Ω.")
         reference_ohm, gamma = float(np.median(z.real[is_passive])), np.full(z.shape, np.nan, complex)
-        gamma[is_passive] = (z[is_passive] - reference_ohm) / (z[is_passive] + reference_ohm)
+        gamma[is_passive] = reflection(z[is_passive], reference_ohm)
         return Sweep(self.freq_hz, gamma, reference_ohm)
 
     def multiport(self, ports: tuple[int, ...]) -> Multiport:

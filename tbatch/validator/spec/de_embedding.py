@@ -12,7 +12,7 @@ from tbatch.model.arrays import Complexes, Floats
 from tbatch.model.ladder import TOPOLOGIES, Ladder, has_legs
 from tbatch.model.part import shape_of
 from tbatch.model.port import ENDS, TYPED
-from tbatch.model.termination import Measured, Multiport, Sweep, measured_in, reflection
+from tbatch.model.termination import Measured, Multiport, Sweep, impedance_of, measured_in, reflection
 from tbatch.model.units import ohms
 from tbatch.validator.spec.chains import with_chains
 from tbatch.validator.spec.checked import Spec, batch_of
@@ -183,7 +183,7 @@ def _is_passive(z: complex) -> bool:
 def _check_bare_load(spec: Spec, row: Batch, index: int, circuit: Circuit) -> None:
     """Refuse a load that is not passive, and warn if the ladder magnifies the instrument's error."""
     gamma = reflection(row.ports["z_load"]) + _METER_ERROR * np.array([0, 1, -1, 1j, -1j])[:, None]
-    z, *erring = _behind(circuit, row.ports["freq_hz"], 50 * (1 + gamma) / (1 - gamma))[:, 0]
+    z, *erring = _behind(circuit, row.ports["freq_hz"], impedance_of(gamma))[:, 0]
     if not _is_passive(spec.ports["z_load"][index]):
         words = f"leaves {ohms(z)} behind it, which is not passive. Check its values, the board and the calibration."
         spec.add(index, "measured_through", "not_passive", words)

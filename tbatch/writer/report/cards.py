@@ -209,7 +209,7 @@ def _harmonic_loads(outcome: Outcome, index: int) -> Iterator[Card]:
         if math.isnan(port[each.column]):
             continue
         wanted = complex(port[f"{each.column}_ohm"])
-        allowed, away = (10 ** (-float(own[each.column]) / 20) for own in (port, figures))
+        allowed, away = (each.distance(float(own[each.column])) for own in (port, figures))
         name = "an open" if wanted == OPEN_OHM else ohms(wanted) if wanted else "a short"
         sees = f" and sees {ohms(complex(round(seen.real, 2), round(seen.imag, 2)))}" if gamma(seen) else ""
         yield {
