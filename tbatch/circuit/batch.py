@@ -294,6 +294,10 @@ class Batch:
         own["freq_hz"], own["share"] = ports["freq_hz"], np.where(choices[0], 1, 0.25)
         return CommonMode(own, self.terminations)
 
+    def common_ohm_at_pins(self, freq_hz: Floats) -> Complexes:
+        """Return the common-mode impedance of each port's balanced end as it was given, with no feed."""
+        return self.common_mode().at(freq_hz, self.changed(feed_source_s=0, feed_load_s=0).ports["board"])
+
     def chunks(self, size: Callable[["Batch"], int], networks: Networks | None = None) -> list[Rows]:
         """Sort the ports into chunks: of one topology and source of parts, that ask the same requirements.
 

@@ -43,6 +43,7 @@ from tbatch.model.ladder import (
     ACROSS,
     AT_LOAD,
     AT_SOURCE,
+    END_BITS,
     IN_SERIES,
     PAIR,
     Joined,
@@ -230,7 +231,7 @@ def feed(board: Boards, end: str) -> list[Block]:
     loss_np = board["loss_np"] if board["loss_np"].any() else None
     if not delay_s.any():
         return []
-    is_pair = board["pair_ends"] & (AT_SOURCE if end == "source" else AT_LOAD) > 0
+    is_pair = board["pair_ends"] & END_BITS[end] > 0
     line = Line(f"feed_{end}", delay_s, board["z_trace_ohm"], loss_np)
     # Among other boards, a pair's two lines stand as the one that its differential mode sees.
     return paired([line]) if is_pair.all() else [replace(line, z_ohm=line.z_ohm * (1 + is_pair))]

@@ -46,8 +46,9 @@ TRAPS, LINES = 1, 2
 """The bits of a row's ``allow``."""
 AT_SOURCE, AT_LOAD, AT_BOTH = 1, 2, 3
 """The bits of a row's ``dc_block``, and of its *pair ends*: those that are ``balanced``."""
-BALUN_ENDS = (AT_SOURCE, AT_LOAD)
-"""The pair ends of a row that needs a balun."""
+END_BITS = {"source": AT_SOURCE, "load": AT_LOAD}
+BALUN_ENDS = {AT_SOURCE: "source", AT_LOAD: "load"}
+"""The pair ends of a row that needs a balun, each with the name of the end that is balanced."""
 MOST_SEARCHED_COMPLETELY = 3
 """Free slots. Beyond this the search is a heuristic."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbatch.model.arrays import Array
+from tbatch.model.arrays import Array, Entry, Floats, Mask
 from tbatch.model.board import BOARD
 from tbatch.model.requirements import AMPLIFIER_REQUIREMENTS, HARMONIC_LOADS, REQUIREMENTS
 from tbatch.model.units import LC_KINDS, LINE_KINDS, Kind
@@ -80,6 +80,22 @@ Ports = Array
 """PORT records, one for each row."""
 PartSpecs = Array
 """PART_SPEC records, one for each row."""
+
+
+def half_band_hz(ports: Ports | Entry) -> Floats:
+    """Return how far each port's band reaches to either side of its ``freq``. With no band it is 0."""
+    return np.asarray(np.nan_to_num(ports["bandwidth_hz"]) / 2)
+
+
+def is_in_band(port: Ports | Entry, freq_hz: Floats) -> Mask:
+    """Return which of these frequencies lie in one port's band, with its edges."""
+    return np.asarray(np.abs(freq_hz - port["freq_hz"]) <= half_band_hz(port) * (1 + 1e-9))
+
+
+def is_nearest_in_band(others: Ports, port: Entry) -> Mask:
+    """Return which of the other ports have bands that overlap this port's, or if none does, lie nearest to it."""
+    apart_hz = np.abs(others["freq_hz"] - port["freq_hz"]) - half_band_hz(others)
+    return np.asarray(~(apart_hz > max(np.fmin.reduce(apart_hz, initial=np.inf), half_band_hz(port))))
 
 
 def part_specs(ports: Ports, kind: Kind) -> PartSpecs:

@@ -19,7 +19,7 @@ from tbatch.model.board import needs_balun
 from tbatch.model.chains import Assembly, Chain, assemblies
 from tbatch.model.ladder import EITHER_OF, TOPOLOGIES, Ladder
 from tbatch.model.part import NO_ITEM, Networks, no_networks, shape_of, slot_counts, widened
-from tbatch.model.port import ENDS
+from tbatch.model.port import ENDS, is_in_band
 from tbatch.model.requirements import STABILITY
 from tbatch.model.termination import Measured, Sweep, Termination, covers, reflection, with_port
 from tbatch.solver.coupled import judged_grid_hz
@@ -247,9 +247,7 @@ def _seen_ends(batch: Batch, chains: Sequence[Chain], networks: Networks) -> Ite
                 own = batch.row(row)
                 # The planes lie inside the row's own feed, and a termination outside it.
                 z = de_embedded(feed(split_feeds(own.ports["board"])[0], end), j_omega_of(freq_hz[:, None]), z)[:, 0]
-                in_band = np.abs(freq_hz - own.ports["freq_hz"]) <= np.nan_to_num(own.ports["bandwidth_hz"]) / 2 * (
-                    1 + 1e-9
-                )
+                in_band = is_in_band(own.ports, freq_hz)
                 if (z.real[in_band] > 0).all() and len(chain.named_rows) > 1:
                     yield row, end, Measured(Sweep(freq_hz, reflection(z)))
                 else:

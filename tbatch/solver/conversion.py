@@ -13,7 +13,7 @@ from tbatch.circuit.figures import shown_db
 from tbatch.circuit.pins import mode_scattering
 from tbatch.circuit.scan import judged_points
 from tbatch.model.arrays import Complexes, Floats, squared
-from tbatch.model.ladder import AT_BOTH, AT_LOAD, AT_SOURCE, BALUN_ENDS
+from tbatch.model.ladder import AT_BOTH, AT_SOURCE, BALUN_ENDS, END_BITS
 from tbatch.model.part import Networks
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import Requirement, Response
@@ -45,12 +45,12 @@ def moved_levels(row: Batch, network: Networks) -> list[Moved]:
 def _termination(row: Batch, end: str, freq_hz: Floats, *, converts: bool) -> Complexes:
     """Return one end's S, as frequencies by its modes by its modes."""
     z, pair_ends = row.impedance(end, freq_hz[:, None])[:, 0], row.pair_ends[0]
-    if not pair_ends & (AT_SOURCE if end == "source" else AT_LOAD):
+    if not pair_ends & END_BITS[end]:
         return reflection(z)[:, None, None]
     z_common, centre_hz = z / 4, row.ports["freq_hz"]
     port = next((each for own, _ in row.sharing(end) for each in measured_in(own) if each.pair), None)
     if pair_ends != AT_BOTH:
-        z_common = row.common_mode().at(freq_hz, row.changed(feed_source_s=0, feed_load_s=0).ports["board"])
+        z_common = row.common_ohm_at_pins(freq_hz)
     s = np.zeros((len(freq_hz), 2, 2), complex)
     s[:, 0, 0], s[:, 1, 1] = reflection(z, DIFFERENTIAL_OHM), reflection(z_common, COMMON_OHM)
     if port and port.pair:

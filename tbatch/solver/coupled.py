@@ -19,7 +19,7 @@ from tbatch.model import progress
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Mask
 from tbatch.model.part import Networks, slot_counts
-from tbatch.model.port import ENDS
+from tbatch.model.port import ENDS, is_in_band, is_nearest_in_band
 from tbatch.model.problems import Severity
 from tbatch.model.requirements import HARMONICS, highest_harmonic
 from tbatch.model.termination import (
@@ -148,7 +148,7 @@ class Coupling:
             for link in links:
                 gammas = [seen_in(state)[:, ports.index(link.place[1])] for state in self.states(link, is_placed)]
                 port = spec.ports[link.row]
-                in_band = np.abs(freq_hz - port["freq_hz"]) <= np.nan_to_num(port["bandwidth_hz"]) / 2 * (1 + 1e-9)
+                in_band = is_in_band(port, freq_hz)
                 if not in_band.any() or not all((np.abs(gamma[in_band]) < 1 - 1e-9).all() for gamma in gammas):
                     active.add(link.row)
                     continue
@@ -170,10 +170,7 @@ class Coupling:
         nearest = []
         for links in by_place.values():
             if len(links) > 1:
-                rows = [link.row for link in links]
-                apart_hz = np.abs(ports["freq_hz"][rows] - ports["freq_hz"][judged.row])
-                beyond_hz = np.maximum(apart_hz - np.nan_to_num(ports["bandwidth_hz"][rows]) / 2, 0)
-                is_nearest = beyond_hz <= max(beyond_hz.min(), np.nan_to_num(ports["bandwidth_hz"][judged.row]) / 2)
+                is_nearest = is_nearest_in_band(ports[[link.row for link in links]], ports[judged.row])
                 links = [link for link in links if link.row == judged.row] or list(compress(links, is_nearest))
             nearest.append(links)
         return list(islice(product(*nearest), _MOST_STATES + 1))

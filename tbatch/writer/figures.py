@@ -72,8 +72,8 @@ def common_mode_text(outcome: Outcome, index: int) -> str:
     row = outcome.batch.row(index)
     if row.pair_ends[0] not in BALUN_ENDS:
         return ""
-    z = row.common_mode().at(row.ports["freq_hz"], row.changed(feed_source_s=0, feed_load_s=0).ports["board"])
-    end = "source" if row.pair_ends[0] == AT_SOURCE else "load"
+    z = row.common_ohm_at_pins(row.ports["freq_hz"])
+    end = BALUN_ENDS[row.pair_ends[0]]
     origin = "as z_common gives it"
     if np.isnan(row.ports["z_common"][0]):
         origin = "assumed: a quarter of the differential one. Give z_common if you know it"

@@ -9,7 +9,7 @@ from tbatch.circuit.batch import Batch
 from tbatch.circuit.chains import most_gain
 from tbatch.model.arrays import Floats, to_db
 from tbatch.model.chains import NO_ROW, Cell, Chain, Device, assemblies
-from tbatch.model.port import ENDS
+from tbatch.model.port import ENDS, is_nearest_in_band
 from tbatch.model.requirements import (
     AMPLIFIER_REQUIREMENTS,
     GAIN,
@@ -90,12 +90,7 @@ class _Joints:
         if any(each.port.origin == far for each in self.cells[end].values()):
             return None  # both its ports face the same way, as those of two antennas do
         rows = np.array([other for other, each in self.cells[other_end].items() if each.port.origin == far], int)
-        apart_hz = (
-            np.abs(ports["freq_hz"][rows] - ports["freq_hz"][row]) - np.nan_to_num(ports["bandwidth_hz"][rows]) / 2
-        )
-        is_nearest = ~(
-            apart_hz > max(np.fmin.reduce(apart_hz, initial=np.inf), np.nan_to_num(ports["bandwidth_hz"][row]) / 2)
-        )
+        is_nearest = is_nearest_in_band(ports[rows], ports[row])
         is_forward = (port == two_port.ports[0]) == (end == "load")
         if not (rows.size or (two_port.has_gain and is_forward)):
             return None

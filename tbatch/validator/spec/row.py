@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tbatch.model.ladder import AT_LOAD, AT_SOURCE
+from tbatch.model.ladder import AT_SOURCE, END_BITS
 from tbatch.model.port import ENDS
 from tbatch.model.units import Amount, quantity
 from tbatch.reader.numbers import CellError
@@ -27,7 +27,7 @@ def _as_one_port(row: Row, end: str, column: str, given: Any) -> Any:
     """Return a termination without the mark that it is differential, which goes to the row's ``balanced``."""
     if not isinstance(given, Differential):
         return given
-    bit, stated = AT_SOURCE if end == "source" else AT_LOAD, row.values.get("balanced")
+    bit, stated = END_BITS[end], row.values.get("balanced")
     if stated is not None and not stated & bit and not row.implies_balanced:
         row.fault(
             "balanced",

@@ -5,13 +5,11 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-import numpy as np
-
 from tbatch.bom.lines import NUMBER_CELLS
 from tbatch.model.arrays import Rows, to_db
 from tbatch.model.chains import NO_ROW
 from tbatch.model.ladder import ANY, AT_SOURCE, positions_of, sections_of
-from tbatch.model.port import ALONE
+from tbatch.model.port import ALONE, half_band_hz
 from tbatch.model.requirements import (
     GAIN,
     HARMONIC_LOADS,
@@ -75,7 +73,7 @@ def _risk(corner_margin_db: float, yield_pct: float) -> list[str]:
 
 def _band_hz(outcome: Outcome, rows: list[int]) -> list[float]:
     ports = outcome.batch.ports[rows]
-    half_hz = np.nan_to_num(ports["bandwidth_hz"]) / 2
+    half_hz = half_band_hz(ports)
     return [float((ports["freq_hz"] - half_hz).min()), float((ports["freq_hz"] + half_hz).max())]
 
 

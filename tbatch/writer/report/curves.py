@@ -12,7 +12,7 @@ from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Rows, groups, to_db
 from tbatch.model.ladder import AT_BOTH, AT_SOURCE, can_have_notches, has_legs
 from tbatch.model.part import Networks, shape_of, wirings
-from tbatch.model.port import ENDS
+from tbatch.model.port import ENDS, half_band_hz
 from tbatch.model.requirements import HARMONICS, LOAD_RETURN_LOSS, REJECTIONS, is_asked
 from tbatch.model.termination import reflection
 from tbatch.solver.ideal import ideal_networks
@@ -104,8 +104,7 @@ def port_curves(outcome: Outcome, rows: Rows) -> dict[int, Curves]:
 
 def _carriers_hz(batch: Batch) -> Floats:
     """Return points across each band, from edge to edge. With no band they are all ``freq``."""
-    half_hz = np.nan_to_num(batch.ports["bandwidth_hz"]) / 2
-    return np.asarray(batch.ports["freq_hz"] + np.linspace(-1, 1, _CARRIERS)[:, None] * half_hz)
+    return np.asarray(batch.ports["freq_hz"] + np.linspace(-1, 1, _CARRIERS)[:, None] * half_band_hz(batch.ports))
 
 
 def _swept_hz(batch: Batch) -> tuple[Floats, Floats]:
