@@ -117,9 +117,9 @@ def sampled_chain_points(batch: Batch, chain: Chain, carriers: int) -> ChainPoin
 
 def _dense_points(batch: Batch, chain: Chain) -> ChainPoints:
     """Return an even grid over each band and stop band, with every point that the files have there."""
-    files_hz = np.concatenate([np.zeros(0), *(device.two_port.freq_hz for device in chain.devices)])
     ends = (batch.row(chain.named_rows[at]).sharing(end) for at, end in zip((0, -1), ENDS, strict=True))
-    files_hz = np.concatenate([files_hz, *(sweep.freq_hz for own in ends for each, _ in own for sweep in each.sweeps)])
+    sweeps = (sweep for own in ends for termination, _ in own for sweep in termination.sweeps)
+    files_hz = np.concatenate([chain.files_hz, *(sweep.freq_hz for sweep in sweeps)])
 
     def across(low_hz: float, high_hz: float) -> Floats:
         return np.union1d(
@@ -193,13 +193,10 @@ class BuiltTogether:
 
     def __init__(self, batch: Batch, assembly: Assembly, goal: ChainGoal, networks: Networks) -> None:
         self.batch, self.goal, self.networks = batch, goal, networks
-        self.first_rows = list(
-            dict.fromkeys(assembly.networks[assembly.network_of(row)][0] for row in goal.chain.named_rows)
-        )
+        self.first_rows = list(dict.fromkeys(assembly.first_row_of(row) for row in goal.chain.named_rows))
         """One row of each of its networks."""
         self._numbers = [
-            0 if row == NO_ROW else self.first_rows.index(assembly.networks[assembly.network_of(row)][0])
-            for row in goal.chain.rows
+            0 if row == NO_ROW else self.first_rows.index(assembly.first_row_of(row)) for row in goal.chain.rows
         ]
         circuits = [batch.row(row).circuit(networks[[row]]) for row in self.first_rows]
         self.starts = np.cumsum([0, *(len(circuit.ladder) for circuit in circuits)])
@@ -237,6 +234,6 @@ class BuiltTogether:
         def at_corners(places: Floats) -> Floats:
             every = np.zeros((self.slots + 2, places.shape[1]))
             every[self._axes] = places
-            return self._headroom(Builds(every[:-2], every[-2], every[-1]))[None]
+            return self._headroom(Builds.stacked(every))[None]
 
         return least_at_corners(at_corners, len(self._axes))[0]

@@ -77,6 +77,11 @@ class Builds(NamedTuple):
     process: Floats
     """All capacitors move together."""
 
+    @classmethod
+    def stacked(cls, places: Floats) -> "Builds":
+        """Return the builds of one array, whose rows are the slots, then the copper, and then the process."""
+        return cls(places[:-2], places[-2], places[-1])
+
     @property
     def size(self) -> int:
         return int(self.copper.shape[-1])
@@ -323,7 +328,7 @@ class Circuit:
         """Return the builds that lie at these places from -1 to 1, which are ``axes`` by builds."""
         every = np.zeros((len(self.ladder) + 2, places.shape[1]))
         every[self.axes] = places
-        return Builds(every[:-2], every[-2], every[-1])
+        return Builds.stacked(every)
 
     def parts(self, freq_hz: Floats, builds: Builds | None = None) -> list[Part | Track]:
         """Return what stands in each slot, at these frequencies. With no builds, the values are nominal."""

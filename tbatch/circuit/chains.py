@@ -19,7 +19,7 @@ from tbatch.circuit.goal import Goal
 from tbatch.circuit.limits import MOST_UNASKED_LOSS_DB, has_no_loss_limit
 from tbatch.model.arms import Z, j_omega_of
 from tbatch.model.arrays import Complexes, Floats, from_db, squared
-from tbatch.model.chains import NO_ROW, Cell, Chain
+from tbatch.model.chains import NO_ROW, Chain, DeviceEnd
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import (
     AMPLIFIER_REQUIREMENTS,
@@ -33,7 +33,7 @@ from tbatch.model.requirements import (
     Requirement,
     Response,
 )
-from tbatch.model.termination import Multiport, around, covers, extended, reflection
+from tbatch.model.termination import Multiport, around, extended, reflection
 
 PASSIVE = Requirement("", "", "", "", "")
 """In its band, no device's port may reflect more than it receives. The level is one over that |Γ|², against 50 Ω."""
@@ -101,9 +101,9 @@ class Cascade:
         for at, row in enumerate(chain.rows):
             if at:
                 device = chain.devices[at - 1]
-                self._add(self._cell_blocks(batch, chain.rows[at - 1], device.cells[0]))
+                self._add(self._cell_blocks(batch, chain.rows[at - 1], device.ends[0]))
                 self._elements.append(_Element(device.two_port.chain_matrix(freq_hz), device.two_port))
-                self._add(self._cell_blocks(batch, row, device.cells[1])[::-1])
+                self._add(self._cell_blocks(batch, row, device.ends[1])[::-1])
             outer = split_feeds(batch.ports["board"][[row] if row != NO_ROW else []])[0]
             self._add(feed(outer, "source"))
             self._elements.append(_Element(None))
@@ -115,7 +115,7 @@ class Cascade:
             for at, end in zip((0, -1), ENDS, strict=True)
         )
 
-    def _cell_blocks(self, batch: Batch, row: int, cell: Cell | None) -> list[Block]:
+    def _cell_blocks(self, batch: Batch, row: int, cell: DeviceEnd | None) -> list[Block]:
         rests = around(cell.port, cell.termination) if cell else ()
         centre_hz = batch.ports["freq_hz"][row]
         return [(Shunt if rest.in_parallel else Series)(Z(rest.at(self.freq_hz, centre_hz))) for rest in rests]
@@ -178,14 +178,20 @@ def mu_factor(s11: Complexes, s21: Complexes, s12: Complexes, s22: Complexes) ->
     return np.asarray((1 - squared(s11)) / (np.abs(s22 - (s11 * s22 - both) * s11.conj()) + np.abs(both)))
 
 
+def _k_times_reverse_gain(matrix: ChainMatrix) -> Floats:
+    """Return Rollett's K times |S12/S21|, which stays finite for a two-port that passes nothing backwards."""
+    a, b, c, d = matrix
+    return np.asarray((a * d.conj() + b * c.conj()).real)
+
+
 def most_gain(device: Multiport, freq_hz: Floats, *, is_stable: bool) -> Floats:
     """Return the most gain that passive networks can get from a device.
 
     That is its maximum available gain where K > 1. Elsewhere it is its maximum stable gain if it must be
     unconditionally stable, and 2·(K + 1) times that if only its ports must not reflect more than they receive.
     """
-    a, b, c, d = device.chain_matrix(freq_hz)
-    reverse, loss = np.abs(a * d - b * c), (a * d.conj() + b * c.conj()).real  # the second is K·|S12/S21|
+    a, b, c, d = matrix = device.chain_matrix(freq_hz)
+    reverse, loss = np.abs(a * d - b * c), _k_times_reverse_gain(matrix)
     with np.errstate(divide="ignore", invalid="ignore"):
         unstable = 1 / reverse if is_stable else 2 * (np.abs(loss) / reverse + 1) / reverse
         return np.asarray(np.where(loss > reverse, 1 / (loss + np.sqrt(loss**2 - reverse**2)), unstable))
@@ -203,9 +209,8 @@ def sweep_hz(chain: Chain) -> Floats:
     """Return every frequency of an amplifier's files that all of them cover."""
     if not chain.is_amplifier:
         return np.zeros(0)
-    freq_hz = np.unique(np.concatenate([device.two_port.freq_hz for device in chain.devices]))
-    is_covered = np.all([covers(device.two_port.freq_hz, freq_hz) for device in chain.devices], axis=0)
-    return np.asarray(freq_hz[is_covered & (freq_hz > 0)])
+    freq_hz = chain.covered(chain.files_hz)
+    return np.asarray(freq_hz[freq_hz > 0])
 
 
 class ChainGoal:
@@ -227,7 +232,7 @@ class ChainGoal:
         ports = batch.ports[chain.named_rows]
         self._unlimited = list(compress(chain.named_rows, has_no_loss_limit(ports)))
         self.limits = {
-            each: from_db((np.fmin if each.is_ceiling else np.fmax).reduce(each.limit_db(ports)))
+            each: from_db(each.strictest(each.limit_db(ports)))
             for each in (AMPLIFIER_REQUIREMENTS if chain.is_amplifier else ())
         }
 
@@ -272,10 +277,8 @@ class ChainGoal:
     def rollett_k(self, networks: Sequence[ChainMatrix]) -> Floats:
         """Return the K of the whole at each frequency of the sweep."""
         in_sweep = self._split(networks)[1]
-        a, b, c, d = self.sweep.whole(in_sweep)
-        return np.asarray(
-            (a * d.conj() + b * c.conj()).real / np.maximum(np.abs(self.sweep.reverse_gain(in_sweep)), 1e-30)
-        )
+        reverse = np.maximum(np.abs(self.sweep.reverse_gain(in_sweep)), 1e-30)
+        return np.asarray(_k_times_reverse_gain(self.sweep.whole(in_sweep)) / reverse)
 
     def _of_row(self, at: int, network: ChainMatrix, planes: Planes) -> Iterator[Level]:
         row = self.chain.rows[at]

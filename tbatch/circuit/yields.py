@@ -108,7 +108,7 @@ def losses(tried_in: Callable[[Builds], list[Tried]], slots: int) -> Losses:
     places, without_pct = np.vstack(builds), []
     for axis in range(len(places)):
         exact = places * (np.arange(len(places)) != axis)[:, None]
-        tried = tried_in(Builds(exact[:-2], exact[-2], exact[-1]))
+        tried = tried_in(Builds.stacked(exact))
         without_pct.append(100 * float(np.all([each.headroom >= PASS for each in tried], axis=0).mean()))
     failing = sorted((each for each in shares if each[1]), key=lambda each: -each[1])
     return Losses(failing, int(np.argmax(without_pct)), round(max(without_pct), 1))

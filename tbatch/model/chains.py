@@ -10,14 +10,16 @@ A *chain* is one such path, at one band or device corner. Chains that share a ne
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tbatch.model.arrays import Rows
-from tbatch.model.termination import Measured, Multiport, Termination
+import numpy as np
+
+from tbatch.model.arrays import Floats, Rows
+from tbatch.model.termination import Measured, Multiport, Termination, covers
 
 NO_ROW = -1
 """Stands at an end of a chain where no row names the device's port, which then sees its reference impedance."""
 
 
-class Cell(NamedTuple):
+class DeviceEnd(NamedTuple):
     """A row's termination, and the port of a device that it holds, perhaps behind a bond wire or a pad."""
 
     termination: Termination
@@ -27,12 +29,12 @@ class Cell(NamedTuple):
 class Device(NamedTuple):
     two_port: Multiport
     """Its port 1 faces the source."""
-    cells: tuple[Cell | None, Cell | None]
+    ends: tuple[DeviceEnd | None, DeviceEnd | None]
     """How the row before it names it, and the row after it."""
 
     @property
     def named_port(self) -> Measured:
-        return next(cell.port for cell in self.cells if cell)
+        return next(end.port for end in self.ends if end)
 
 
 class Chain(NamedTuple):
@@ -47,6 +49,16 @@ class Chain(NamedTuple):
     @property
     def is_amplifier(self) -> bool:
         return any(device.two_port.has_gain for device in self.devices)
+
+    @property
+    def files_hz(self) -> Floats:
+        """Every frequency that any of its devices' files has, rising."""
+        return np.unique(np.concatenate([np.zeros(0), *(device.two_port.freq_hz for device in self.devices)]))
+
+    def covered(self, freq_hz: Floats) -> Floats:
+        """Return those of these frequencies that lie within the files of all its devices."""
+        is_covered = np.all([covers(device.two_port.freq_hz, freq_hz) for device in self.devices], axis=0)
+        return np.asarray(freq_hz[is_covered])
 
 
 class Assembly(NamedTuple):
@@ -66,6 +78,10 @@ class Assembly(NamedTuple):
 
     def network_of(self, row: int) -> int:
         return next(number for number, rows in enumerate(self.networks) if row in rows)
+
+    def first_row_of(self, row: int) -> int:
+        """Return the first of the rows that share this row's network."""
+        return self.networks[self.network_of(row)][0]
 
 
 def assemblies(chains: Sequence[Chain], first_rows: Rows) -> list[Assembly]:

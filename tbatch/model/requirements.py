@@ -132,6 +132,10 @@ class Requirement:
         """Return the headroom in dB, from a level and a limit in dB."""
         return limit_db - level_db if self.is_ceiling else level_db - limit_db
 
+    def strictest(self, limits: Floats) -> Floats:
+        """Return the limit that is hardest to meet; NaN if all are NaN."""
+        return np.asarray((np.fmin if self.is_ceiling else np.fmax).reduce(limits, initial=np.nan))
+
     def worst(self, levels: Floats) -> Floats:
         """Return the worst of the levels along the first axis."""
         return np.asarray(levels.max(axis=0) if self.is_ceiling else levels.min(axis=0))

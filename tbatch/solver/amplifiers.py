@@ -21,7 +21,7 @@ from tbatch.model.ladder import EITHER_OF, TOPOLOGIES, Ladder
 from tbatch.model.part import NO_ITEM, Networks, no_networks, shape_of, slot_counts, widened
 from tbatch.model.port import ENDS, is_in_band
 from tbatch.model.requirements import STABILITY
-from tbatch.model.termination import Measured, Sweep, Termination, covers, reflection, with_port
+from tbatch.model.termination import Measured, Sweep, Termination, reflection, with_port
 from tbatch.solver.coupled import judged_grid_hz
 from tbatch.solver.coupled import settled as settled_in_turns
 from tbatch.solver.ideal import ideal_designs
@@ -112,10 +112,11 @@ def _designed(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Col
         return _marked(solutions, rows, found=True)
     if needs_balun(batch.ports["board"][rows]).any():  # its search knows no neighbours
         return _marked(solutions, rows, found=bool(now and now.meets))
-    for trial in _least_changes(batch, amplifier, solutions, kept) if is_kept.any() else ():
-        if (found := searched(trial, amplifier, solutions))["choice"]["found"][rows].all():
-            found["topology"][rows] = solutions["topology"][rows]
-            return found
+    if is_kept.any():
+        for trial in _least_changes(batch, amplifier, solutions, kept):
+            if (found := searched(trial, amplifier, solutions))["choice"]["found"][rows].all():
+                found["topology"][rows] = solutions["topology"][rows]
+                return found
     # Unless mu_min sees to it, a set with no gain in reflection anywhere is sought first.
     if not (batch.ports[STABILITY.column][rows] >= 1).any():
         if (found := searched(batch, amplifier, solutions, wants_quiet=True))["choice"]["found"][rows].all():
@@ -138,12 +139,10 @@ def _as_fitted(batch: Batch, amplifier: Assembly, solutions: Solutions) -> Solut
         return None
     solutions = solutions.copy()
     solutions[rows] = as_fitted(batch.take(rows), judges=False)
-    return (
-        solutions
-        if solutions["choice"]["found"][rows].all()
-        and verdict_on(batch, amplifier, solutions["choice"]["network"]).meets
-        else None
-    )
+    choices = solutions["choice"]
+    if choices["found"][rows].all() and verdict_on(batch, amplifier, choices["network"]).meets:
+        return solutions
+    return None
 
 
 def _least_changes(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int]) -> Iterator[Batch]:
@@ -182,30 +181,31 @@ def searched(
     The search sees a sample of the band and of the files. It is repeated with the points at which its best set failed.
     """
     samples = [sampled_chain_points(batch, chain, _CARRIERS) for chain in amplifier.chains]
-    best = _placed(batch, amplifier, solutions, [no_networks(1, 0)[0]] * len(amplifier.networks), [])
+    best = bare = _placed(batch, amplifier, solutions, [no_networks(1, 0)[0]] * len(amplifier.networks), [])
+
+    def will_do(verdict: Verdict) -> bool:
+        return verdict.meets and (verdict.is_quiet or not wants_quiet)
+
     for _ in range(_MOST_SEARCHES):
         goals = [
             ChainGoal(batch, *each, wants_quiet=wants_quiet) for each in zip(amplifier.chains, samples, strict=True)
         ]
         search, verdicts = AmplifierSearch(Stages(batch, amplifier, goals), _MOST_LEADERS, effort), []
         sets = [(leader.plan, leader.network) for leader in search.find()]
-        for plan, network in sets or (
-            [(search.near.plan, search.near.plan.networks(search.near.picks))] if search.near else []
-        ):
+        near = [(search.near.plan, search.near.plan.networks(search.near.picks))] if search.near and not sets else []
+        for plan, network in sets or near:
             assert isinstance(plan, AmplifierPlan)
             trial = _placed(batch, amplifier, solutions, plan.by_network(network), plan.topologies)
             verdicts.append(verdict_on(batch, amplifier, trial["choice"]["network"], samples))
-            if verdicts[-1].meets and (verdicts[-1].is_quiet or not wants_quiet):
+            if will_do(verdicts[-1]):
                 return _marked(trial, amplifier.rows, found=True)
             best = best if verdicts[1:] else trial
         if not sets or (all(each.meets for each in verdicts[0].chains) and (verdicts[0].is_quiet or not wants_quiet)):
             break
         samples = [each.points for each in verdicts[0].chains]
-    bare = _placed(batch, amplifier, solutions, [no_networks(1, 0)[0]] * len(amplifier.networks), [])
-    verdict = verdict_on(batch, amplifier, bare["choice"]["network"])
-    return (
-        _marked(bare, amplifier.rows, found=True) if verdict.meets and (verdict.is_quiet or not wants_quiet) else best
-    )
+    if will_do(verdict_on(batch, amplifier, bare["choice"]["network"])):
+        return _marked(bare, amplifier.rows, found=True)
+    return best
 
 
 def _placed(
@@ -235,15 +235,10 @@ def _seen_ends(batch: Batch, chains: Sequence[Chain], networks: Networks) -> Ite
         with np.errstate(all="ignore"):
             planes = Cascade(batch, chain, freq_hz).planes(network_matrices(batch, chain, networks, freq_hz))
         for at, device in enumerate(chain.devices):
-            sides = zip(
-                chain.rows[at : at + 2],
-                ENDS[::-1],
-                device.cells,
-                (planes.loads[at], planes.sources[at + 1]),
-                strict=True,
-            )
-            for row, end, cell, z in (each for each in sides if each[2]):
-                assert cell
+            seen_ohm = planes.loads[at], planes.sources[at + 1]
+            for row, end, named, z in zip(chain.rows[at : at + 2], ENDS[::-1], device.ends, seen_ohm, strict=True):
+                if named is None:
+                    continue
                 own = batch.row(row)
                 # The planes lie inside the row's own feed, and a termination outside it.
                 z = de_embedded(feed(split_feeds(own.ports["board"])[0], end), j_omega_of(freq_hz[:, None]), z)[:, 0]
@@ -251,23 +246,19 @@ def _seen_ends(batch: Batch, chains: Sequence[Chain], networks: Networks) -> Ite
                 if (z.real[in_band] > 0).all() and len(chain.named_rows) > 1:
                     yield row, end, Measured(Sweep(freq_hz, reflection(z)))
                 else:
-                    yield row, end, with_port(cell.termination, cell.port, Measured(cell.port.sweep))
+                    yield row, end, with_port(named.termination, named.port, Measured(named.port.sweep))
 
 
 def _grid_hz(batch: Batch, chain: Chain) -> Floats:
-    files_hz = np.unique(np.concatenate([device.two_port.freq_hz for device in chain.devices]))
-    freq_hz = judged_grid_hz(batch.take(np.array(chain.named_rows)), files_hz)
-    return np.asarray(freq_hz[np.all([covers(device.two_port.freq_hz, freq_hz) for device in chain.devices], axis=0)])
+    return chain.covered(judged_grid_hz(batch.take(np.array(chain.named_rows)), chain.files_hz))
 
 
 def _seen(batch: Batch, chains: Sequence[Chain], networks: Networks) -> Batch:
     seen = batch.changed()
     for row, end, termination in _seen_ends(batch, [each for each in chains if each.devices], networks):
         freq_hz = seen.ports["freq_hz"][row, ...]
-        seen.ports[f"z_{end}"][row], seen.ports[f"termination_{end}"][row] = (
-            termination.at(freq_hz, freq_hz),
-            len(seen.terminations),
-        )
+        seen.ports[f"z_{end}"][row] = termination.at(freq_hz, freq_hz)
+        seen.ports[f"termination_{end}"][row] = len(seen.terminations)
         seen = replace(seen, terminations=(*seen.terminations, termination))
     return seen
 

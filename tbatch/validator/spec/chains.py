@@ -8,7 +8,7 @@ import numpy as np
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.chains import most_gain
 from tbatch.model.arrays import Floats, to_db
-from tbatch.model.chains import NO_ROW, Cell, Chain, Device, assemblies
+from tbatch.model.chains import NO_ROW, Chain, Device, DeviceEnd, assemblies
 from tbatch.model.port import ENDS, is_nearest_in_band
 from tbatch.model.requirements import (
     AMPLIFIER_REQUIREMENTS,
@@ -25,9 +25,6 @@ from tbatch.validator.spec.networks import check_networks
 
 MOST_CHAINS_FROM_A_ROW, MOST_DEVICES = 64, 8
 _BAND_POINTS = 33
-
-_Place = tuple[str, int]
-"""A file's name, and one of its ports."""
 
 
 def with_chains(spec: Spec) -> Spec:
@@ -49,16 +46,7 @@ def with_chains(spec: Spec) -> Spec:
         if assembly.is_amplifier:
             amplifiers = [chain for chain in assembly.chains if chain.is_amplifier]
             for chain in amplifiers:
-                rows = np.array(chain.named_rows)
-                for column, reason, words in (
-                    _refusals(batch_of(spec).take(rows), chain) if spec.solvable[rows].all() else ()
-                ):
-                    spec.add(
-                        int(rows[np.argmax(~np.isnan(spec.ports[column][rows]))]),
-                        column.removesuffix("_hz"),
-                        reason,
-                        words,
-                    )
+                _refuse_what_devices_lack(spec, chain)
             _share_specs(spec, amplifiers)
             _fall_together(spec, assembly.rows)
     check_networks(spec)
@@ -73,12 +61,12 @@ class _Joints:
         self.two_ports = {
             name: each for name, each in (spec.multiports | spec.de_embedded).items() if len(each.ports) == 2
         }
-        self.cells: dict[str, dict[int, Cell]] = {end: {} for end in ENDS}
+        self.cells: dict[str, dict[int, DeviceEnd]] = {end: {} for end in ENDS}
         for end in ENDS:
             for termination, rows in batch.sharing(end):
                 ports = [port for port in measured_in(termination) if port.origin[0] in self.two_ports]
                 if len(ports) == 1:
-                    self.cells[end] |= dict.fromkeys(rows.tolist(), Cell(termination, ports[0]))
+                    self.cells[end] |= dict.fromkeys(rows.tolist(), DeviceEnd(termination, ports[0]))
 
     def _facing(self, row: int, end: str) -> tuple[Multiport, list[int]] | None:
         """Return the two-port at one end of a row, and the rows beyond it whose bands are nearest to this one's."""
@@ -86,7 +74,7 @@ class _Joints:
             return None
         (name, port), ports = cell.port.origin, self.spec.ports
         two_port, other_end = self.two_ports[name], ENDS[end == "source"]
-        far: _Place = name, two_port.ports[port == two_port.ports[0]]
+        far = name, two_port.ports[port == two_port.ports[0]]
         if any(each.port.origin == far for each in self.cells[end].values()):
             return None  # both its ports face the same way, as those of two antennas do
         rows = np.array([other for other, each in self.cells[other_end].items() if each.port.origin == far], int)
@@ -130,8 +118,7 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
         for each in AMPLIFIER_REQUIREMENTS:
             if np.isnan(asked[each.column][own]).all():
                 alike = rows if each is STABILITY else rows[np.isin(ports["freq_hz"][rows], ports["freq_hz"][own])]
-                strictest = np.fmin if each.is_ceiling else np.fmax
-                ports[each.column][own[0]] = strictest.reduce(asked[each.column][alike], initial=np.nan)
+                ports[each.column][own[0]] = each.strictest(asked[each.column][alike])
     ports["is_in_amplifier"][rows] = True
     ports["yield_min_pct"][rows] = np.fmax.reduce(ports["yield_min_pct"][rows])
     for own in (chain.named_rows for chain in amplifiers):
@@ -140,13 +127,20 @@ def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
             ports[RETURN_LOSS.column][[row for row in own if not ports["has_own_match"][row]]] = np.nan
 
 
+def _refuse_what_devices_lack(spec: Spec, chain: Chain) -> None:
+    """Add each of an amplifier's refusals to the first of its rows that fills that column."""
+    rows = np.array(chain.named_rows)
+    if spec.solvable[rows].all():
+        for column, reason, words in _refusals(batch_of(spec).take(rows), chain):
+            row = int(rows[np.argmax(~np.isnan(spec.ports[column][rows]))])
+            spec.add(row, column.removesuffix("_hz"), reason, words)
+
+
 def _refusals(batch: Batch, chain: Chain) -> Iterator[tuple[str, str, str]]:
     """Yield what an amplifier's rows ask beyond its devices: the field, the reason and the words."""
     low_hz, high_hz = np.where(batch.has_band, batch.band_edges_hz, batch.ports["freq_hz"])
-    band_hz, asks_noise = (
-        np.unique(np.linspace(low_hz, high_hz, _BAND_POINTS)),
-        is_asked(batch.ports, [NOISE_FIGURE]).any(),
-    )
+    band_hz = np.unique(np.linspace(low_hz, high_hz, _BAND_POINTS))
+    asks_noise = is_asked(batch.ports, [NOISE_FIGURE]).any()
     for device in chain.devices:
         name, file_hz, noise = device.named_port.origin[0], device.two_port.freq_hz, device.two_port.noise
         if not covers(file_hz, band_hz).all():

@@ -31,10 +31,7 @@ _NUMBER_FORMATS = dict.fromkeys(_LIMITS, "General") | {"mu_built": "0.000", "mu_
 def amplifier_figures(built: BuiltChain) -> dict[str, float]:
     """Return one amplifier's numbers, by their columns. A limit that is not asked is NaN."""
     figures, ports = built.figures, built.together.batch.ports[built.figures.chain.named_rows]
-    limits = {
-        each.column: float((np.fmin if each.is_ceiling else np.fmax).reduce(ports[each.column]))
-        for each in AMPLIFIER_REQUIREMENTS
-    }
+    limits = {each.column: float(each.strictest(ports[each.column])) for each in AMPLIFIER_REQUIREMENTS}
     levels = {each.built_column: worst.level_db for each in (GAIN, NOISE_FIGURE) if (worst := figures.least(each))}
     return (
         limits
