@@ -28,12 +28,14 @@ from tbatch.solver.amplifiers import amplifiers_of, searched, with_typed_ladders
 from tbatch.solver.solutions import unsolved
 from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import MISS, OK, Outcome, network_text
-from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
+from tbatch.verdict.shortfalls import Shortfall, accepting, joined, row_shortfalls, to_mend
 from tbatch.verdict.yields import looser_spec, losses_of
 
 _EFFORT_OF_ADVICE, _MOST_ADVISED = 0.6, 6
 _RESISTORS = shape_from_text("sR pR")
 _LEAST_MATCH = (Slot(IN_SHUNT, None), Slot(IN_SERIES, None))
+_Ladders = dict[tuple[int, ...], Ladder]
+"""A ladder for each of an amplifier's networks, by the network's rows."""
 
 
 def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
@@ -44,13 +46,12 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
         short, ways = _shortfalls(outcome, amplifier, chains), []
         if number < _MOST_ADVISED and not any(map(outcome.lacks_a_part, amplifier.rows)):
             progress.report("Looking for remedies")
-            ways = list(islice(_remedies(outcome, amplifier, chains), 1))
+            ways = list(islice(_remedies(outcome, amplifier), 1))
         if not np.isnan(outcome.yield_pct[row := min(amplifier.rows, key=lambda row: outcome.yield_pct[row])]):
             ways += looser_spec(outcome, row, losses_of(outcome, row))
         if any(NO_ROW in chain.rows for chain in amplifier.chains):
             ways.append("add a row for the device's other port, so that both are designed together")
-        if short and all(each.looser for each in short):
-            ways.append(f"accept {' and '.join(each.looser for each in short)}")
+        ways += accepting(short)
         verdict = "The given networks do not meet the amplifier's spec. They give"
         if outcome.gave_up[amplifier.rows[0]]:
             near = "; ".join(
@@ -58,9 +59,7 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
                 for rows in amplifier.networks
             )
             verdict = f"The search, which was not complete, found no parts for the amplifier. A near set ({near}) gives"
-        message = (
-            f"{verdict} {joined(short)}. To mend it: {'; or '.join(ways or ['ask for less, or give it more parts'])}."
-        )
+        message = f"{verdict} {joined(short)}. {to_mend(ways, 'ask for less, or give it more parts')}"
         if lacking := [outcome.spec.names[row] for row in amplifier.rows if outcome.lacks_a_part(row)]:
             message = f"The ladder of {listed(lacking)} needs a part that cannot be had. Fix another, or leave it free."
         is_unstable = any(
@@ -89,31 +88,29 @@ def chain_shortfalls(spec: Spec, figures: ChainFigures) -> list[Shortfall]:
             short.append(Shortfall(STABILITY.column, f"a negative resistance between the stages at {name} at {at}", ""))
         else:
             port = spec.ports[figures.chain.named_rows[0] if each.row == NO_ROW else each.row]
-            text = requirement.shortfall(each.level_db, each.limit_db, in_band=not np.isnan(port["bandwidth_hz"]))
-            text += f" at {at}" if requirement is STABILITY else "" if each.row == NO_ROW else f" in {name}"
-            is_useful = each.level_db > requirement.least_useful_db
-            looser = requirement.looser(each.level_db, port) + ("" if each.row == NO_ROW else f" in {name}")
-            short.append(Shortfall(requirement.column, text, looser if is_useful else ""))
+            column, text, looser = Shortfall.of(requirement, each.level_db, each.limit_db, port)
+            where = "" if each.row == NO_ROW else f" in {name}"
+            text += f" at {at}" if requirement is STABILITY else where
+            short.append(Shortfall(column, text, looser + where if looser else ""))
     return short
 
 
 def _shortfalls(outcome: Outcome, amplifier: Assembly, chains: list[ChainFigures]) -> list[Shortfall]:
     """Return what its chains fall short of; or if that is nothing, the limits that its rows break."""
     short = list(dict.fromkeys(each for figures in chains for each in chain_shortfalls(outcome.spec, figures)))
-    if not short and (
-        lacking := [row for row in amplifier.rows if outcome.yield_pct[row] < outcome.batch.ports["yield_min_pct"][row]]
-    ):
+    lacking = [row for row in amplifier.rows if outcome.yield_pct[row] < outcome.batch.ports["yield_min_pct"][row]]
+    if lacking and not short:
         row = min(lacking, key=lambda row: outcome.yield_pct[row])
-        return shortfalls(outcome.batch, row, outcome.networks[row], outcome.figures[row])
+        return row_shortfalls(outcome, row)
     return short or [
         each._replace(text=f"{each.text} in {outcome.spec.names[row]}")
         for row in amplifier.rows
         if not outcome.lacks_a_part(row)
-        for each in shortfalls(outcome.batch, row, outcome.networks[row], outcome.figures[row])
+        for each in row_shortfalls(outcome, row)
     ]
 
 
-def _remedies(outcome: Outcome, amplifier: Assembly, chains: list[ChainFigures]) -> Iterator[str]:
+def _remedies(outcome: Outcome, amplifier: Assembly) -> Iterator[str]:
     """Yield other ladders that were tried and work: with free values, with resistors by the devices, or longer."""
     batch, spec = outcome.batch, outcome.spec
     if needs_balun(batch.ports["board"][amplifier.rows]).any():
@@ -123,34 +120,26 @@ def _remedies(outcome: Outcome, amplifier: Assembly, chains: list[ChainFigures])
     after = {row for chain in amplifier.chains for row in chain.rows[1:]}
     before = {row for chain in amplifier.chains for row in chain.rows[:-1]}
 
-    def changed(
-        sides: set[int], longer: Ladder, *, at_load: bool, ladders: dict[tuple[int, ...], Ladder]
-    ) -> dict[tuple[int, ...], Ladder]:
-        return {
-            rows: ((*ladder, *longer[::-1]) if at_load else (*longer, *ladder))
-            if is_open[rows]
-            and not sides.isdisjoint(rows)
-            and free_count(ladder) + len(longer) <= MOST_FREE
-            and not {*longer} <= {*ladder}
-            else ladder
-            for rows, ladder in ladders.items()
-        }
+    def lengthened(sides: set[int], more: Ladder, *, at_load: bool, ladders: _Ladders) -> _Ladders:
+        """Add slots at one end of each network that has a row in ``sides``, has room for them, and lacks them."""
+        changed = dict(ladders)
+        for rows, ladder in ladders.items():
+            has_room = is_open[rows] and free_count(ladder) + len(more) <= MOST_FREE
+            if has_room and not sides.isdisjoint(rows) and not {*more} <= {*ladder}:
+                changed[rows] = (*ladder, *more[::-1]) if at_load else (*more, *ladder)
+        return changed
 
-    trials = (
-        [{rows: freed(ladder) if len(ladder) <= MOST_FREE else ladder for rows, ladder in now.items()}]
-        if not outcome.gave_up[amplifier.rows[0]]
-        else []
-    )
+    trials = []
+    if not outcome.gave_up[amplifier.rows[0]]:
+        trials.append({rows: freed(ladder) if len(ladder) <= MOST_FREE else ladder for rows, ladder in now.items()})
     if any(device.two_port.rollett_k().min() < 1 for chain in amplifier.chains for device in chain.devices):
-        trials.append(changed(after, _RESISTORS, at_load=False, ladders=trials[0] if trials else now))
-        trials.append(changed(before - after, _RESISTORS, at_load=True, ladders=trials[-1]))
-    trials.append(changed(after | before, _LEAST_MATCH, at_load=False, ladders=now))
+        trials.append(lengthened(after, _RESISTORS, at_load=False, ladders=trials[0] if trials else now))
+        trials.append(lengthened(before - after, _RESISTORS, at_load=True, ladders=trials[-1]))
+    trials.append(lengthened(after | before, _LEAST_MATCH, at_load=False, ladders=now))
     for ladders in (each for at, each in enumerate(trials) if each != now and each not in trials[:at]):
         trial = with_typed_ladders(batch, {row: ladder for rows, ladder in ladders.items() for row in rows})
-
-        if searched(trial, amplifier, unsolved(trial), effort=_EFFORT_OF_ADVICE)["choice"]["found"][
-            amplifier.rows
-        ].all():
+        solutions = searched(trial, amplifier, unsolved(trial), effort=_EFFORT_OF_ADVICE)
+        if solutions["choice"]["found"][amplifier.rows].all():
             typed = (
                 f"{ladder_text(ladder)} in {spec.names[rows[0]]}"
                 for rows, ladder in ladders.items()

@@ -60,11 +60,8 @@ def measure(spec: Spec, solutions: Solutions) -> Outcome:
 def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcome:
     spec = as_seen(spec, solutions["choice"]["network"])
     in_amplifier = np.isin(np.arange(len(spec)), [row for each in amplifiers_of(spec) for row in each.rows])
-    batch, choices, ideal = (
-        batch_of(spec).changed(topology=solutions["topology"]),
-        solutions["choice"],
-        solutions["ideal"],
-    )
+    batch = batch_of(spec).changed(topology=solutions["topology"])
+    choices, ideal = solutions["choice"], solutions["ideal"]
     networks, is_alone = choices["network"], batch.ports["network"] == ALONE
     # A T or a Pi for which no set exists is rejected if not even Chung's ideal design does.
     has_no_design = (
@@ -88,11 +85,8 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     status[built] = np.where(batch.take(built).whole_networks(figures["meets"][built] & has_network), OK, MISS)
     is_too_wide = np.zeros(len(spec), bool)
     if weighs_bands:
-        is_too_wide[
-            _too_wide(
-                batch_of(spec), batch, ideal, np.flatnonzero((status == MISS) & ~in_amplifier & ~choices["works"])
-            )
-        ] = True
+        misses = np.flatnonzero((status == MISS) & ~in_amplifier & ~choices["works"])
+        is_too_wide[_too_wide(batch_of(spec), batch, ideal, misses)] = True
     status[is_too_wide] = REJECTED
 
     yields = np.where(status == REJECTED, np.nan, figures["asked_yield_pct"])
@@ -105,10 +99,7 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
 
 
 def _with_assemblies(outcome: Outcome) -> Outcome:
-    """Judge the rows that are built together.
-
-    They share their corners and their yield, and an amplifier's its status.
-    """
+    """Judge the rows that are built together. They share their corners and yield; an amplifier's share a status."""
     batch, networks, judged = outcome.batch, outcome.networks, []
     status, figures, yields = outcome.status.copy(), outcome.figures.copy(), outcome.yield_pct.copy()
     for assembly in assemblies(outcome.spec.chains, batch.first_rows):
@@ -126,16 +117,10 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
         shared = [row for row in rows if not needs_balun(batch.ports["board"][row])]
         figures["corner_margin_db"][shared], yields[shared] = np.inf, np.where(np.isnan(yields[shared]), np.nan, 100)
         for each in chains:
-            own, together = (
-                each.chain.named_rows,
-                BuiltTogether(batch, assembly, ChainGoal(batch, each.chain, each.points), networks),
-            )
-            built = BuiltChain(
-                each,
-                together,
-                float(to_db(np.array(together.corner_headroom()))),
-                together.yield_pct() if works else np.nan,
-            )
+            own = each.chain.named_rows
+            together = BuiltTogether(batch, assembly, ChainGoal(batch, each.chain, each.points), networks)
+            corner_margin_db = float(to_db(np.array(together.corner_headroom())))
+            built = BuiltChain(each, together, corner_margin_db, together.yield_pct() if works else np.nan)
             judged.append(built)
             margins_db = [
                 worst.margin_db

@@ -25,7 +25,7 @@ def layout_warnings(outcome: Outcome) -> Iterator[Fault]:
             for code, findings in by_code.items():
                 sentences = [each.message for each in findings[:_MOST_SENTENCES]]
                 if more := [each.ref for each in findings[_MOST_SENTENCES:]]:
-                    sentences.append(f"See also {listed(list(dict.fromkeys(more)), 8)}.")
+                    sentences.append(f"See also {listed(list(dict.fromkeys(more)))}.")
                 yield outcome.warning(index, "board", code, " ".join(sentences))
             yield from _estimated_parts(outcome, index, layout)
 
@@ -38,7 +38,7 @@ def _estimated_parts(outcome: Outcome, index: int, layout: Layout) -> Iterator[F
     ]
     if refs:
         message = (
-            f"No list has what is fitted at {listed(refs, 8)}, so it is simulated by its series or its package. "
+            f"No list has what is fitted at {listed(refs)}, so it is simulated by its series or its package. "
             "A --catalog can give its own figures."
         )
         yield outcome.warning(index, "board", "estimated_part", message)

@@ -33,7 +33,7 @@ from tbatch.verdict.remedies import (
     usual_most_parts,
     widest_band_hz,
 )
-from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
+from tbatch.verdict.shortfalls import Shortfall, accepting, joined, row_shortfalls, to_mend
 from tbatch.verdict.yields import looser_spec, losses_of, yield_text
 
 
@@ -93,17 +93,6 @@ def _stock_text(outcome: Outcome, index: int) -> str:
     return f"{SOURCES[part_spec['source']]} {' or '.join(packages_of(part_spec))}".strip()
 
 
-def _accepting(short: list[Shortfall]) -> list[str]:
-    """Return the advice to accept what the near set gives, if that is of any use."""
-    if short and all(each.looser for each in short):
-        return [f"accept {' and '.join(each.looser for each in short)}"]
-    return []
-
-
-def _shortfalls(outcome: Outcome, index: int) -> list[Shortfall]:
-    return shortfalls(outcome.batch, index, outcome.networks[index], outcome.figures[index])
-
-
 def _near_set_text(outcome: Outcome, index: int, short: list[Shortfall]) -> str:
     parts, loss_db = outcome.parts[index], outcome.figures[INSERTION_LOSS.column][index]
     subject = f"A near set ({network_text(outcome.shapes[index], parts)})" if any(parts) else "A plain wire"
@@ -140,15 +129,15 @@ def _parts_error(outcome: Outcome, index: int, ways: list[str], may_be_ban: bool
         remedy = "Fix another part there, leave it free, or offer a substitute on the BOM."
         message = f"The ladder fixes {lost}, which cannot be had. {remedy}"
         return outcome.error(index, "topology", "no_parts_fit", message)
-    short = _shortfalls(outcome, index)
+    short = row_shortfalls(outcome, index)
     near, last_resort = _near_set_text(outcome, index, short), "ask for less, or offer more parts"
     if outcome.ideal["feasible"][index]:
         ideal = ideal_networks(outcome.batch.row(index), outcome.ideal[[index]])[0]
         last_resort = f"ask for less, or list low-loss parts near {placed_text(ideal, 3)} in a --catalog"
         if not ways or outcome.batch.source_of_parts[index] == LIBRARY:
             near = f"{near} {_beyond_range(outcome, index, ideal)}".strip()
-    advice = "; or ".join(ways + _accepting(short) or [last_resort])
-    message = f"{_verdict(outcome, index, 'the spec', may_be_ban)}. {near} To mend it: {advice}."
+    advice = to_mend(ways + accepting(short), last_resort)
+    message = f"{_verdict(outcome, index, 'the spec', may_be_ban)}. {near} {advice}"
     return outcome.error(index, short[0].column if short else "parts", "no_parts_fit", message)
 
 
@@ -164,14 +153,12 @@ def _yield_error(outcome: Outcome, index: int, ways: list[str], *, is_advised: b
         found = losses_of(outcome, index)
         sentences.append(yield_text(outcome, index, found))
         ways = [*ways, *looser_spec(outcome, index, found)]
-    advice = "; or ".join([*ways, f"accept yield_min {yield_pct:g} %"] if yield_pct else ways or ["ask for less"])
-    return outcome.error(
-        index, "yield_min", "yield_too_low", f"{' '.join(filter(None, sentences))} To mend it: {advice}."
-    )
+    advice = to_mend([*ways, f"accept yield_min {yield_pct:g} %"] if yield_pct else ways, "ask for less")
+    return outcome.error(index, "yield_min", "yield_too_low", f"{' '.join(filter(None, sentences))} {advice}")
 
 
 def _leakage_error(outcome: Outcome, index: int, redrawn: list[str]) -> Fault:
-    row, short = outcome.batch.row(index), _shortfalls(outcome, index)
+    row, short = outcome.batch.row(index), row_shortfalls(outcome, index)
     limits_db = {each: leakage_limits_db(row, each)[0] for each in row.asked}
     beyond = {each: most_db for each, most_db in limits_db.items() if each.limit_db(row.ports)[0] > most_db}
     allowed = " and ".join(f"{at_most(most_db)} dB {each.words}" for each, most_db in beyond.items())
@@ -181,24 +168,22 @@ def _leakage_error(outcome: Outcome, index: int, redrawn: list[str]) -> Fault:
         cause = (
             f"With shunt parts on one ground via, and the plane {board['plane_depth_m'] * 1e3:.3g} mm down, the board"
         )
-    ways = [*redrawn, *_accepting(short), "if the board is shielded or was measured, give its own figure in leakage_db"]
+    ways = [*redrawn, *accepting(short), "if the board is shielded or was measured, give its own figure in leakage_db"]
     if not math.isnan(board["leakage_db"]):
-        cause, ways = f"leakage_db {board['leakage_db']:g}", [*_accepting(short), "raise leakage_db"]
-    message = (
-        f"{cause} allows at most {allowed}, whatever the parts. {_near_set_text(outcome, index, short)} "
-        f"To mend it: {'; or '.join(ways)}."
-    )
+        cause, ways = f"leakage_db {board['leakage_db']:g}", [*accepting(short), "raise leakage_db"]
+    near = _near_set_text(outcome, index, short)
+    message = f"{cause} allows at most {allowed}, whatever the parts. {near} {to_mend(ways)}"
     return outcome.error(index, next(iter(beyond)).column, "beyond_leakage", message)
 
 
 def _network_error(outcome: Outcome, index: int, conflict: Rows | None, ways: list[str], may_be_ban: bool) -> Fault:
     """Explain one row of a shared network. ``conflict`` is the fewest rows that were found not to go together."""
-    short = _shortfalls(outcome, index)
+    short = row_shortfalls(outcome, index)
     names = [outcome.spec.names[row] for row in (outcome.network_rows(index) if conflict is None else conflict)]
     cause = f"{listed(names[:-1])} and {names[-1]} conflict" if names[1:] else f"{names[0]} cannot be met even alone"
     verdict = _verdict(outcome, index, f"every row of network {outcome.spec.network_names[index]}", may_be_ban)
-    advice = "; or ".join(ways + _accepting(short) or ["ask less of those rows, or give them networks of their own"])
-    message = f"{verdict}. {cause}. {_near_set_text(outcome, index, short)} To mend it: {advice}."
+    advice = to_mend(ways + accepting(short), "ask less of those rows, or give them networks of their own")
+    message = f"{verdict}. {cause}. {_near_set_text(outcome, index, short)} {advice}"
     return outcome.error(index, "network", "network_conflict", message)
 
 
@@ -234,9 +219,9 @@ def _band_error(outcome: Outcome, index: int, widest_hz: float, ways: list[str])
         finding = f": the widest band with {_stock_text(outcome, index)} parts is {widest} ({share})"
     if column == "freq":
         narrow = f"write {quantity(port['freq_hz'], 'Hz')} in freq and {narrow}"
-    advice = "; or ".join([narrow, *ways, *_accepting(_shortfalls(outcome, index))])
+    advice = to_mend([narrow, *ways, *accepting(row_shortfalls(outcome, index))])
     message = (
         f"{port['return_loss_db']:.4g} dB of return loss over {quantity(port['bandwidth_hz'], 'Hz', 4)} cannot be "
-        f"had together with {rival}{finding}. To mend it: {advice}."
+        f"had together with {rival}{finding}. {advice}"
     )
     return outcome.error(index, column, "bandwidth_conflict", message)

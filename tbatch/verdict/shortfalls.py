@@ -21,9 +21,9 @@ from tbatch.circuit.limits import (
 from tbatch.model.arrays import Entry
 from tbatch.model.ladder import AS_FEED, positions_of
 from tbatch.model.part import Networks, blocks_dc, is_kind, shape_of
-from tbatch.model.requirements import INSERTION_LOSS
+from tbatch.model.requirements import INSERTION_LOSS, Requirement
 from tbatch.model.units import at_least, at_most, quantity
-from tbatch.verdict.outcome import Refs, the_part
+from tbatch.verdict.outcome import Outcome, Refs, the_part
 
 _STRESS_WORDS = {
     "current_a": ("A", "through", "that it is rated for"),
@@ -38,6 +38,13 @@ class Shortfall(NamedTuple):
     looser: str
     """The setting that this network would meet; empty if that is no use."""
 
+    @classmethod
+    def of(cls, requirement: Requirement, level_db: float, limit_db: float, port: Entry) -> "Shortfall":
+        """Describe a level that misses the limit which this port asks."""
+        text = requirement.shortfall(level_db, limit_db, in_band=not math.isnan(port["bandwidth_hz"]))
+        is_useful = level_db > requirement.least_useful_db
+        return cls(requirement.column, text, requirement.looser(level_db, port) if is_useful else "")
+
 
 def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry, refs: Refs = ()) -> list[Shortfall]:
     """Return each requirement and each limit that one port's network fails. ``refs`` name its parts, if it has any."""
@@ -45,9 +52,7 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry, refs
     for requirement, built_db in built_levels_db(batch.row(index), network, figures).items():
         asked_db = float(requirement.limit_db(port))
         if requirement.margin_db(np.array(built_db), np.array(asked_db)) < 0:
-            text = requirement.shortfall(built_db, asked_db, in_band=not math.isnan(port["bandwidth_hz"]))
-            looser = requirement.looser(built_db, port)
-            found.append(Shortfall(requirement.column, text, looser if built_db > requirement.least_useful_db else ""))
+            found.append(Shortfall.of(requirement, built_db, asked_db, port))
     if (
         has_no_loss_limit(batch.row(index).ports)[0]
         and (loss_db := figures[INSERTION_LOSS.column]) > MOST_UNASKED_LOSS_DB
@@ -86,6 +91,11 @@ def shortfalls(batch: Batch, index: int, network: Networks, figures: Entry, refs
     return found
 
 
+def row_shortfalls(outcome: Outcome, index: int) -> list[Shortfall]:
+    """Return what a row's own network, or its near set, falls short of."""
+    return shortfalls(outcome.batch, index, outcome.networks[index], outcome.figures[index])
+
+
 def _overload(row: Batch, network: Networks, refs: Refs) -> list[Shortfall]:
     stress, most = stresses(row, network[None])[0], network_ratings(row, network[None])[0]
     over = overloads(stress, most)
@@ -101,4 +111,17 @@ def _overload(row: Batch, network: Networks, refs: Refs) -> list[Shortfall]:
 
 
 def joined(short: list[Shortfall]) -> str:
+    """Return the shortfalls as one phrase, to follow a word such as "gives"."""
     return " and ".join(each.text for each in short)
+
+
+def accepting(short: list[Shortfall]) -> list[str]:
+    """Return the advice to accept what the near set gives, if that is of any use."""
+    if short and all(each.looser for each in short):
+        return [f"accept {' and '.join(each.looser for each in short)}"]
+    return []
+
+
+def to_mend(ways: list[str], last_resort: str = "") -> str:
+    """Return the sentence that ends a miss's message. ``last_resort`` is offered only if there is no other way."""
+    return f"To mend it: {'; or '.join(ways) or last_resort}."

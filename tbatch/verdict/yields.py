@@ -21,12 +21,13 @@ def _built_chain(outcome: Outcome, index: int) -> BuiltChain | None:
 
 
 def losses_of(outcome: Outcome, index: int) -> Losses:
+    """Find where a row's yield goes: in its chain if it is in one, and otherwise by itself."""
     if built := _built_chain(outcome, index):
         return losses(built.together.tried_in, built.together.slots)
     return yield_losses(outcome.batch, index, outcome.networks[index])
 
 
-def costliest(outcome: Outcome, index: int, axis: int) -> tuple[int, int] | str:
+def _costliest(outcome: Outcome, index: int, axis: int) -> tuple[int, int] | str:
     """Return the row and the slot of the part that an axis stands for; or the words for a shared tolerance."""
     built = _built_chain(outcome, index)
     for row in built.together.first_rows if built else [index]:
@@ -40,18 +41,18 @@ def yield_text(outcome: Outcome, index: int, found: Losses | None = None) -> str
     """Say which spec fails first, and which tolerance costs the most yield; empty if every build passes."""
     if not outcome.yield_pct[index] < 100 or not (found := found or losses_of(outcome, index)).failing:
         return ""
-    (first, share_pct), cause = found.failing[0], costliest(outcome, index, found.axis)
+    (first, share_pct), cause = found.failing[0], _costliest(outcome, index, found.axis)
     if not isinstance(cause, str):
         row, slot = cause
-        cause = outcome.part_text(row, slot) + _of(outcome, index, row)
-    spec = (first.requirement.column or "stability") + _of(outcome, index, first.row)
+        cause = outcome.part_text(row, slot) + _of_other_row(outcome, index, row)
+    spec = (first.requirement.column or "stability") + _of_other_row(outcome, index, first.row)
     return (
         f"The first to fail is {spec}, in {share_pct:.1f} % of builds. The most is lost to {cause}: if that were "
         f"exact, the yield would be {found.without_pct:g} %."
     )
 
 
-def _of(outcome: Outcome, index: int, row: int) -> str:
+def _of_other_row(outcome: Outcome, index: int, row: int) -> str:
     return "" if row in (index, NO_ROW) else f" of {outcome.spec.names[row]}"
 
 
@@ -69,6 +70,6 @@ def looser_spec(outcome: Outcome, index: int, found: Losses) -> Iterator[str]:
         level_db = float(limit_db + (spare_db if requirement.is_ceiling else -spare_db))
         if requirement in LIMITS or not level_db > requirement.least_useful_db:
             return
-        cells.append(requirement.looser(level_db, port) + _of(outcome, index, tried.row))
+        cells.append(requirement.looser(level_db, port) + _of_other_row(outcome, index, tried.row))
     if cells:
         yield f"keep these parts, and ask for {' and '.join(cells)}"
