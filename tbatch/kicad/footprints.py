@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from tbatch.kicad.board import Footprint, Pad
-from tbatch.kicad.values import Fitted, fitted, is_placeholder, plain_value
-from tbatch.model.units import UNIT, Kind
+from tbatch.kicad.values import Fitted, fitted, is_placeholder, local_name, plain_value
+from tbatch.model.units import BOUGHT_KINDS, UNIT, Kind
 from tbatch.parts.packages import footprint_size
 
 ANTENNA, CONNECTOR, FILTER, SWITCH, CHIP = "antenna", "connector", "filter", "switch", "chip"
@@ -20,7 +20,6 @@ MOST_SMALL_NETS = 12
 _LEAST_TAP_OHM = 470.0
 _LARGE = {"H": 1e-6, "F": 47e-9}
 
-_KINDS: tuple[Kind, ...] = ("inductor", "capacitor", "resistor")
 _BY_PREFIX = {"L": "H", "C": "F", "R": "ohm", "FB": "H", "Z": ""}
 _BYSTANDERS = ("D", "LED", "TP", "TVS", "ESD", "RV", "ZD", "DZ", "CR", "MK", "MIC", "LS", "BZ")
 _ANTENNAS = ("AE", "ANT", "E", "NT")
@@ -66,7 +65,7 @@ class Part:
 
     @property
     def kind(self) -> Kind | None:
-        return next((kind for kind in _KINDS if UNIT[kind] == self.fitted.unit), None)
+        return next((kind for kind in BOUGHT_KINDS if UNIT[kind] == self.fitted.unit), None)
 
     @property
     def is_spare(self) -> bool:
@@ -173,4 +172,4 @@ def is_rf_pin(pin: Pad, component: Footprint | None, sort: str) -> bool:
     if sort == ANTENNA or (sort == CONNECTOR and _COAX.search(text)) or "balun" in text.lower():
         return True
     is_named = bool(pin.function) and sort == CHIP
-    return bool(_RF_PIN.search(pin.function) or (not is_named and _RF_NET.fullmatch(pin.net.rpartition("/")[2])))
+    return bool(_RF_PIN.search(pin.function) or (not is_named and _RF_NET.fullmatch(local_name(pin.net))))

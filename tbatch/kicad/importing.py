@@ -110,7 +110,7 @@ def _notes(nets: Nets, network: Network, package: str) -> Iterator[str]:
             "or unlike legs."
         )
     for step in network.loose:
-        yield f"{step.part.ref} ends on {step.far}, which is taken as RF ground."
+        yield step.assumed_ground_text
     if others := list(dict.fromkeys(pad.ref for pad in network.others)):
         yield f"Also on its nets, and not simulated: {listed(others)}."
     if sizes := [f"{s.part.ref} {s.part.package or 'unknown'}" for s in network.steps if s.part.package != package]:

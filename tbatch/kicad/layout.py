@@ -207,9 +207,7 @@ class _Site:
         for pad in {pad.ref: pad for pad in network.others}.values():
             yield Finding("other_part", pad.ref, f"{pad.ref} is on {pad.net}, and is not simulated.")
         for step in network.loose:
-            yield Finding(
-                "assumed_ground", step.part.ref, f"{step.part.ref} ends on {step.far}, which is taken as RF ground."
-            )
+            yield Finding("assumed_ground", step.part.ref, step.assumed_ground_text)
         first = network.refs[0]
         if supplies := sorted({fill.net for fill in self.used} - self.nets.grounds):
             yield Finding(

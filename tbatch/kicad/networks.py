@@ -28,9 +28,9 @@ from tbatch.kicad.footprints import (
     sort_of,
 )
 from tbatch.kicad.routes import Copper, Route
-from tbatch.kicad.values import GROUND, Fitted, is_ground
-from tbatch.model.ladder import FIRST, N_LEG, P_LEG, PAIR, PARALLEL, PLUS, PREFIXES, SINGLE, Slot
-from tbatch.model.layout import Connection, Leg
+from tbatch.kicad.values import GROUND, Fitted, is_ground, local_name
+from tbatch.model.ladder import FIRST, PARALLEL, PLUS, PREFIXES, Slot
+from tbatch.model.layout import SIDE_OF_LEG, Connection, Leg
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import listed
 
@@ -39,7 +39,6 @@ _RANKS = {ANTENNA: 0, CONNECTOR: 1, FILTER: 2, SWITCH: 2, CHIP: 3}
 _LEAST_BYPASS_F, _MOST_FILTER_F = 1.5e-9, 9e-9
 _LEAST_CHOKE_H, _LEAST_UNBYPASSED_CHOKE_H = 10e-9, 22e-9
 _SAME_PLACE_MM = 0.5
-_SIDES = {"": SINGLE, "P": PAIR, "N": PAIR, "[P": P_LEG, "[N": N_LEG}
 _BIAS_PIN = re.compile(r"(?i)RX_TX|TX?RX_SW(?:ITCH)?")
 """TI's radios bias their RF pins from these."""
 
@@ -65,7 +64,11 @@ class Step(NamedTuple):
     @property
     def slot(self) -> Slot:
         """Its place in a ladder, with no value."""
-        return Slot(PREFIXES.index(self.connection), self.part.kind, joint=self.joint, side=_SIDES[self.leg])
+        return Slot(PREFIXES.index(self.connection), self.part.kind, joint=self.joint, side=SIDE_OF_LEG[self.leg])
+
+    @property
+    def assumed_ground_text(self) -> str:
+        return f"{self.part.ref} ends on {self.far}, which is taken as RF ground."
 
 
 End = tuple[Pad, ...]
@@ -93,6 +96,16 @@ class Network:
     @property
     def refs(self) -> list[str]:
         return [step.part.ref for step in self.steps]
+
+    @property
+    def slot_steps(self) -> list[Step]:
+        """One step for each of the ladder's slots. On a pair it is P's."""
+        return [step for step in self.steps if step.leg != "N"]
+
+    @property
+    def twins(self) -> dict[Step, Step]:
+        """N's step for each of P's on a pair."""
+        return {before: step for before, step in pairwise(self.steps) if step.leg == "N"}
 
 
 class Nets:
@@ -146,7 +159,7 @@ class Nets:
         return is_lone and len(self.parts_on[line]) > 1 and any(pin.ref == pins[0].ref for pin in self.pins(line))
 
     def _is_supply(self, net: str) -> bool:
-        if any(map(SUPPLY.fullmatch, (net.rpartition("/")[2], *(pin.function for pin in self.pins(net))))):
+        if any(map(SUPPLY.fullmatch, (local_name(net), *(pin.function for pin in self.pins(net))))):
             return True
         if self.bypasses(net) and any(_BIAS_PIN.fullmatch(pin.function) for pin in self.pins(net)):
             return True
@@ -274,7 +287,7 @@ def ends_among(pads: list[Pad]) -> list[End]:
 
 def _direction(pad: Pad) -> str:
     """Return which way a pin's name says that it works. A transmitter and a receiver that are tied are no pair."""
-    name = pad.function or pad.net.rpartition("/")[2]
+    name = pad.function or local_name(pad.net)
     is_out, is_in = (bool(re.search(pattern, name.upper())) for pattern in ("TX|RFO|PA_|OUT", "RX|RFI(?!O)|LNA|_IN"))
     return "" if is_out == is_in else "out" if is_out else "in"
 
@@ -437,14 +450,11 @@ class _Tracer:
         far = part.beyond(net)
         if part.fitted.unit != "H" or any(self.nets.is_rf(pin) for pin in self.nets.pins(far)):
             return False
-        if any(each.beyond(far) in self.line for each in self.nets.parts_on[far] if each is not part):
-            return False
         others = [each for each in self.nets.parts_on[far] if each is not part]
-        if (
-            others
-            and all(each.size("ohm") or each.is_large for each in others)
-            and part.size("H") >= _LEAST_UNBYPASSED_CHOKE_H
-        ):
+        if any(each.beyond(far) in self.line for each in others):
+            return False
+        is_bias_only = others and all(each.size("ohm") or each.is_large for each in others)
+        if is_bias_only and part.size("H") >= _LEAST_UNBYPASSED_CHOKE_H:
             return True
         bypass_f = sum(each.size("F") for each in self.nets.bypasses(far))
         return part.is_large or (part.size("H") >= _LEAST_CHOKE_H and bypass_f >= 10e-12) or bypass_f >= 100e-12

@@ -73,9 +73,14 @@ class Value(NamedTuple):
         return math.isclose(self.size, part.value, rel_tol=1e-6)
 
 
+def local_name(net: str) -> str:
+    """Return a net's name without the path of its sheet: ``GND`` for ``/radio/GND``."""
+    return net.rpartition("/")[2]
+
+
 def is_ground(net: str) -> bool:
-    """Whether a board's net is named as a ground. The path of its sheet does not count."""
-    return bool(GROUND.fullmatch(net.rpartition("/")[2]))
+    """Whether a board's net is named as a ground."""
+    return bool(GROUND.fullmatch(local_name(net)))
 
 
 def farads(unit: str, size: float) -> float:

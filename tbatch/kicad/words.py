@@ -8,14 +8,13 @@ from tbatch.model.ladder import FIRST, MOST_FREE, PARALLEL, Slot, ladder_text
 _LEAST_BLOCK_F, _BLOCK_RATIO = 10e-12, 4
 
 
-def _arms(steps: list[Step]) -> list[list[Step]]:
+def _arms(network: Network) -> list[list[Step]]:
     """Return the positions. A pair's are given by their P side."""
     arms: list[list[Step]] = []
-    for step in steps:
-        if step.leg != "N":
-            if step.joint == FIRST:
-                arms.append([])
-            arms[-1].append(step)
+    for step in network.slot_steps:
+        if step.joint == FIRST:
+            arms.append([])
+        arms[-1].append(step)
     return arms
 
 
@@ -26,7 +25,7 @@ def fitted_values(network: Network) -> dict[Step, float | None]:
     empty footprint in series, nor for a link to ground.
     """
     values: dict[Step, float | None] = {}
-    for arm in _arms(network.steps):
+    for arm in _arms(network):
         is_bare = all(step.part.fitted.is_empty for step in arm)
         for at, step in enumerate(arm):
             is_beside = PARALLEL in (each.joint for each in arm[at : at + 2])
@@ -36,15 +35,14 @@ def fitted_values(network: Network) -> dict[Step, float | None]:
                 values[step] = 0.0 if (step.connection != "s" if is_bare else is_open) else None
             else:
                 values[step] = None if value.size == 0 and is_open else value.size
-    for p, n in zip(network.steps, network.steps[1:], strict=False):
-        if n.leg == "N":
-            is_same = p.part.fitted[:3] == n.part.fitted[:3] or (p.part.fitted.is_empty and n.part.fitted.is_empty)
-            values[p] = values[n] = values[p] if is_same else None
+    for p, n in network.twins.items():
+        is_same = p.part.fitted[:3] == n.part.fitted[:3] or (p.part.fitted.is_empty and n.part.fitted.is_empty)
+        values[p] = values[n] = values[p] if is_same else None
     return values
 
 
 def _written(network: Network, slot_of: Callable[[Step], Slot]) -> str:
-    return ladder_text(tuple(slot_of(step) for step in network.steps if step.leg != "N"))
+    return ladder_text(tuple(map(slot_of, network.slot_steps)))
 
 
 def _known_values(network: Network) -> dict[Step, float]:
@@ -77,7 +75,7 @@ def fitted_text(network: Network) -> str:
 
 def kept_as_fitted(network: Network) -> dict[Step, str]:
     """Return the parts that a design leaves alone, each with what it is taken for."""
-    values, arms = _known_values(network), _arms(network.steps)
+    values, arms = _known_values(network), _arms(network)
     # With no frequency to go by, a DC block is known by being far larger than the capacitors that tune.
     tuning_f = [arm[0].part.size("F") for arm in arms if arm[0].connection in "px" and values.get(arm[0])]
     least_block_f = max(_LEAST_BLOCK_F, _BLOCK_RATIO * max(tuning_f, default=0.0))
@@ -102,7 +100,7 @@ def topology_text(network: Network) -> str:
     """Return the ladder to design: DC blocks, feeds and resistors as they are fitted, and the other parts free."""
     values, kept = fitted_values(network), kept_as_fitted(network)
     # A free series part may become a link, so where a feed brings DC, the capacitor that blocks it must stay.
-    in_series = [arm[0] for arm in _arms(network.steps) if len(arm) == 1 and arm[0].connection == "s"]
+    in_series = [arm[0] for arm in _arms(network) if len(arm) == 1 and arm[0].connection == "s"]
     blocks = [step for step in in_series if step.part.fitted.unit == "F" and values[step] != 0]
     has_dc = any(step.connection == "f" for step in network.steps) and not any(step in kept for step in blocks)
 

@@ -20,10 +20,15 @@ parallel share the first one's stub, and their lands add.
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from tbatch.model.ladder import N_LEG, P_LEG, PAIR, SINGLE
+from tbatch.model.termination import SYSTEM_OHM
+
 Connection = Literal["s", "p", "f", "x"]
 """As a ladder writes it: in series, in shunt, a feed, or across a pair."""
 Leg = Literal["", "P", "N", "[P", "[N"]
 """The side of a pair that a part is on. A bracket marks a balun's leg. A part across the pair is on P."""
+SIDE_OF_LEG = {"": SINGLE, "P": PAIR, "N": PAIR, "[P": P_LEG, "[N": N_LEG}
+"""Each leg as the ``side`` of a ladder's slot."""
 XY = tuple[float, float]
 
 
@@ -32,7 +37,7 @@ class Track:
     """A length of line. Where its width or its plane changes, it has the sums of the L and the C along it."""
 
     length_m: float = 0.0
-    z_ohm: float = 50.0
+    z_ohm: float = SYSTEM_OHM
     delay_s: float = 0.0
 
 

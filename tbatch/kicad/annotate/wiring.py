@@ -8,7 +8,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, pairwise, permutations
+from itertools import groupby, permutations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -262,8 +262,7 @@ def board_difference(network: Network, board: Nets) -> str:
     except TbatchError as error:
         return f"{error}. `tbatch import` gives the board's own refs and topology."
     source, load = end_name(wired.source), end_name(wired.load)
-    steps = [step for step in wired.steps if step.leg != "N"]
-    twins = {before: step for before, step in pairwise(wired.steps) if step.leg == "N"}
+    steps, twins = wired.slot_steps, wired.twins
     sides = [
         [step.part.ref if step.part.ref in network.slots else "" for step in side]
         for side in (steps, [twins.get(step, step) for step in steps])

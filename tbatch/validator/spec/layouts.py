@@ -12,8 +12,7 @@ from tbatch.model.ladder import (
     AT_SOURCE,
     CHUNG_LADDERS,
     EITHER_OF,
-    N_LEG,
-    P_LEG,
+    PAIR,
     PREFIXES,
     SINGLE,
     TOPOLOGIES,
@@ -23,7 +22,7 @@ from tbatch.model.ladder import (
     positions_of,
     same_positions,
 )
-from tbatch.model.layout import Finding, Layout
+from tbatch.model.layout import SIDE_OF_LEG, Finding, Layout
 from tbatch.model.problems import TbatchError
 from tbatch.model.units import LC_KINDS, listed
 from tbatch.parts.packages import PACKAGE_NAMES, PACKAGES
@@ -124,7 +123,8 @@ def on_layout(row: Row, port: Port, path: str, ends: tuple[str, str], layouts: L
 
 def _drawn_cells(row: Row, port: Port, layout: Layout) -> dict[str, Any]:
     """Return the cells that a layout fills in. Raises CellError where the row disagrees with it."""
-    sides = {"[P": P_LEG, "[N": N_LEG}
+    # A typed ladder is not yet marked as lying on a pair, so only a balun's legs count here.
+    sides = {leg: side for leg, side in SIDE_OF_LEG.items() if side != PAIR}
     wiring = tuple(
         Slot(PREFIXES.index(each.connection), None, joint=each.joint, side=sides.get(each.leg, SINGLE))
         for each in layout.slot_mounts
@@ -164,9 +164,7 @@ def _drawn_cells(row: Row, port: Port, layout: Layout) -> dict[str, Any]:
     if layout.fitted_values and "fitted_values" not in row.values:
         cells["fitted_values"] = _read(layout.fitted_values)
     elif "fitted_values" in row.values and (others := _other_values(row.values["fitted_values"], layout)):
-        words = (
-            f"differs from the board at {listed(others, 8)}, and is used. Leave it blank to take the board's values."
-        )
+        words = f"differs from the board at {listed(others)}, and is used. Leave it blank to take the board's values."
         row.fault("fitted_values", words, "values_differ", "warning")
     return cells
 
@@ -192,7 +190,7 @@ def _within_library(row: Row, ladder: Ladder, layout: Layout) -> Ladder:
             slots[at] = slot._replace(kind=kind or slot.kind, fixed=mount.value, is_kept=False)
             kept.append(f"{mount.ref} ({mount.package})")
     if kept:
-        words = f"has nothing to fit {listed(kept, 8)}, so what is fitted there stays. To tune those, give a --catalog."
+        words = f"has nothing to fit {listed(kept)}, so what is fitted there stays. To tune those, give a --catalog."
         row.fault("parts", words, "assumed_meaning", "warning")
     return tuple(slots)
 

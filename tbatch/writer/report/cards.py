@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from tbatch.bom.lines import NUMBER_CELLS
@@ -128,13 +128,10 @@ class PortCards:
         outcome = self._outcome
         port, figures = outcome.batch.ports[index], spec_figures(outcome, index)
         is_balanced, harmonics = bool(port["board"]["pair_ends"]), list(_harmonic_loads(outcome, index))
-        if (key := wiring(outcome, index)) not in self._drawn:
-            self._drawn[key] = len(self.drawings)
-            self.drawings.append(schematic(outcome, index))
         return {
             "hz": float(port["freq_hz"]),
             "band": _band_hz(outcome, [index]),
-            "schematic": self._drawn[key],
+            "schematic": self._drawing_number(wiring(outcome, index), lambda: schematic(outcome, index)),
             "labels": labels(self._design, index),
             "board": board_text(outcome, index),
             "copper": self._copper(index),
@@ -168,10 +165,14 @@ class PortCards:
         held = contents(shape, outcome.parts[index], refs, rated=False)
         texts = [text for slot, text in zip(shape, held, strict=True) for _ in range(slot.copies)]
         drawing = copper(layout, {mount.ref: text for mount, text in zip(layout.mounts, texts, strict=False)})
-        if drawing not in self._drawn:
-            self._drawn[drawing] = len(self.drawings)
-            self.drawings.append(drawing)
-        return self._drawn[drawing]
+        return self._drawing_number(drawing, lambda: drawing)
+
+    def _drawing_number(self, key: Hashable, draw: Callable[[], str]) -> int:
+        """Return a drawing's index in ``drawings``. It is drawn only if none with this key was drawn before."""
+        if key not in self._drawn:
+            self._drawn[key] = len(self.drawings)
+            self.drawings.append(draw())
+        return self._drawn[key]
 
 
 def _limits(outcome: Outcome, index: int, figures: list[Figure]) -> Iterator[Card]:
