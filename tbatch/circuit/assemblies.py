@@ -58,7 +58,7 @@ class ChainFigures(NamedTuple):
     """Every level, at nominal values."""
     s11_db: float
     s22_db: float
-    """These two are the most in the band, against the chain's own terminations."""
+    """S11 and S22 are each the greatest in the band, against the chain's own terminations."""
     mu: float
     mu_freq_hz: float
     """The least μ, which may be below zero, and where it lies. Both are NaN for a passive chain."""

@@ -93,7 +93,7 @@ class Line(Block):
 
 
 @dataclass(frozen=True)
-class Track:
+class SlotLine:
     """What stands in a slot that is a line or a stub. Where it is left out it has no length."""
 
     slot: int

@@ -31,7 +31,7 @@ from tbatch.circuit.blocks import (
     PartsInSeries,
     Series,
     Shunt,
-    Track,
+    SlotLine,
     seen_from_source,
 )
 from tbatch.circuit.drawn import PAD, VIA, Drawn, Mounts, as_drawn
@@ -125,7 +125,7 @@ class Traces(NamedTuple):
     """On a layout, which has its own track to each position: the number of the position's first slot."""
 
 
-def on_board(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
+def on_board(position: Position, contents: Sequence[Part | SlotLine], copper: Copper) -> list[Block]:
     """Return one position's blocks, from its source end to its load end.
 
     ``contents`` has an entry for each of the ladder's slots.
@@ -153,7 +153,7 @@ def traces_of(ladder: Ladder) -> tuple[Traces, ...]:
     return tuple(Traces(at == sections.after.start, at not in lasts) for at in range(sections.after.stop))
 
 
-def _across(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
+def _across(position: Position, contents: Sequence[Part | SlotLine], copper: Copper) -> list[Block]:
     """Lay an arm across a pair. Its middle is at no voltage, so only the length of the traces there counts."""
     parts = {at: part for at in position.slots if isinstance(part := contents[at], Part)}
     even = [_alike_at_both_ends(part) for part in parts.values()]
@@ -175,8 +175,8 @@ def _alike_at_both_ends(part: Part) -> Part:
     return replace(part, to_ground=(mean, mean))
 
 
-def _on_one_conductor(position: Position, contents: Sequence[Part | Track], copper: Copper) -> list[Block]:
-    if isinstance(track := contents[position.slots[0]], Track):
+def _on_one_conductor(position: Position, contents: Sequence[Part | SlotLine], copper: Copper) -> list[Block]:
+    if isinstance(track := contents[position.slots[0]], SlotLine):
         if track.kind == "line":
             return [track.line]
         is_shorted = track.kind == "shorted stub"
@@ -306,7 +306,7 @@ class Circuit:
     common: CommonMode | None = None
     """Only a balun has one."""
     mounts: Mounts | None = None
-    """Those of a layout, shaped as ``networks``."""
+    """The copper around each slot, if it was read from a layout. It is shaped as ``networks``."""
 
     def take(self, ports: Rows) -> "Circuit":
         common = self.common and self.common._replace(ports=taken(self.common.ports, ports))
@@ -330,16 +330,16 @@ class Circuit:
         every[self.axes] = places
         return Builds.stacked(every)
 
-    def parts(self, freq_hz: Floats, builds: Builds | None = None) -> list[Part | Track]:
+    def parts(self, freq_hz: Floats, builds: Builds | None = None) -> list[Part | SlotLine]:
         """Return what stands in each slot, at these frequencies. With no builds, the values are nominal."""
         process: Floats | float = 1.0
         if builds and self.board["spread_c"].any():
             process = 1 + builds.process * self.board["spread_c"].astype(freq_hz.dtype)
-        contents: list[Part | Track] = []
+        contents: list[Part | SlotLine] = []
         for at, slot in enumerate(self.ladder):
             own, deviation = self.networks[..., at], builds.slots[at] if builds else 0.0
             if slot.is_line:
-                contents.append(Track(at, slot.usual_kind, self._line(own, deviation, freq_hz), own["value"] > 0))
+                contents.append(SlotLine(at, slot.usual_kind, self._line(own, deviation, freq_hz), own["value"] > 0))
             else:
                 w, to_ground = (
                     immittance(own, freq_hz, deviation, self.curves, process),

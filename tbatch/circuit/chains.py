@@ -38,23 +38,23 @@ from tbatch.model.termination import Multiport, around, extended, reflection
 PASSIVE = Requirement("", "", "", "", "")
 """In its band, no device's port may reflect more than it receives. The level is one over that |Γ|², against 50 Ω."""
 QUIET = Requirement("", "", "out of band", "", "")
-"""The same of the amplifier's two ends, at every frequency of its files. It is preferred, and never asked."""
+"""Neither end of an amplifier may do so, at any frequency of its files. This is preferred, and never asked."""
 DAMPED = Requirement("", "", "between stages", "", "")
 """With ``mu_min`` of 1 or more, the resistances that face each other between two devices must add up to more than
 zero, since the μ of the whole cannot show that one stage oscillates."""
 NOT_LOSSY = replace(INSERTION_LOSS, title="")
 """The ceiling on a row's loss, where neither the row nor its amplifier's ``gain_db`` sets one."""
 LIMITS = (PASSIVE, QUIET, DAMPED, NOT_LOSSY)
-"""These must only hold, and have no margin."""
+"""The requirements that must only hold, and add nothing to a margin."""
 NOMINAL_LIMITS = (QUIET, NOT_LOSSY)
-"""These count in no corner and no yield."""
+"""The limits that are checked at nominal values alone, and so in no corner and no yield."""
 _LEAST_OHM = 1e-4
 
 
 class Level(NamedTuple):
     requirement: Requirement
     row: int
-    """NO_ROW for one of the whole chain."""
+    """The row that the level is of, or NO_ROW if it is of the whole chain."""
     freq_hz: Floats
     level: Floats
     limit: Floats
@@ -65,7 +65,7 @@ class Level(NamedTuple):
 
     @property
     def least_headroom(self) -> Floats:
-        """At any of its frequencies. One of the LIMITS that holds has no end of it."""
+        """The least headroom at any of its frequencies. It is infinite for one of the LIMITS that holds."""
         least = self.headroom.min(axis=0)
         return np.where(least >= PASS, np.inf, least) if self.requirement in LIMITS else np.asarray(least)
 
@@ -81,14 +81,14 @@ class Planes(NamedTuple):
     loads: list[Complexes]
     """What each network sees on either side."""
     response: Response
-    """Of the whole. ``noise`` is NaN where a device has no data."""
+    """The response of the whole chain. Its ``noise`` is NaN where a device has no data."""
     load_reflection: Floats
     """|Γ|², seen from the load."""
 
 
 class _Element(NamedTuple):
     matrix: ChainMatrix | None
-    """None for a row's network."""
+    """It is None for a row's network, whose matrix is given with each call."""
     device: Multiport | None = None
 
 

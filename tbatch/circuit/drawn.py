@@ -13,7 +13,7 @@ import numpy as np
 
 from tbatch.circuit.blocks import Block, Branch, Line, Part, PartsInParallel, PartsInSeries, Series, Shunt
 from tbatch.circuit.pairs import Across, paired
-from tbatch.circuit.parasitics import IN_MAKERS_MODEL
+from tbatch.circuit.parasitics import IN_MAKERS_MODEL_NH
 from tbatch.model.arms import Arm, C, L, if_any, in_parallel, in_series
 from tbatch.model.arrays import Array, Floats, Mask
 from tbatch.model.ladder import ACROSS, FIRST, IN_SERIES, MOST_SLOTS, PAIR, Joined, Position, SlotTree, slots_in
@@ -84,10 +84,8 @@ def _mounts_of(layout: Layout) -> Mounts:
     own = np.zeros(len(slots), MOUNT)
     for at, mount in enumerate(slots):
         twin = twins.get(mount, mount)
-        line, (stub_s, stub_ohm, *lumped) = (
-            pair.line_to(mount, twin),
-            np.mean([_figures(mount), _figures(twin)], axis=0),
-        )
+        line = pair.line_to(mount, twin)
+        stub_s, stub_ohm, *lumped = np.mean([_figures(mount), _figures(twin)], axis=0)
         own[at] = (line.delay_s, line.z_ohm, stub_s, stub_ohm, 0.0, line.z_ohm, *lumped, package_code(mount.package))
 
     def last_position(among: Sequence[int]) -> int:
@@ -138,7 +136,7 @@ class Drawn(NamedTuple):
         """Return what lies in series with a part: its own stretch of copper, and its way to ground if it ends there."""
         henry, to_ground = self.figure("series_h", slot), self.figure("ground_h", slot)
         # How much of the path a maker's model already holds is part of the doubt.
-        own = L(henry + self.stretch * (np.abs(henry) + IN_MAKERS_MODEL * 1e-9), PATH)
+        own = L(henry + self.stretch * (np.abs(henry) + IN_MAKERS_MODEL_NH * 1e-9), PATH)
         if not to_ground.any():
             return own
         return in_series(

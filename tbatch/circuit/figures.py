@@ -121,9 +121,8 @@ def rate_chunk(
     if rated["meets"].any():
         rated["meets"] &= keeps_limits(batch, networks, points)
     rated["works"], rated["yield_pct"] = rated["meets"], np.nan
-    if (
-        asking := np.flatnonzero(rated["meets"] & (batch.ports["yield_min_pct"] > 0) & ~batch.ports["is_in_amplifier"])
-    ).size:
+    asking = np.flatnonzero(rated["meets"] & (batch.ports["yield_min_pct"] > 0) & ~batch.ports["is_in_amplifier"])
+    if asking.size:
         least_pct = batch.ports["yield_min_pct"][asking]
         rough_below_pct = least_pct.min() if only_passing else 0.0
         rated["yield_pct"][asking] = sampled_yield_pct(goal.take(asking), circuit.take(asking), rough_below_pct)

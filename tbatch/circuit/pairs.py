@@ -172,7 +172,7 @@ class Balun(Block):
         return response._replace(imbalance=imbalance, common_loss=None if self.faces_load else common * response.loss)
 
     def currents(self, volts: Complexes, amps: Complexes, j_omega: Complexes) -> Iterator[tuple[int, Complexes]]:
-        """Of a pair's two equal parts, it gives the one that carries more."""
+        """Yield each slot's current. For two equal parts on the pair, it is the larger of the two."""
         if self.faces_load:
             volts, inward = self.back(volts, amps, j_omega)
             amps = -inward

@@ -13,8 +13,8 @@ from tbatch.model.termination import SYSTEM_OHM
 
 _EPSILON_0 = 0.0088542  # pF/mm
 _LIGHT_MM_PER_NS = LIGHT_M_PER_S * 1e-6
-_DEEPEST_FIT = 1.6
-IN_MAKERS_MODEL = 0.125
+_DEEPEST_FIT_MM = 1.6
+IN_MAKERS_MODEL_NH = 0.125
 """A maker's model holds all or none of the 0.25 nH between an 0402's lands. This is the midpoint."""
 VIA_OHM = 60.0
 """A via that takes the signal to another layer is taken as a line of this impedance."""
@@ -24,10 +24,10 @@ class Substrate(NamedTuple):
     """What lies around a track."""
 
     depth: float
-    """Down to the plane."""
+    """The distance down to the plane."""
     er: float
     gaps: tuple[float, float] = (math.inf, math.inf)
-    """To the pour on each side."""
+    """The gap to the pour on each side."""
     copper: float = 0.0
     """The track's thickness."""
 
@@ -46,7 +46,7 @@ class Lands(NamedTuple):
     """A footprint's two lands."""
 
     length: float
-    """Of each, along the part."""
+    """The length of each land, along the part."""
     width: float
     pitch: float
 
@@ -70,7 +70,7 @@ USUAL_LANDS = {
     "0402": Lands(0.56, 0.62, 0.96),
     "0603": Lands(0.9, 0.95, 1.55),
 }
-"""Those of KiCad's capacitors."""
+"""The lands of KiCad's own capacitor footprints, by package."""
 
 
 class Vias(NamedTuple):
@@ -79,9 +79,9 @@ class Vias(NamedTuple):
     style: str = "one"
     """``one``, two ``beside`` each other, two on ``both sides`` of the land, or a land in a ``pour``."""
     distance: float = 0.5
-    """From the land's edge to the via's centre."""
+    """The distance from the land's edge to the via's centre."""
     width: float = 0.3
-    """Of the track between them."""
+    """The width of the track between the land and the via."""
     drill: float = 0.3
     ring: float = 0.6
 
@@ -115,10 +115,11 @@ def _elliptic_ratio(k: float) -> float:
 
 def track(width: float, under: Substrate) -> tuple[float, float]:
     """Return a track's inductance and capacitance per mm. A pour beside it draws it towards a coplanar line."""
-    henry, farad = microstrip(width, under.depth, under.er, under.copper)
+    nh_per_mm, pf_per_mm = microstrip(width, under.depth, under.er, under.copper)
     x = sum(_elliptic_ratio(width / (width + 2 * gap)) for gap in under.gaps if gap < math.inf) / 2
     n = 6.8
-    return (henry**-n + (x / (0.1 * math.pi)) ** n) ** (-1 / n), (farad**n + (2 * under.edge * x) ** n) ** (1 / n)
+    coplanar_mm_per_nh, coplanar_pf_per_mm = x / (0.1 * math.pi), 2 * under.edge * x
+    return (nh_per_mm**-n + coplanar_mm_per_nh**n) ** (-1 / n), (pf_per_mm**n + coplanar_pf_per_mm**n) ** (1 / n)
 
 
 def buried(nh_per_mm: float, er: float) -> float:
@@ -127,6 +128,7 @@ def buried(nh_per_mm: float, er: float) -> float:
 
 
 def impedance(nh: float, pf: float) -> float:
+    """Return the impedance in ohms of a line that has this inductance and capacitance along it."""
     return math.sqrt(1e3 * nh / pf)
 
 
@@ -150,7 +152,7 @@ def series_part(lands: Lands, under: Substrate) -> tuple[float, float]:
     """Return the inductance that a series part's footprint adds, and the capacitance that bridges it."""
     reach = min(under.depth, min(under.gaps) + 0.2) / lands.scale
     bridge = 0.09 * under.edge * lands.width / 0.62 * math.log(1 + (reach / 0.29) ** 2)
-    return lands.scale * (0.85 * track(lands.strap, under)[0] - IN_MAKERS_MODEL), bridge
+    return lands.scale * (0.85 * track(lands.strap, under)[0] - IN_MAKERS_MODEL_NH), bridge
 
 
 def series_land(lands: Lands, width: float, under: Substrate) -> float:
@@ -162,15 +164,16 @@ def series_land(lands: Lands, width: float, under: Substrate) -> float:
 
 def land_on_line(lands: Lands, width: float, under: Substrate) -> tuple[float, float]:
     """Return what a shunt part's land adds to the line that it lies on: L on each side, which is negative, and C."""
-    henry = 0.38 * lands.scale * (track(max(width, lands.length), under)[0] - track(width, under)[0])
-    return henry, (lands.width * under.plate + 0.43 * under.edge) * max(lands.length - width, 0)
+    land_nh = 0.38 * lands.scale * (track(max(width, lands.length), under)[0] - track(width, under)[0])
+    return land_nh, (lands.width * under.plate + 0.43 * under.edge) * max(lands.length - width, 0)
 
 
 def land_on_stub(lands: Lands, length: float, width: float, under: Substrate) -> tuple[float, float, float]:
     """Return the L and the C of a stub from the line's edge to the centre of a shunt part's land, and the land's C."""
-    (henry, farad), within = track(width, under), min(0.38 * lands.scale, length)
-    stub_h = henry * (length - within) + within * track(lands.width, under)[0]
-    return stub_h, farad * max(length - lands.length / 2, 0), under.plate * lands.area + 0.31 * lands.scale * under.edge
+    (nh_per_mm, pf_per_mm), within = track(width, under), min(0.38 * lands.scale, length)
+    stub_nh = nh_per_mm * (length - within) + within * track(lands.width, under)[0]
+    land_pf = under.plate * lands.area + 0.31 * lands.scale * under.edge
+    return stub_nh, pf_per_mm * max(length - lands.length / 2, 0), land_pf
 
 
 def shunt_part(lands: Lands, width: float, vias: Vias, under: Substrate) -> tuple[float, float, float]:
@@ -178,21 +181,21 @@ def shunt_part(lands: Lands, width: float, vias: Vias, under: Substrate) -> tupl
 
     ``width`` is the line's if the land lies on it, and 0 if the land is on a stub.
     """
-    width, depth = min(width, 1.5 * lands.width), min(under.depth, _DEEPEST_FIT * lands.scale)
+    width, depth = min(width, 1.5 * lands.width), min(under.depth, _DEEPEST_FIT_MM * lands.scale)
     strap = microstrip(lands.strap, under.depth, under.er, under.copper)[0]
-    barrel, credit = via(under.depth, vias.drill), IN_MAKERS_MODEL * lands.scale
-    farad = under.plate * lands.area + 2.7 * under.edge * (1 + lands.scale) / 2
+    barrel, credit = via(under.depth, vias.drill), IN_MAKERS_MODEL_NH * lands.scale
+    land_pf = under.plate * lands.area + 2.7 * under.edge * (1 + lands.scale) / 2
     tail = 0.92 * microstrip(vias.width, under.depth, under.er, under.copper)[0] * max(vias.distance - vias.ring / 2, 0)
     if vias.style == "pour":
         # The fit had vias close by. Further off, the pour counts as a track 3 mm wide.
         spread = microstrip(3.0, under.depth, under.er)[0] * max(vias.distance - 1.0, 0)
         body = track(lands.strap, under)[0] * (0.83 * lands.scale - 0.2 * width)
-        return body + 0.33 * barrel + spread - credit, 0.0, farad
+        return body + 0.33 * barrel + spread - credit, 0.0, land_pf
     body = strap * (1.21 * lands.scale - 0.32 * width) - credit
     tail += strap * ((vias.ring - vias.drill) / 2 + lands.length / 2)
     if vias.style == "both sides":
-        return body - 0.60 * depth, 0.36 * tail + 0.97 * barrel, farad
-    return body - 0.27 * depth, tail + (0.61 if vias.style == "beside" else 1) * barrel, farad
+        return body - 0.60 * depth, 0.36 * tail + 0.97 * barrel, land_pf
+    return body - 0.27 * depth, tail + (0.61 if vias.style == "beside" else 1) * barrel, land_pf
 
 
 class Planned(NamedTuple):
@@ -212,9 +215,9 @@ def planned(plane_depth_m: float, er: float, trace_width_m: float | None = None,
     """
     under, lands = Substrate(plane_depth_m * 1e3, er), USUAL_LANDS[package]
     width = trace_width_m * 1e3 if trace_width_m else width_for(SYSTEM_OHM, under)
-    henry, farad = track(width, under)
+    nh_per_mm, pf_per_mm = track(width, under)
     in_series, to_ground, _ = shunt_part(lands, width, Vias(), under)
     return Planned(
-        max(in_series + to_ground, 0) * 1e-9, series_land(lands, width, under) * 1e-12, impedance(henry, farad),
-        henry * farad * 1e-3 * _LIGHT_MM_PER_NS**2, width * 1e-3,
+        max(in_series + to_ground, 0) * 1e-9, series_land(lands, width, under) * 1e-12, impedance(nh_per_mm, pf_per_mm),
+        nh_per_mm * pf_per_mm * 1e-3 * _LIGHT_MM_PER_NS**2, width * 1e-3,
     )  # fmt: skip

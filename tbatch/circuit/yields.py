@@ -72,7 +72,7 @@ class Tried(NamedTuple):
     requirement: Requirement
     row: int
     headroom: Floats
-    """The least at any of its frequencies, for each build."""
+    """The least headroom at any of its frequencies, for each build."""
 
 
 class Losses(NamedTuple):

@@ -77,7 +77,7 @@ class Footprint(NamedTuple):
     is_marked: bool
     """Whether it has KiCad's do-not-populate flag."""
     pads: list[Pad]
-    """Those that have a net."""
+    """The pads that are on a net."""
 
 
 class Segment(NamedTuple):
@@ -130,7 +130,7 @@ class Sheet(NamedTuple):
 
     thickness: float
     er: float | None
-    """None for copper."""
+    """The relative permittivity, or None for copper."""
 
 
 class Board:
@@ -144,7 +144,7 @@ class Board:
         """Copper and dielectric from top to bottom. It is empty if the file has no stack-up."""
         self.footprints: list[Footprint] = []
         self.pads: dict[str, list[Pad]] = defaultdict(list)
-        """By net, as are ``segments`` and ``vias``."""
+        """The pads by their net. ``segments`` and ``vias`` are held likewise."""
         self.segments: dict[str, list[Segment]] = defaultdict(list)
         self.vias: dict[str, list[Via]] = defaultdict(list)
         self.fills: list[Fill] = []

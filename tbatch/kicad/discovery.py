@@ -48,7 +48,7 @@ class _Group:
 
     @property
     def refs(self) -> set[str]:
-        """Its components."""
+        """The designators of the components that the group's pins belong to."""
         return {pin.ref for pin in self.pins}
 
     @property

@@ -309,10 +309,10 @@ class _Measure:
         for piece, at, length, gaps in site.samples(pieces):
             layer = piece.start.layer
             under = self._under(at, layer, gaps)
-            henry, farad = parasitics.track(site.width(piece), under)
+            nh_per_mm, pf_per_mm = parasitics.track(site.width(piece), under)
             if 0 < layer < len(site.board.layers) - 1:  # a buried track has no air around it
-                farad = parasitics.buried(henry, under.er)
-            nh, pf = nh + henry * length, pf + farad * length
+                pf_per_mm = parasitics.buried(nh_per_mm, under.er)
+            nh, pf = nh + nh_per_mm * length, pf + pf_per_mm * length
             # A connector's pad often has the plane cut away on purpose.
             if ref and site.plane(at, layer) is None and all(pad.distance(at) for pad in self.network.load):
                 self.bare[ref] += length
@@ -402,7 +402,7 @@ class _Measure:
             back = self._sum(branch)
             series_nh += back.nh
             far_pf = parasitics.series_land(lands, self._beside(onward, at)[-1], under) + back.pf
-        via_nh = series_nh + ground_nh + parasitics.IN_MAKERS_MODEL * lands.scale if is_last else 0.0
+        via_nh = series_nh + ground_nh + parasitics.IN_MAKERS_MODEL_NH * lands.scale if is_last else 0.0
         if step.connection in "sx" or step.joint == PARALLEL:  # the way round to it is its own
             series_nh, near_pf, stub = series_nh + stub.nh, near_pf + stub.pf, _Run()
         return Mount(

@@ -85,7 +85,7 @@ class Network:
     source: End
     load: End
     steps: list[Step] = field(default_factory=list)
-    """In the order of the ladder's designators."""
+    """The parts, in the order of the ladder's designators."""
     routes: dict[str, Route] = field(default_factory=dict)
     """The signal's way along each net of the line."""
     loose: list[Step] = field(default_factory=list)

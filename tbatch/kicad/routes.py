@@ -150,7 +150,7 @@ class Ways(NamedTuple):
     """The shortest ways from some spots to all that they are joined to."""
 
     last_pieces: dict[Spot, Piece | None]
-    """Nearest first."""
+    """The last piece of the way to each spot, with the nearest spot first."""
 
     def to(self, spot: Spot) -> list[Piece] | None:
         """Return the way to a spot, or None if no copper leads there."""

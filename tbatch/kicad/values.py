@@ -65,7 +65,7 @@ class Value(NamedTuple):
     unit: str
     """H, F or ohm. Empty where the text has only a prefix, as in ``100n``."""
     size: float
-    """In that unit."""
+    """The value in that unit."""
 
     def is_that_of(self, part: PartId | None) -> bool:
         if part is None or self.unit not in ("", UNIT[part.kind]):
@@ -192,7 +192,7 @@ class Fitted(NamedTuple):
     unit: str
     """H, F or ohm. Empty where the text does not say."""
     size: float | None
-    """In that unit. 0 is a link, and None is a value that cannot be read, such as ``TBD``."""
+    """The value in that unit. 0 is a link, and None is a value that cannot be read, such as ``TBD``."""
     is_empty: bool
     mpn: str
 

@@ -30,7 +30,7 @@ class Device(NamedTuple):
     two_port: Multiport
     """Its port 1 faces the source."""
     ends: tuple[DeviceEnd | None, DeviceEnd | None]
-    """How the row before it names it, and the row after it."""
+    """Its input as the row before it names that, and its output as the row after it does. With no row, it is None."""
 
     @property
     def named_port(self) -> Measured:
@@ -39,7 +39,7 @@ class Device(NamedTuple):
 
 class Chain(NamedTuple):
     rows: tuple[int, ...]
-    """From source to load, with a device between each two."""
+    """The rows from source to load. A device lies between each two."""
     devices: tuple[Device, ...]
 
     @property

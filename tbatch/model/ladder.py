@@ -242,10 +242,8 @@ def word_pattern(ladder: Ladder) -> str:
         return f"({text})" if is_bracketed else text
 
     positions = positions_of(ladder)
-    words, sections = (
-        [PREFIXES[each.connection] + arm_text(each.arm, is_bracketed=True) for each in positions],
-        sections_of(positions),
-    )
+    words = [PREFIXES[each.connection] + arm_text(each.arm, is_bracketed=True) for each in positions]
+    sections = sections_of(positions)
     before, p_leg, n_leg, after = (" ".join(words[at] for at in section) for section in sections)
     return f"{before} [{p_leg} | {n_leg}] {after}".strip() if sections.has_legs else before
 

@@ -48,13 +48,13 @@ class Mount:
     ref: str
     connection: Connection
     joint: int
-    """As a ladder's slot has it."""
+    """How it joins the part before it, as ``Slot.joint`` says."""
     leg: Leg
     line: Track
     """The line that leads to the part from the source's side."""
     stub: Track
     land_f: tuple[float, float]
-    """To ground, on the source's side and on the other."""
+    """The capacitance to ground of the land on the source's side, and of the other land."""
     series_h: float
     """It may be below zero, since a maker's model holds some of the path."""
     bridge_f: float
@@ -78,7 +78,7 @@ class Shape:
     points: tuple[XY, ...]
     """A land's or a part's corners, a track's ends, or a via's centre."""
     width_m: float = 0.0
-    """Of a track, or the diameter of a via."""
+    """The width of a track, or the diameter of a via."""
     ref: str = ""
 
 
@@ -103,19 +103,19 @@ class Layout:
     """The pad at that end, such as ``U1.2``, or a pair's two, P first: ``U3.21+U3.22``."""
     load: str
     mounts: tuple[Mount, ...]
-    """In the order of the designators."""
+    """One mount for each part, in the order of the designators."""
     last: tuple[Track, ...]
     """The line to the load. A pair has P's and then N's."""
     plane_depth_m: float
-    """The greatest under any part. With ``shared_h``, it limits the rejection."""
+    """The greatest depth of the plane under any part. With ``shared_h``, it limits the rejection."""
     shared_h: float
     """The way to ground that shunt parts on either side of a series part have in common."""
     wiring: str
     """The footprints as a ladder with nothing fixed, such as ``fL s(L//C) pC sC``."""
     topology: str
-    """The same, with DC blocks, feeds and resistors as they are fitted."""
+    """The ladder to design, in which DC blocks, feeds and resistors are fixed as they are fitted."""
     fitted_values: str
-    """The same, with every value. It is empty if one is not known."""
+    """The ladder with every fitted value. It is empty if one is not known."""
     findings: tuple[Finding, ...] = ()
     shapes: tuple[Shape, ...] = ()
 

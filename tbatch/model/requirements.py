@@ -432,7 +432,7 @@ STABILITY = Stability(
     least_useful_db=-np.inf,
 )
 AMPLIFIER_REQUIREMENTS = (GAIN, NOISE_FIGURE, STABILITY)
-"""Those of a whole amplifier."""
+"""The requirements that are asked of a whole amplifier, and not of one row."""
 
 
 def levels_db(records: Array | Entry, requirements: Sequence[Requirement]) -> Floats:

@@ -114,7 +114,7 @@ class Measured:
     origin: tuple[str, int] = ("", 1)
     """The file, and which of its ports. Other rows may name its others."""
     pair: MeasuredPair | None = None
-    """For two ports as a pair. The sweep is then the differential one, and ``origin`` has the lower port."""
+    """Only a pair has this. The sweep is then the differential one, and ``origin`` has the lower port."""
 
     @property
     def sweeps(self) -> tuple[Sweep, ...]:
@@ -130,7 +130,7 @@ class Optimum:
     """The conjugate of a table of impedances that a device wants to see. It is no port, so nothing couples to it."""
 
     sweep: Sweep
-    """The conjugates."""
+    """The conjugates of the table's impedances."""
 
     @property
     def sweeps(self) -> tuple[Sweep, ...]:
@@ -220,7 +220,7 @@ def seen_from(
 
 MOST_COUPLED_PORTS = 64
 _MOST_PASSIVE_GAIN = 1.05
-"""As a wave. A passive part's measurement may be a little above 1."""
+"""A ratio of waves. A passive part's measurement may be a little above 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +231,7 @@ class Noise:
     least_factor: Floats
     """Fmin, as a power ratio."""
     gamma_opt: Complexes
-    """Against 50 Ω."""
+    """The reflection of the source that gives Fmin, against 50 Ω."""
     rn_ohm: Floats
 
     def factor(self, freq_hz: Floats, source: Complexes) -> Floats:

@@ -140,10 +140,8 @@ class Coupling:
         """
         spec, active = self.spec.copy() if self.files else self.spec, set()
         for name, links in self.files.items():
-            freq_hz, ports = (
-                judged_grid_hz(self.batch.take(np.array([link.row for link in links])), self.multiports[name].freq_hz),
-                self.multiports[name].ports,
-            )
+            rows, ports = np.array([link.row for link in links]), self.multiports[name].ports
+            freq_hz = judged_grid_hz(self.batch.take(rows), self.multiports[name].freq_hz)
             seen_in = cache(partial(self._seen, name, freq_hz, networks, ()))
             for link in links:
                 gammas = [seen_in(state)[:, ports.index(link.place[1])] for state in self.states(link, is_placed)]
@@ -345,22 +343,22 @@ def _check_conversion(spec: Spec, coupling: Coupling, solutions: Solutions) -> N
         row = batch.row(link.row)
         levels = moved_levels(row, solutions["choice"]["network"][[link.row]])
         limits_db = [float(each.requirement.limit_db(row.ports)[0]) for each in levels]
-        designed_db, true_db = np.transpose(
+        designed_margins_db, true_margins_db = np.transpose(
             [
-                each.requirement.margin_db(np.array(each[1:]), np.array(db))
+                each.requirement.margin_db(np.array([each.designed_db, each.true_db]), np.array(db))
                 for each, db in zip(levels, limits_db, strict=True)
             ]
         )
-        worst = int(true_db.argmin())
-        if designed_db.min() < -1e-6:  # it fails anyway, and is told why
+        worst = int(true_margins_db.argmin())
+        if designed_margins_db.min() < -1e-6:  # it fails anyway, and is told why
             continue
-        requirement, designed, true = levels[worst]
-        words = f"converts between the pair's modes, which the design leaves out. With that, the {designed:.2f} dB "
-        words += f"{requirement.words} is {true:.2f} dB, against a limit of {limits_db[worst]:.4g}."
-        if true_db[worst] < -1e-6:
+        requirement, designed_db, true_db = levels[worst]
+        words = f"converts between the pair's modes, which the design leaves out. With that, the {designed_db:.2f} dB "
+        words += f"{requirement.words} is {true_db:.2f} dB, against a limit of {limits_db[worst]:.4g}."
+        if true_margins_db[worst] < -1e-6:
             remedy = " Make the device symmetric, or relax that limit."
             _add(spec, link, "mode_conversion", words + remedy, "error")
-        elif designed_db.min() - true_db[worst] > _QUIET_DB:
+        elif designed_margins_db.min() - true_margins_db[worst] > _QUIET_DB:
             _add(spec, link, "mode_conversion", f"{words} The figures and the yield are without it.", "warning")
 
 

@@ -109,9 +109,11 @@ def notices(outcome: Outcome) -> Iterator[str]:
 
 def _arrays(outcome: Outcome) -> list[str]:
     """Return the passive files of which built rows name several ports, all at the same end."""
-    files = {name: each for name, each in outcome.spec.multiports.items() if not each.has_gain}
+    files = [name for name, each in outcome.spec.multiports.items() if not each.has_gain]
+    if not files:
+        return []
     places: dict[str, set[tuple[str, int]]] = {name: set() for name in files}
-    for end in ENDS if files else ():
+    for end in ENDS:
         for termination, _ in outcome.batch.take(outcome.built).sharing(end):
             for name, port in (each.origin for each in measured_in(termination) if each.origin[0] in files):
                 places[name].add((end, port))

@@ -50,7 +50,7 @@ class Edits:
     settings: Settings
     rows: RowChanges
     designators: Designators
-    """Those that have been issued, under the channels' present names."""
+    """The designators that have been issued, under the channels' present names."""
     requests: Requests
     port_cells: dict[str, dict[str, Cell]]
     """The columns that people added to Ports: by header, then by port."""

@@ -90,10 +90,8 @@ def fill_records(records: Ports, rows: list[Row], numbering: Numbering, stock: S
         records[name] = each(name)
     for name in (requirement.column for requirement in HARMONIC_LOADS):
         cells = [getattr(port, name) or _NO_HARMONIC_LOAD for port in (ports if name in given else ports[:1])]
-        records[f"{name}_ohm"], records[name] = (
-            [cell.ohm for cell in cells],
-            [-20 * np.log10(cell.within) for cell in cells],
-        )
+        records[f"{name}_ohm"] = [cell.ohm for cell in cells]
+        records[name] = [-20 * np.log10(cell.within) for cell in cells]
     records["yield_min_pct"] = each("yield_min")
     records["has_own_match"] = [port.return_loss_db is not None or port.vswr is not None for port in ports]
     records["freq_hz"], records["return_loss_db"] = each("freq"), each("least_return_loss_db")

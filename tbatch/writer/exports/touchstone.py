@@ -18,7 +18,7 @@ _PORTS = (
     "Port 1 faces the source, and ports 2 and 3 are the load's P and N.",
     "Ports 1 and 2 are the source's P and N, and ports 3 and 4 the load's.",
 )
-"""By the row's balanced ends."""
+"""What a file's ports are, indexed by the row's pair ends."""
 _MISS = "MISS: a near set. It does NOT meet the spec."
 
 

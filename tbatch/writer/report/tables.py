@@ -36,7 +36,7 @@ _AMPLIFIER_COLUMNS = {
 class Column(NamedTuple):
     header: str
     cells: Sequence[str]
-    """Text, or Markup."""
+    """Each is plain text, which is escaped, or Markup."""
     style: str = ""
     """Its class in report.css. The column ``port`` stays in view when a table is scrolled sideways."""
 

@@ -48,7 +48,7 @@ class Field:
     digits: int = RESULT_DIGITS
     is_editable: bool = False
     is_hidden: bool = False
-    """In a workbook only, and its cells are there all the same."""
+    """Whether a workbook hides the column. Its cells are written all the same."""
     choices: tuple[str, ...] = ()
     formula: str = ""
     """An Excel formula, with ``{row}`` for the row's number. The cells are its results."""
