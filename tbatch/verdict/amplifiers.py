@@ -28,7 +28,7 @@ from tbatch.solver.amplifiers import amplifiers_of, searched, with_typed_ladders
 from tbatch.solver.solutions import unsolved
 from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import MISS, OK, Outcome, network_text
-from tbatch.verdict.shortfalls import Shortfall, accepting, joined, row_shortfalls, to_mend
+from tbatch.verdict.shortfalls import Shortfall, accepting, as_tried, joined, row_shortfalls, to_mend
 from tbatch.verdict.yields import looser_spec, losses_of
 
 _EFFORT_OF_ADVICE, _MOST_ADVISED = 0.6, 6
@@ -145,7 +145,7 @@ def _remedies(outcome: Outcome, amplifier: Assembly) -> Iterator[str]:
                 for rows, ladder in ladders.items()
                 if ladder not in batch.stated_ladders(rows[0]).values()
             )
-            yield f"use topology {' and '.join(typed)} (it was tried, and works)"
+            yield as_tried(f"use topology {' and '.join(typed)}")
 
 
 def _open_ladder(outcome: Outcome, row: int) -> Ladder:

@@ -36,6 +36,7 @@ from tbatch.validator.spec.checked import Spec
 
 STATUSES = ("ok", "miss", "rejected")
 OK, MISS, REJECTED = range(3)
+DO_NOT_FIT = "do not fit"
 Refs = tuple[tuple[str, ...], ...]
 """A channel's designators: for each slot one, or on a pair P's and N's.
 
@@ -217,7 +218,7 @@ def empty_texts(shape: Ladder, parts: Parts, refs: Refs) -> list[str]:
     """Say what is in each slot that has no part; the text is empty for one that has."""
     links = link_slots(shape, [bool(part) for part in parts])
     return [
-        "" if part else ("0 Ω link" if is_link else "do not fit") if any(own) else "not needed"
+        "" if part else ("0 Ω link" if is_link else DO_NOT_FIT) if any(own) else "not needed"
         for part, is_link, own in zip(parts, links, refs, strict=True)
     ]
 

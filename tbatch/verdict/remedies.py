@@ -57,6 +57,7 @@ from tbatch.solver.three_part.search import is_three_part
 from tbatch.validator.spec.layouts import of_either_kind
 from tbatch.validator.spec.port import DEFAULT_ER_BOARD
 from tbatch.verdict.outcome import placed_text
+from tbatch.verdict.shortfalls import as_tried
 
 MOST_REMEDIES = 2
 LIFTED_BAN = "ban"
@@ -172,7 +173,7 @@ def copper_remedies(batch: Batch) -> list[list[str]]:
                     each.remedy[0].lower() + each.remedy[1:] for each in findings if each.code == code
                 )
                 for row in rows:
-                    found[row].append(f"{' and '.join(steps)} (it was tried, and works)")
+                    found[row].append(as_tried(" and ".join(steps)))
     return found
 
 
@@ -210,9 +211,8 @@ def _remedies(batch: Batch) -> Iterator[Remedy]:
         can_free = [0] * len(TOPOLOGIES) + [free_count(each) < len(each) <= MOST_FREE for each in batch.ladders]
         # With the library, a footprint of a size that it lacks keeps its part, whatever the ladder says.
         sizes = [{mount.package for mount in each.mounts} if each else set() for each in batch.layouts]
-        is_stuck = np.array([not own <= {*PACKAGE_NAMES} for own in sizes])[ports["board"]["layout"]] & (
-            source == LIBRARY
-        )
+        has_other_size = np.array([not own <= {*PACKAGE_NAMES} for own in sizes])[ports["board"]["layout"]]
+        is_stuck = has_other_size & (source == LIBRARY)
         yield Remedy(
             "retune",
             np.array(can_free, bool)[ports["topology"]] & ~is_stuck,
@@ -388,7 +388,7 @@ def _either_kind(batch: Batch, rows: list[int], allowance: _Allowance) -> dict[i
     trial = batch.take(np.array(list(opened))).with_ladders(list(opened.values())).changed(holds_q0=False)
     found = allowance.finds(trial, np.array(list(opened)))
     return {
-        row: f"allow either kind in each footprint, with topology {ladder_text(ladder)} (it was tried, and works)"
+        row: as_tried(f"allow either kind in each footprint, with topology {ladder_text(ladder)}")
         for (row, ladder), works in zip(opened.items(), found, strict=True)
         if works
     }
@@ -447,7 +447,7 @@ def _lengthened(batch: Batch, rows: list[int], added: int, allowance: _Allowance
     trial = batch.take(np.array(list(longer))).with_ladders(list(longer.values()))
     found = allowance.finds(replace(trial, width=max(map(len, trial.ladders))), np.array(list(longer)))
     return {
-        row: f"use topology {ladder_text(ladder)} (it was tried, and works)"
+        row: as_tried(f"use topology {ladder_text(ladder)}")
         for (row, ladder), works in zip(longer.items(), found, strict=True)
         if works
     }

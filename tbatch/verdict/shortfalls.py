@@ -122,6 +122,11 @@ def accepting(short: list[Shortfall]) -> list[str]:
     return []
 
 
+def as_tried(way: str) -> str:
+    """Mark a remedy that a search has shown to meet the spec."""
+    return f"{way} (it was tried, and works)"
+
+
 def to_mend(ways: list[str], last_resort: str = "") -> str:
     """Return the sentence that ends a miss's message. ``last_resort`` is offered only if there is no other way."""
     return f"To mend it: {'; or '.join(ways) or last_resort}."

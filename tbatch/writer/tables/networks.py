@@ -31,7 +31,7 @@ from tbatch.model.units import KINDS, LINK
 from tbatch.reader.tables.grid import Cell
 from tbatch.rounds.design import Design
 from tbatch.validator.spec.checked import Spec
-from tbatch.verdict.outcome import OK, Outcome, Refs, part_name, value_text
+from tbatch.verdict.outcome import DO_NOT_FIT, OK, Outcome, Refs, part_name, value_text
 from tbatch.writer.tables.fields import Field, OutputTable
 
 NETWORK_HELP = {
@@ -55,7 +55,6 @@ NETWORK_HELP = {
     "voltage_v": "The most peak voltage across it.",
     "loss_w": "The most power that it dissipates.",
 }
-DO_NOT_FIT = "do not fit"
 
 
 def channel_leads(outcome: Outcome) -> Rows:
