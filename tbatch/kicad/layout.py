@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbatch.circuit import parasitics
-from tbatch.circuit.parasitics import SYSTEM_OHM, Lands, Substrate, Vias
+from tbatch.circuit.parasitics import Lands, Substrate, Vias
 from tbatch.kicad import words
 from tbatch.kicad.board import Fill, Pad, Point, Via
 from tbatch.kicad.footprints import Part
@@ -22,6 +22,7 @@ from tbatch.model.arrays import Complexes
 from tbatch.model.ladder import FIRST, PARALLEL
 from tbatch.model.layout import XY, Finding, Layout, Mount, Shape, Track
 from tbatch.model.problems import TbatchError
+from tbatch.model.termination import SYSTEM_OHM
 from tbatch.model.units import listed
 
 _STEP_MM = 0.5
@@ -206,9 +207,7 @@ class _Site:
         for pad in {pad.ref: pad for pad in network.others}.values():
             yield Finding("other_part", pad.ref, f"{pad.ref} is on {pad.net}, and is not simulated.")
         for step in network.loose:
-            yield Finding(
-                "assumed_ground", step.part.ref, f"{step.part.ref} ends on {step.far}, which is taken as RF ground."
-            )
+            yield Finding("assumed_ground", step.part.ref, step.assumed_ground_text)
         first = network.refs[0]
         if supplies := sorted({fill.net for fill in self.used} - self.nets.grounds):
             yield Finding(
@@ -310,10 +309,10 @@ class _Measure:
         for piece, at, length, gaps in site.samples(pieces):
             layer = piece.start.layer
             under = self._under(at, layer, gaps)
-            henry, farad = parasitics.track(site.width(piece), under)
+            nh_per_mm, pf_per_mm = parasitics.track(site.width(piece), under)
             if 0 < layer < len(site.board.layers) - 1:  # a buried track has no air around it
-                farad = parasitics.buried(henry, under.er)
-            nh, pf = nh + henry * length, pf + farad * length
+                pf_per_mm = parasitics.buried(nh_per_mm, under.er)
+            nh, pf = nh + nh_per_mm * length, pf + pf_per_mm * length
             # A connector's pad often has the plane cut away on purpose.
             if ref and site.plane(at, layer) is None and all(pad.distance(at) for pad in self.network.load):
                 self.bare[ref] += length
@@ -403,7 +402,7 @@ class _Measure:
             back = self._sum(branch)
             series_nh += back.nh
             far_pf = parasitics.series_land(lands, self._beside(onward, at)[-1], under) + back.pf
-        via_nh = series_nh + ground_nh + parasitics.IN_MAKERS_MODEL * lands.scale if is_last else 0.0
+        via_nh = series_nh + ground_nh + parasitics.IN_MAKERS_MODEL_NH * lands.scale if is_last else 0.0
         if step.connection in "sx" or step.joint == PARALLEL:  # the way round to it is its own
             series_nh, near_pf, stub = series_nh + stub.nh, near_pf + stub.pf, _Run()
         return Mount(

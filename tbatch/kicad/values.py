@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tbatch.model.part import PartId
+from tbatch.model.termination import SYSTEM_OHM
 from tbatch.model.units import LC_KINDS, LINK, UNIT
 from tbatch.parts.spellings import spelled
 from tbatch.reader.numbers import clean
@@ -28,7 +29,6 @@ _VALUE = re.compile(
     r"(?i)(?<![a-z\d.])(?<!\d,)(?:\d+[pnu]\d\d?[HF]?|\d*[.,]?\d+ ?(?:[pnu][HF]?|m[HF])|\d*\.?\d+e-\d+ ?[HF])(?![a-z\d])"
 )
 _MOST_CHARACTERS = 300
-_SYSTEM_OHMS = 50.0
 _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "R": 0, "r": 0, "E": 0, "k": 3, "K": 3, "M": 6}
 _RESISTANCE = re.compile(r"(?<![\w.,])(?:\d+[RrKkM]\d\d?|\d*[.,]?\d+ ?(?:[RrEKkM]|[KkMm]?(?i:Ω|ohms?)))(?!\w)")
 
@@ -65,7 +65,7 @@ class Value(NamedTuple):
     unit: str
     """H, F or ohm. Empty where the text has only a prefix, as in ``100n``."""
     size: float
-    """In that unit."""
+    """The value in that unit."""
 
     def is_that_of(self, part: PartId | None) -> bool:
         if part is None or self.unit not in ("", UNIT[part.kind]):
@@ -73,14 +73,19 @@ class Value(NamedTuple):
         return math.isclose(self.size, part.value, rel_tol=1e-6)
 
 
+def local_name(net: str) -> str:
+    """Return a net's name without the path of its sheet: ``GND`` for ``/radio/GND``."""
+    return net.rpartition("/")[2]
+
+
 def is_ground(net: str) -> bool:
-    """Whether a board's net is named as a ground. The path of its sheet does not count."""
-    return bool(GROUND.fullmatch(net.rpartition("/")[2]))
+    """Whether a board's net is named as a ground."""
+    return bool(GROUND.fullmatch(local_name(net)))
 
 
 def farads(unit: str, size: float) -> float:
     """Put inductors and capacitors on one scale: L counts as the C with which it makes a 50 Ω line, L / 50²."""
-    return size / _SYSTEM_OHMS**2 if unit == "H" else size
+    return size / SYSTEM_OHM**2 if unit == "H" else size
 
 
 def _tidied(text: str) -> str:
@@ -187,7 +192,7 @@ class Fitted(NamedTuple):
     unit: str
     """H, F or ohm. Empty where the text does not say."""
     size: float | None
-    """In that unit. 0 is a link, and None is a value that cannot be read, such as ``TBD``."""
+    """The value in that unit. 0 is a link, and None is a value that cannot be read, such as ``TBD``."""
     is_empty: bool
     mpn: str
 

@@ -132,6 +132,10 @@ class Requirement:
         """Return the headroom in dB, from a level and a limit in dB."""
         return limit_db - level_db if self.is_ceiling else level_db - limit_db
 
+    def strictest(self, limits: Floats) -> Floats:
+        """Return the limit that is hardest to meet; NaN if all are NaN."""
+        return np.asarray((np.fmin if self.is_ceiling else np.fmax).reduce(limits, initial=np.nan))
+
     def worst(self, levels: Floats) -> Floats:
         """Return the worst of the levels along the first axis."""
         return np.asarray(levels.max(axis=0) if self.is_ceiling else levels.min(axis=0))
@@ -237,18 +241,23 @@ class HarmonicLoad(Requirement):
         assert own.off_target is not None
         return 1 / own.off_target
 
+    @staticmethod
+    def distance(level_db: float) -> float:
+        """Return the difference between the two reflections that a level stands for."""
+        return 10 ** (-level_db / 20)
+
     def shortfall(self, level_db: float, limit_db: float, *, in_band: bool) -> str:
-        away, allowed = at_least(10 ** (-level_db / 20)), 10 ** (-limit_db / 20)
+        away, allowed = at_least(self.distance(level_db)), self.distance(limit_db)
         return (
             f"a reflection at {self.order}f that is {away} from that of {self.column}, where {allowed:.3g} is allowed"
         )
 
     def looser(self, level_db: float, port: Entry) -> str:
-        return f"{self.column} {self._target(port)} within {at_least(10 ** (-level_db / 20))}"
+        return f"{self.column} {self._target(port)} within {at_least(self.distance(level_db))}"
 
     def cell(self, port: Entry) -> str:
         """Return what a port asks, as the spec takes it: ``short within 0.35``."""
-        return f"{self._target(port)} within {10 ** (-port[self.column] / 20):.6g}"
+        return f"{self._target(port)} within {self.distance(port[self.column]):.6g}"
 
     def _target(self, port: Entry) -> str:
         z = complex(port[f"{self.column}_ohm"])
@@ -423,7 +432,7 @@ STABILITY = Stability(
     least_useful_db=-np.inf,
 )
 AMPLIFIER_REQUIREMENTS = (GAIN, NOISE_FIGURE, STABILITY)
-"""Those of a whole amplifier."""
+"""The requirements that are asked of a whole amplifier, and not of one row."""
 
 
 def levels_db(records: Array | Entry, requirements: Sequence[Requirement]) -> Floats:

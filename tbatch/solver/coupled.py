@@ -19,7 +19,7 @@ from tbatch.model import progress
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Complexes, Floats, Mask
 from tbatch.model.part import Networks, slot_counts
-from tbatch.model.port import ENDS
+from tbatch.model.port import ENDS, is_in_band, is_nearest_in_band
 from tbatch.model.problems import Severity
 from tbatch.model.requirements import HARMONICS, highest_harmonic
 from tbatch.model.termination import (
@@ -140,15 +140,13 @@ class Coupling:
         """
         spec, active = self.spec.copy() if self.files else self.spec, set()
         for name, links in self.files.items():
-            freq_hz, ports = (
-                judged_grid_hz(self.batch.take(np.array([link.row for link in links])), self.multiports[name].freq_hz),
-                self.multiports[name].ports,
-            )
+            rows, ports = np.array([link.row for link in links]), self.multiports[name].ports
+            freq_hz = judged_grid_hz(self.batch.take(rows), self.multiports[name].freq_hz)
             seen_in = cache(partial(self._seen, name, freq_hz, networks, ()))
             for link in links:
                 gammas = [seen_in(state)[:, ports.index(link.place[1])] for state in self.states(link, is_placed)]
                 port = spec.ports[link.row]
-                in_band = np.abs(freq_hz - port["freq_hz"]) <= np.nan_to_num(port["bandwidth_hz"]) / 2 * (1 + 1e-9)
+                in_band = is_in_band(port, freq_hz)
                 if not in_band.any() or not all((np.abs(gamma[in_band]) < 1 - 1e-9).all() for gamma in gammas):
                     active.add(link.row)
                     continue
@@ -170,10 +168,7 @@ class Coupling:
         nearest = []
         for links in by_place.values():
             if len(links) > 1:
-                rows = [link.row for link in links]
-                apart_hz = np.abs(ports["freq_hz"][rows] - ports["freq_hz"][judged.row])
-                beyond_hz = np.maximum(apart_hz - np.nan_to_num(ports["bandwidth_hz"][rows]) / 2, 0)
-                is_nearest = beyond_hz <= max(beyond_hz.min(), np.nan_to_num(ports["bandwidth_hz"][judged.row]) / 2)
+                is_nearest = is_nearest_in_band(ports[[link.row for link in links]], ports[judged.row])
                 links = [link for link in links if link.row == judged.row] or list(compress(links, is_nearest))
             nearest.append(links)
         return list(islice(product(*nearest), _MOST_STATES + 1))
@@ -348,22 +343,22 @@ def _check_conversion(spec: Spec, coupling: Coupling, solutions: Solutions) -> N
         row = batch.row(link.row)
         levels = moved_levels(row, solutions["choice"]["network"][[link.row]])
         limits_db = [float(each.requirement.limit_db(row.ports)[0]) for each in levels]
-        designed_db, true_db = np.transpose(
+        designed_margins_db, true_margins_db = np.transpose(
             [
-                each.requirement.margin_db(np.array(each[1:]), np.array(db))
+                each.requirement.margin_db(np.array([each.designed_db, each.true_db]), np.array(db))
                 for each, db in zip(levels, limits_db, strict=True)
             ]
         )
-        worst = int(true_db.argmin())
-        if designed_db.min() < -1e-6:  # it fails anyway, and is told why
+        worst = int(true_margins_db.argmin())
+        if designed_margins_db.min() < -1e-6:  # it fails anyway, and is told why
             continue
-        requirement, designed, true = levels[worst]
-        words = f"converts between the pair's modes, which the design leaves out. With that, the {designed:.2f} dB "
-        words += f"{requirement.words} is {true:.2f} dB, against a limit of {limits_db[worst]:.4g}."
-        if true_db[worst] < -1e-6:
+        requirement, designed_db, true_db = levels[worst]
+        words = f"converts between the pair's modes, which the design leaves out. With that, the {designed_db:.2f} dB "
+        words += f"{requirement.words} is {true_db:.2f} dB, against a limit of {limits_db[worst]:.4g}."
+        if true_margins_db[worst] < -1e-6:
             remedy = " Make the device symmetric, or relax that limit."
             _add(spec, link, "mode_conversion", words + remedy, "error")
-        elif designed_db.min() - true_db[worst] > _QUIET_DB:
+        elif designed_margins_db.min() - true_margins_db[worst] > _QUIET_DB:
             _add(spec, link, "mode_conversion", f"{words} The figures and the yield are without it.", "warning")
 
 

@@ -2,16 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
-
-import numpy as np
 
 from tbatch.bom.lines import NUMBER_CELLS
 from tbatch.model.arrays import Rows, to_db
 from tbatch.model.chains import NO_ROW
 from tbatch.model.ladder import ANY, AT_SOURCE, positions_of, sections_of
-from tbatch.model.port import ALONE
+from tbatch.model.port import ALONE, half_band_hz
 from tbatch.model.requirements import (
     GAIN,
     HARMONIC_LOADS,
@@ -75,7 +73,7 @@ def _risk(corner_margin_db: float, yield_pct: float) -> list[str]:
 
 def _band_hz(outcome: Outcome, rows: list[int]) -> list[float]:
     ports = outcome.batch.ports[rows]
-    half_hz = np.nan_to_num(ports["bandwidth_hz"]) / 2
+    half_hz = half_band_hz(ports)
     return [float((ports["freq_hz"] - half_hz).min()), float((ports["freq_hz"] + half_hz).max())]
 
 
@@ -130,13 +128,10 @@ class PortCards:
         outcome = self._outcome
         port, figures = outcome.batch.ports[index], spec_figures(outcome, index)
         is_balanced, harmonics = bool(port["board"]["pair_ends"]), list(_harmonic_loads(outcome, index))
-        if (key := wiring(outcome, index)) not in self._drawn:
-            self._drawn[key] = len(self.drawings)
-            self.drawings.append(schematic(outcome, index))
         return {
             "hz": float(port["freq_hz"]),
             "band": _band_hz(outcome, [index]),
-            "schematic": self._drawn[key],
+            "schematic": self._drawing_number(wiring(outcome, index), lambda: schematic(outcome, index)),
             "labels": labels(self._design, index),
             "board": board_text(outcome, index),
             "copper": self._copper(index),
@@ -170,10 +165,14 @@ class PortCards:
         held = contents(shape, outcome.parts[index], refs, rated=False)
         texts = [text for slot, text in zip(shape, held, strict=True) for _ in range(slot.copies)]
         drawing = copper(layout, {mount.ref: text for mount, text in zip(layout.mounts, texts, strict=False)})
-        if drawing not in self._drawn:
-            self._drawn[drawing] = len(self.drawings)
-            self.drawings.append(drawing)
-        return self._drawn[drawing]
+        return self._drawing_number(drawing, lambda: drawing)
+
+    def _drawing_number(self, key: Hashable, draw: Callable[[], str]) -> int:
+        """Return a drawing's index in ``drawings``. It is drawn only if none with this key was drawn before."""
+        if key not in self._drawn:
+            self._drawn[key] = len(self.drawings)
+            self.drawings.append(draw())
+        return self._drawn[key]
 
 
 def _limits(outcome: Outcome, index: int, figures: list[Figure]) -> Iterator[Card]:
@@ -209,7 +208,7 @@ def _harmonic_loads(outcome: Outcome, index: int) -> Iterator[Card]:
         if math.isnan(port[each.column]):
             continue
         wanted = complex(port[f"{each.column}_ohm"])
-        allowed, away = (10 ** (-float(own[each.column]) / 20) for own in (port, figures))
+        allowed, away = (each.distance(float(own[each.column])) for own in (port, figures))
         name = "an open" if wanted == OPEN_OHM else ohms(wanted) if wanted else "a short"
         sees = f" and sees {ohms(complex(round(seen.real, 2), round(seen.imag, 2)))}" if gamma(seen) else ""
         yield {
