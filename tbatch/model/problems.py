@@ -21,7 +21,7 @@ REASONS = {
     "bad_refs": "The designators do not fit the network.",
     "extra_cells": "A CSV row has more cells than the header.",
     "unknown_part": "A ladder fixes a value or a part number that the row's parts do not have.",
-    "network_incomplete": "Another row of the same network has an error.",
+    "network_incomplete": "Another row of the same network has an error, or a cascade is too long to check.",
     "coupled_loop": "Rows join multiport files in a ring.",
     "coupling_unknown": "Rows name several ports of one file, and the coupling between them cannot be worked out.",
     "pins_of_one_pair": "Two rows name the two pins of one differential port.",

@@ -300,3 +300,17 @@ def test_the_return_loss_from_the_load_is_reported_and_can_be_asked(topology):
     assert asked.status == "ok" and asked.return_loss_load_built_db >= 18
     assert topology == "any" or plain.return_loss_load_built_db < 18
     assert np.isnan(asked.return_loss_db)
+
+
+def test_three_stages_agree_with_the_cascade():
+    ladders = ["sC pL sL", "sR! pL sC", "sR! pL sC", "sR! pL sC"]
+    cells = [{"topology": ladder} for ladder in ladders]
+    result = design(*stage_rows(cells[0] | {"gain_db": 30, "nf_db": 1.5, "mu_min": 1}, *cells[1:], **LOSSY))
+    assert set(result.ports.status) == {"ok"}
+    gain_db, nf_db, mu = assert_agrees(result, [FET] * 3)
+    assert gain_db >= 30 and nf_db <= 1.5 and mu >= 1
+
+
+def test_a_cascade_too_long_to_follow_is_refused_whole():
+    ports = design(*stage_rows(*[{"topology": "sC=10pF"}] * 10)).ports
+    assert set(ports.status) == {"rejected"} and "Split it into shorter cascades" in ports.message[0]

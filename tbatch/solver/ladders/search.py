@@ -86,6 +86,8 @@ _NEARLY = 0.5
 """The nominal headroom from which a second, larger effort is worth its time."""
 _MOST_NEAR_REFLECTION = 0.5
 _MOST_TABLES = 24
+_MOST_SCANNED_SETS = 40
+"""The most alternatives where each needs a scan for resonances of its own, which takes tens of milliseconds."""
 _PACKS, _NETWORKS_AT_ONCE = 12, (32, 256)
 
 
@@ -512,6 +514,8 @@ def _alternatives(
     search, stated = LadderSearch(ranking, tables), next(iter(rows.stated_ladders(0).values()), None)
     plan = search.plan(stated or shape, int(rows.ports["topology"][0]), may_be_empty=bool(stated))
     choices, is_complete = plan.everything, _is_complete(plan)
+    if not plan.is_plain or is_line(network).any() or rows.ports["stop_bands"].any():
+        ranking.most = min(most, _MOST_SCANNED_SETS)
     if not is_complete and all(map(len, choices)):
         distances = (
             np.abs(options.parts["value"] - part["value"]) + (options.parts["kind"] != part["kind"])
@@ -526,6 +530,7 @@ def _alternatives(
             ranking.consider(plan, neighbours(plan, picks))
     except OutOfWork:
         is_complete = False
+    is_complete &= ranking.most == most or len(ranking.leaders) < ranking.most
     found = np.zeros(len(ranking.leaders), choice_dtype(rows.width))
     for at, leader in enumerate(ranking.leaders):
         found[at] = widened(leader.network, rows.width), leader.headroom, leader.gain, True, False, not is_complete, 0

@@ -32,7 +32,14 @@ def with_chains(spec: Spec) -> Spec:
     if not (spec.multiports or is_asked(spec.ports, AMPLIFIER_REQUIREMENTS).any()):
         return spec
     spec = spec.copy()
-    spec.chains = list(_Joints(spec).chains())
+    joints = _Joints(spec)
+    spec.chains = list(joints.chains())
+    for row in sorted(joints.beyond_limits):
+        words = (
+            f"is joined to more than {MOST_DEVICES} two-ports on one side, or in more than {MOST_CHAINS_FROM_A_ROW} "
+            "mixes of bands and corners, so the whole cannot be checked. Split it into shorter cascades."
+        )
+        spec.add(row, "port", "network_incomplete", words)
     in_amplifiers = [row for chain in spec.chains if chain.is_amplifier for row in chain.named_rows]
     for row, at in np.argwhere(is_asked(spec.ports, AMPLIFIER_REQUIREMENTS)).tolist():
         if row not in in_amplifiers and spec.solvable[row]:
@@ -61,6 +68,8 @@ class _Joints:
         self.two_ports = {
             name: each for name, each in (spec.multiports | spec.de_embedded).items() if len(each.ports) == 2
         }
+        self.beyond_limits: set[int] = set()
+        """The rows from which ``chains`` could not follow every way."""
         self.cells: dict[str, dict[int, DeviceEnd]] = {end: {} for end in ENDS}
         for end in ENDS:
             for termination, rows in batch.sharing(end):
@@ -90,7 +99,9 @@ class _Joints:
             yield [], []
             return
         for other in facing[1]:
-            if other not in passed and len(passed) <= MOST_DEVICES:  # a ring is refused with the coupled ports
+            if len(passed) > MOST_DEVICES:
+                self.beyond_limits.add(passed[0])
+            elif other not in passed:  # a ring is refused with the coupled ports
                 before, after = (row, other) if end == "load" else (other, row)
                 device = Device(facing[0], (self.cells["load"].get(before), self.cells["source"].get(after)))
                 for rows, devices in self._paths(other, end, (*passed, other)):
@@ -107,6 +118,8 @@ class _Joints:
                 if rows[1:] and rows not in seen:
                     seen.add(rows)
                     yield Chain(rows, (*earlier_devices[::-1], *later_devices))
+            if next(ways, None):
+                self.beyond_limits.add(row)
 
 
 def _share_specs(spec: Spec, amplifiers: list[Chain]) -> None:
