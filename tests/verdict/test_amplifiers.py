@@ -300,3 +300,14 @@ def test_the_return_loss_from_the_load_is_reported_and_can_be_asked(topology):
     assert asked.status == "ok" and asked.return_loss_load_built_db >= 18
     assert topology == "any" or plain.return_loss_load_built_db < 18
     assert np.isnan(asked.return_loss_db)
+
+
+@pytest.mark.parametrize(
+    "ends", [("z_source:1", "z_source:2"), ("z_load:1", "z_load:2"), ("z_source:1",), ("z_load:2",)]
+)
+def test_a_spec_on_a_device_that_faces_the_wrong_way_is_never_passed_over(ends):
+    """An imported board has the chip as the source of both its networks."""
+    base = {"freq": "2.4 GHz", "z_source": 50, "z_load": 50, "topology": "L", "return_loss_db": 3, "gain_db": 40}
+    ports = design(*(base | {end[:-2]: f"{FET}{end[-2:]}"} for end in ends)).ports
+    assert set(ports.status) == {"rejected"}
+    assert "fet.s2p:1 in the input row's z_load" in ports.message[0]

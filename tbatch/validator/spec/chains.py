@@ -35,12 +35,15 @@ def with_chains(spec: Spec) -> Spec:
     if not (spec.multiports or is_asked(spec.ports, AMPLIFIER_REQUIREMENTS).any()):
         return spec
     spec = spec.copy()
-    spec.chains = list(_Joints(spec).chains())
+    joints = _Joints(spec)
+    spec.chains = list(joints.chains())
     in_amplifiers = [row for chain in spec.chains if chain.is_amplifier for row in chain.named_rows]
     for row, at in np.argwhere(is_asked(spec.ports, AMPLIFIER_REQUIREMENTS)).tolist():
         if row not in in_amplifiers and spec.solvable[row]:
             words = "cannot be checked: this row does not end on a two-port with gain, such as fet.s2p:1."
             is_two_port = any(row in chain.rows for chain in spec.chains)
+            if advice := joints.turning_advice(row):
+                words, is_two_port = f"cannot be checked: {advice}", True
             spec.add(
                 row, AMPLIFIER_REQUIREMENTS[at].column, "ignored_value", words, "error" if is_two_port else "warning"
             )
@@ -100,6 +103,18 @@ class _Joints:
         if not (rows.size or (two_port.has_gain and is_forward)):
             return None
         return two_port if is_forward else two_port.turned(), rows[is_nearest].tolist() or [NO_ROW]
+
+    def turning_advice(self, row: int) -> str:
+        """Say how to write a row that ends on a device with gain, but is in no amplifier; empty for any other row."""
+        for name, _ in (cells[row].port.origin for cells in self.cells.values() if row in cells):
+            if (two_port := self.two_ports[name]).has_gain:
+                first, second = two_port.ports
+                return (
+                    f"an amplifier's rows run the way its signal does. Put {name}:{first} in the input row's z_load, "
+                    f"and {name}:{second} in the output row's z_source. Where that turns a row round, reverse its "
+                    "ladders and refs, and swap from and to."
+                )
+        return ""
 
     def _paths(self, row: int, end: str, passed: tuple[int, ...]) -> Iterator[tuple[list[int], list[Device]]]:
         """Yield each way on from a row toward one end: the further rows, and the devices before them."""
