@@ -14,6 +14,7 @@ from tbatch.model.ladder import (
     IN_SERIES,
     IN_SHUNT,
     MOST_FREE,
+    TRAPS,
     Ladder,
     Slot,
     free_count,
@@ -26,6 +27,7 @@ from tbatch.model.requirements import STABILITY
 from tbatch.model.units import at_least, listed, quantity
 from tbatch.solver.amplifiers import amplifiers_of, searched, with_typed_ladders
 from tbatch.solver.solutions import unsolved
+from tbatch.solver.solve import is_matched_by_rows
 from tbatch.validator.spec.checked import Spec
 from tbatch.verdict.outcome import MISS, OK, Outcome, network_text
 from tbatch.verdict.shortfalls import Shortfall, joined, shortfalls
@@ -168,7 +170,11 @@ def _open_ladder(outcome: Outcome, row: int) -> Ladder:
 
 
 def amplifier_warnings(outcome: Outcome) -> Iterator[Fault]:
-    """Warn of each ok amplifier that could oscillate outside its band, on its first row."""
+    """Warn of traps that an amplifier's search does not try, and of each ok amplifier that could oscillate."""
+    for amplifier in (each for each in amplifiers_of(outcome.spec) if not is_matched_by_rows(outcome.batch, each)):
+        for row in (rows[0] for rows in amplifier.networks if outcome.batch.ports["allow"][rows[0]] & TRAPS):
+            words = "gives no traps in an amplifier. Write the trap in topology, as s(L//C) or p(L+C)."
+            yield outcome.warning(row, "allow", "ignored_value", f"{outcome.spec.table.subject(row, 'allow')} {words}")
     for figures in (each.figures for each in outcome.amplifiers):
         row, mu, quiet = figures.chain.named_rows[0], figures.least(STABILITY), figures.least(QUIET)
         if outcome.status[row] != OK or not mu or not quiet:

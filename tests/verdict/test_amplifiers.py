@@ -311,3 +311,14 @@ def test_a_spec_on_a_device_that_faces_the_wrong_way_is_never_passed_over(ends):
     ports = design(*(base | {end[:-2]: f"{FET}{end[-2:]}"} for end in ends)).ports
     assert set(ports.status) == {"rejected"}
     assert "fet.s2p:1 in the input row's z_load" in ports.message[0]
+
+
+@pytest.mark.parametrize(("allow", "count"), [("traps", 1), ("", 0)])
+def test_traps_that_an_amplifier_does_not_try_are_warned_of(allow, count):
+    rows = stage_rows(GIVEN[0] | {"gain_db": 5}, {"topology": "L", "allow": allow}, **LOSSY)
+    problems = design(*rows).problems.query("reason == 'ignored_value'")
+    assert (
+        list(zip(problems.port, problems.column, problems.severity, strict=True))
+        == [("N1", "allow", "warning")] * count
+    )
+    assert all("Write the trap in topology" in each for each in problems.message)
