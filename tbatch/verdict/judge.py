@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbatch.circuit.assemblies import BuiltTogether, chain_figures
+from tbatch.circuit.assemblies import BuiltTogether, ChainFigures, chain_figures
 from tbatch.circuit.batch import Batch
 from tbatch.circuit.chains import LIMITS, PASSIVE, ChainGoal
 from tbatch.circuit.figures import FIGURES, assess, yield_pct
@@ -19,7 +19,7 @@ from tbatch.model.arrays import Floats, Rows, to_db
 from tbatch.model.board import needs_balun
 from tbatch.model.chains import NO_ROW, assemblies
 from tbatch.model.ladder import AUTO
-from tbatch.model.part import slot_counts
+from tbatch.model.part import Networks, slot_counts
 from tbatch.model.port import ALONE
 from tbatch.model.problems import Fault
 from tbatch.model.requirements import REQUIREMENTS, RETURN_LOSS, shown_for
@@ -58,6 +58,7 @@ def measure(spec: Spec, solutions: Solutions) -> Outcome:
 
 
 def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcome:
+    fitted_db = _fitted_margins_db(spec, solutions["choice"]["network"])
     spec = as_seen(spec, solutions["choice"]["network"])
     in_amplifier = np.isin(np.arange(len(spec)), [row for each in amplifiers_of(spec) for row in each.rows])
     batch, choices, ideal = (
@@ -98,9 +99,7 @@ def _simulate(spec: Spec, solutions: Solutions, *, weighs_bands: bool) -> Outcom
     yields = np.where(status == REJECTED, np.nan, figures["asked_yield_pct"])
     ok = np.flatnonzero((status == OK) & np.isnan(yields))
     yields[ok] = yield_pct(batch.take(ok), networks[ok])
-    outcome = Outcome(
-        spec, batch, status, ideal, networks, choices["gave_up"], is_too_wide, figures, yields, _fitted_margins_db(spec)
-    )
+    outcome = Outcome(spec, batch, status, ideal, networks, choices["gave_up"], is_too_wide, figures, yields, fitted_db)
     return _with_assemblies(outcome) if spec.chains else outcome
 
 
@@ -137,13 +136,7 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
                 together.yield_pct() if works else np.nan,
             )
             judged.append(built)
-            margins_db = [
-                worst.margin_db
-                for worst in each.worst
-                if worst.row == NO_ROW and (worst.fails or worst.requirement not in LIMITS)
-            ]
-            margins_db += [worst.margin_db for worst in each.worst if worst.fails]
-            figures["margin_db"][own] = np.fmin(figures["margin_db"][own], np.fmin.reduce(margins_db, initial=np.nan))
+            figures["margin_db"][own] = np.fmin(figures["margin_db"][own], _shared_margin_db(each))
             figures["corner_margin_db"][own] = np.fmin(figures["corner_margin_db"][own], built.corner_margin_db)
             yields[own] = np.minimum(yields[own], built.yield_pct)
             # Between terminations that are not passive, a row's own levels mean nothing.
@@ -156,12 +149,28 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
     return replace(outcome, status=status, figures=figures, yield_pct=yields, chains=judged)
 
 
-def _fitted_margins_db(spec: Spec) -> Floats:
-    """Return the margin of each row's ``fitted_values``. Those parts are on the board, even if no more can be had."""
+def _shared_margin_db(chain: ChainFigures) -> float:
+    """Return the least margin of what a chain is asked as a whole, and of any level that it fails. NaN if none."""
+    counted = (each for each in chain.worst if each.fails or (each.row == NO_ROW and each.requirement not in LIMITS))
+    return float(np.fmin.reduce([each.margin_db for each in counted], initial=np.nan))
+
+
+def _fitted_margins_db(spec: Spec, built: Networks) -> Floats:
+    """Return the margin of each row's ``fitted_values``. Those parts are on the board, even if no more can be had.
+
+    An amplifier is judged whole, with the ``built`` network in any row that gives none.
+    """
     margins_db, rows = np.full(len(spec), np.nan), np.flatnonzero(spec.solvable & (spec.ports["fitted"] > 0))
-    if rows.size:
-        batch = replace(batch_of(spec), stock=replace(spec.stock, bans=frozenset())).take(rows)
-        margins_db[rows] = assess(batch, fitted_networks(batch))["margin_db"]
+    if not rows.size:
+        return margins_db
+    spec = replace(spec, stock=replace(spec.stock, bans=frozenset()))
+    fitted, networks = fitted_networks(batch_of(spec).take(rows)), built.copy()
+    networks[rows] = fitted
+    batch = batch_of(as_seen(spec, networks))
+    margins_db[rows] = assess(batch.take(rows), fitted)["margin_db"]
+    for chain in (chain for amplifier in amplifiers_of(spec) for chain in amplifier.chains):
+        if (own := np.intersect1d(chain.named_rows, rows)).size:
+            margins_db[own] = np.fmin(margins_db[own], _shared_margin_db(chain_figures(batch, chain, networks)))
     return margins_db
 
 

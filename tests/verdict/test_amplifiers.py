@@ -322,3 +322,12 @@ def test_traps_that_an_amplifier_does_not_try_are_warned_of(allow, count):
         == [("N1", "allow", "warning")] * count
     )
     assert all("Write the trap in topology" in each for each in problems.message)
+
+
+def test_the_margin_of_fitted_values_is_the_whole_amplifiers():
+    ladders = [each["topology"] for each in GIVEN]
+    whole = cascade(ladders, [FET], np.array([2.4e9]))[0]
+    gain_db, match_db = whole.s_db[0, 1, 0], -whole.s_db[0, 0, 0]
+    for cells, short_db in (({"gain_db": gain_db + 0.3}, 0.3), ({"gain_db": 0, "return_loss_db": match_db + 2}, 2)):
+        rows = stage_rows({"fitted_values": ladders[0]} | cells, {"fitted_values": ladders[1]}, max_parts=4, **LOSSY)
+        assert list(design(*rows).ports.fitted_margin_db) == pytest.approx([-short_db] * 2, abs=0.01)
