@@ -52,10 +52,21 @@ def amplifier_lines(built: BuiltChain) -> list[tuple[str, str, str]]:
     numbers = amplifier_figures(built)
     numbers["yield_min"] = np.fmax.reduce(built.together.batch.ports["yield_min_pct"][built.figures.chain.named_rows])
     return [
-        (name, pattern.format(numbers[column]), asked_text(numbers.get(limit, math.nan)))
+        (
+            name,
+            _level_text(pattern, numbers[column], numbers.get(limit, math.nan)),
+            asked_text(numbers.get(limit, math.nan)),
+        )
         for name, column, pattern, limit in _AMPLIFIER_LINES
         if not math.isnan(numbers[column])
     ]
+
+
+def _level_text(pattern: str, level: float, limit: float) -> str:
+    """Write a level, with more digits where it would read as its limit and is not, as a μ of 0.9997 would."""
+    if level != limit and pattern.format(level) == pattern.format(limit):
+        return f"{level:.6g}{pattern.partition('}')[2]}"
+    return pattern.format(level)
 
 
 def asked_text(limit: float) -> str:

@@ -107,3 +107,11 @@ def test_explain_says_where_the_yield_goes(cli, tmp_path):
     spec = text_file(tmp_path, rows + "1 GHz,10,pC=6.2pF sL=3.3nH,6,1%,1%,B")
     assert re.search(r"first to fail is return_loss_db.*lost to C1 \(6.2 pF\)", cli("explain", spec, "A").stdout)
     assert "first to fail" not in cli("explain", spec, "B").stdout
+
+
+def test_a_figure_that_just_misses_is_not_rounded_to_its_limit(cli, tmp_path):
+    gain_db = cascade(LADDERS[::2], [FET], np.array([2.4e9]))[0].s_db[0, 1, 0]
+    rows = stages(LADDERS[::2], freq="2.4 GHz", gain_db=gain_db + 0.0005)
+    text_file(tmp_path, "\n".join(",".join(map(str, each)) for each in (rows[0], *(row.values() for row in rows))))
+    shown = re.search(r"miss, gain ([\d.]+) dB", str(cli("check", "spec.csv").stdout))[1]
+    assert float(shown) == pytest.approx(gain_db, abs=1e-4)
