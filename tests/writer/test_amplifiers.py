@@ -115,3 +115,10 @@ def test_a_figure_that_just_misses_is_not_rounded_to_its_limit(cli, tmp_path):
     text_file(tmp_path, "\n".join(",".join(map(str, each)) for each in (rows[0], *(row.values() for row in rows))))
     shown = re.search(r"miss, gain ([\d.]+) dB", str(cli("check", "spec.csv").stdout))[1]
     assert float(shown) == pytest.approx(gain_db, abs=1e-4)
+
+
+def test_the_ladder_in_a_files_comment_can_be_pasted(tmp_path):
+    row = PLAIN | {"topology": "sR=1Ω sT=3mm@70Ω", "return_loss_db": 3}
+    result = design(row)
+    ladder = re.search(r"ladder: (.*)", result.write(tmp_path, "touchstone")[0].read_text(encoding="ascii"))[1]
+    assert design(row | {"topology": ladder}).ports.ladder[0] == row["topology"]
