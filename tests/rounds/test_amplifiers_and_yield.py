@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import design
 from tests.rounds.trip import Trip
-from tests.verdict.test_amplifiers import FET, LNA, LOSSY, assert_agrees, real_parts, stage_rows
+from tests.verdict.test_amplifiers import FET, GIVEN, LNA, LOSSY, assert_agrees, real_parts, stage_rows
 from tests.verdict.test_yield_min import ON_A_BOARD, monte_carlo_pct
 
 pytestmark = pytest.mark.usefixtures("no_longer_ladders")
@@ -77,3 +77,10 @@ def test_a_ban_and_consolidation_keep_the_yield(tmp_path):
             )
             >= 96.5
         )
+
+
+def test_a_changed_spec_is_given_as_the_cause_in_the_amplifiers_other_rows(tmp_path):
+    trip = Trip(tmp_path, design(*stage_rows(GIVEN[0] | {"gain_db": 5}, GIVEN[1], **LOSSY)))
+    trip.type("N0", "Spec", gain_db=40)
+    changes = trip.back().changes
+    assert changes.why[changes.port == "N1"].item().startswith("It is joined to N0, whose spec changed.")

@@ -33,6 +33,8 @@ from tbatch.validator.tables.headers import unique_names
 from tbatch.validator.tables.table import Heading, Table
 from tbatch.verdict.outcome import Outcome
 
+_SPEC_CHANGED = "Its spec changed"
+
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d{1,15})?")
 
 
@@ -197,7 +199,16 @@ def compare_rows(state: State, sent: Spec, spec: Spec) -> RowChanges:
             cause = spec_change(sent.table, earlier, spec.table, row)
             if not cause and coppers_then[earlier] != coppers_now[row]:
                 cause = "Its copper changed on the board."
-            rows.changed[row] = cause or "Its headers, units or data are read anew."
+            rows.changed[row] = cause
+    for row in [row for row, cause in rows.changed.items() if not cause]:
+        # The rows of an amplifier take one another's specs.
+        joined = (other for chain in spec.chains if row in chain.rows for other in chain.named_rows)
+        edited = next((other for other in joined if rows.changed.get(other, "").startswith(_SPEC_CHANGED)), None)
+        rows.changed[row] = (
+            "Its headers, units or data are read anew."
+            if edited is None
+            else f"It is joined to {spec.names[edited]}, whose spec changed."
+        )
     return rows
 
 
@@ -250,7 +261,7 @@ def spec_change(then: Table, earlier: int, now: Table, row: int) -> str:
         for name, old, new in pairs
         if name != "port" and _comparable(old, then) != _comparable(new, now)
     ]
-    return f"Its spec changed: {listed(edits, 4)}." if edits else ""
+    return f"{_SPEC_CHANGED}: {listed(edits, 4)}." if edits else ""
 
 
 def _is_as_typed(then: Table, earlier: int, now: Table, row: int) -> bool:
