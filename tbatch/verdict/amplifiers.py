@@ -51,6 +51,11 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
             ways += looser_spec(outcome, row, losses_of(outcome, row))
         if any(NO_ROW in chain.rows for chain in amplifier.chains):
             ways.append("add a row for the device's other port, so that both are designed together")
+        if needs_balun(outcome.batch.ports["board"][amplifier.rows]).any():
+            ways.append(
+                "end the amplifier in 50 Ω and give the balun a row of its own from there, since with a balun in it "
+                "each row is only matched by itself"
+            )
         if short and all(each.looser for each in short):
             ways.append(f"accept {' and '.join(each.looser for each in short)}")
         verdict = "The given networks do not meet the amplifier's spec. They give"

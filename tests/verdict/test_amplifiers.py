@@ -331,3 +331,10 @@ def test_the_margin_of_fitted_values_is_the_whole_amplifiers():
     for cells, short_db in (({"gain_db": gain_db + 0.3}, 0.3), ({"gain_db": 0, "return_loss_db": match_db + 2}, 2)):
         rows = stage_rows({"fitted_values": ladders[0]} | cells, {"fitted_values": ladders[1]}, max_parts=4, **LOSSY)
         assert list(design(*rows).ports.fitted_margin_db) == pytest.approx([-short_db] * 2, abs=0.01)
+
+
+def test_a_miss_with_a_balun_says_to_part_them():
+    rows = stage_rows(GIVEN[0] | {"gain_db": 10, "mu_min": 1}, {}, **LOSSY)
+    rows[1] |= {"z_load": 100, "balanced": "load", "topology": "[sL=3.3nH pC=1pF | sC=1pF pL=3.3nH]"}
+    ports = design(*rows).ports
+    assert set(ports.status) == {"miss"} and "give the balun a row of its own" in ports.message[0]
