@@ -236,11 +236,16 @@ def placed_text(network: Networks, digits: int = 9) -> str:
     return ", ".join(quantity(value, UNIT[KINDS[kind]], digits) for kind, value in placed if value)
 
 
-def network_text(shape: Ladder, parts: Parts) -> str:
-    """Write the values, source to load; with each one's slot where the topology's name does not give it."""
+def network_text(shape: Ladder, parts: Parts, refs: Refs = ()) -> str:
+    """Write the values, source to load; with each one's slot where the topology's name does not give it.
+
+    With ``refs``, a slot that has no part says what to do with its footprint.
+    """
+    empty = empty_texts(shape, parts, refs) if refs and not all(parts) else [""] * len(parts)
+    texts = [words or value_text(part) for words, part in zip(empty, parts, strict=True)]
     if shape in (CHUNG_LADDERS[T], CHUNG_LADDERS[PI]):
-        return values_text(parts)
+        return ", ".join(texts)
     if can_have_notches(shape):
         valued = (slot._replace(fixed=part.value if part else 0.0) for slot, part in zip(shape, parts, strict=True))
         return ladder_text(tuple(valued))
-    return ", ".join(f"{each.word} {value_text(part)}" for each, part in zip(shape, parts, strict=True)) or "no parts"
+    return ", ".join(f"{each.word} {text}" for each, text in zip(shape, texts, strict=True)) or "no parts"

@@ -359,3 +359,9 @@ def test_a_harmonic_load_is_shown_within_what_is_allowed(report):
         for kind in (".allowed", ".dot")
     )
     assert abs(wanted - seen) / 108 == pytest.approx(0.623, abs=0.002)
+
+
+def test_the_list_of_ports_words_an_empty_slot_as_the_drawing_does(tmp_path):
+    row = PLAIN | {"z_load": 50, "topology": "sL=0 pC=0 sC=100pF", "refs": "L1, C1, C2"}
+    page = design(row).write(tmp_path, "html")[0].read_text(encoding="utf-8")
+    assert "sL 0 Ω link, pC do not fit, sC 100 pF" in page

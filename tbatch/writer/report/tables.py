@@ -105,7 +105,8 @@ def ports(design: Design, rows: Rows, links: Links) -> Table:
     def network(index: int) -> str:
         if outcome.status[index] == REJECTED:
             return ""
-        return f"{topology_text(outcome, index)}: {network_text(outcome.shapes[index], outcome.parts[index])}"
+        values = network_text(outcome.shapes[index], outcome.parts[index], design.refs[index])
+        return f"{topology_text(outcome, index)}: {values}"
 
     def reasons(index: int) -> str:
         return ", ".join(dict.fromkeys(each.reason for each in design.faults_by_row.get(index, [])))
