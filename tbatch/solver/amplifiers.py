@@ -1,6 +1,7 @@
 """Designs each amplifier as a whole, and gives its rows the terminations that they then see."""
 
-from collections.abc import Collection, Iterator, Sequence
+import itertools
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,8 +18,8 @@ from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Floats
 from tbatch.model.board import needs_balun
 from tbatch.model.chains import Assembly, Chain, assemblies
-from tbatch.model.ladder import EITHER_OF, TOPOLOGIES, Ladder
-from tbatch.model.part import NO_ITEM, Networks, no_networks, shape_of, slot_counts, widened
+from tbatch.model.ladder import EITHER_OF, TOPOLOGIES, Ladder, freed
+from tbatch.model.part import NO_ITEM, Networks, Parts, no_networks, shape_of, slot_counts, widened
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import STABILITY
 from tbatch.model.termination import Measured, Sweep, Termination, covers, reflection, with_port
@@ -32,6 +33,9 @@ from tbatch.validator.spec.checked import Spec, batch_of
 
 _MOST_LEADERS, _MOST_SEARCHES, _CARRIERS = 5, 3, 3
 
+Sent = Mapping[int, tuple[Ladder, Parts]]
+"""The shape and the parts of each row that was built, and has lost a part."""
+
 
 def amplifiers_of(spec: Spec) -> list[Assembly]:
     """Return the amplifiers whose rows have no error."""
@@ -39,16 +43,18 @@ def amplifiers_of(spec: Spec) -> list[Assembly]:
     return [each for each in found if each.is_amplifier and spec.solvable[each.rows].all()]
 
 
-def settled(spec: Spec, solutions: Solutions, kept: Collection[int] = ()) -> tuple[Spec, Solutions]:
+def settled(
+    spec: Spec, solutions: Solutions, kept: Collection[int] = (), sent: Sent | None = None
+) -> tuple[Spec, Solutions]:
     """Return the spec as its rows see it, and the solutions with every amplifier and all coupled ports designed.
 
-    ``kept`` rows change only if they fail.
+    ``kept`` rows change only if they fail. An amplifier with ``sent`` rows stays as close to those as it can.
     """
     if amplifiers := amplifiers_of(spec):
         solutions = _matched_in_turns(spec, solutions, amplifiers, kept)
         for number, amplifier in enumerate(amplifiers):
             progress.report("Designing the amplifiers", number, len(amplifiers))
-            solutions = _designed(batch_of(spec), amplifier, solutions, kept)
+            solutions = _designed(batch_of(spec), amplifier, solutions, kept, sent or {})
         spec = as_seen(spec, solutions["choice"]["network"])
         rows = np.array([row for each in amplifiers for row in each.rows])
         solutions["ideal"][rows] = ideal_designs(batch_of(spec).changed(topology=solutions["topology"]).take(rows))
@@ -101,7 +107,7 @@ def _lacks_network(batch: Batch, networks: Networks, row: int) -> bool:
     )
 
 
-def _designed(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int]) -> Solutions:
+def _designed(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int], sent: Sent) -> Solutions:
     """Return the solutions with this amplifier's: those that it has if they will do, or else the best to be found."""
     rows, is_kept = amplifier.rows, np.isin(amplifier.rows, list(kept))
     if (as_fitted := _as_fitted(batch, amplifier, solutions)) is not None and not is_kept.any():
@@ -112,7 +118,8 @@ def _designed(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Col
         return _marked(solutions, rows, found=True)
     if needs_balun(batch.ports["board"][rows]).any():  # its search knows no neighbours
         return _marked(solutions, rows, found=bool(now and now.meets))
-    for trial in _least_changes(batch, amplifier, solutions, kept) if is_kept.any() else ():
+    wider = _least_changes(batch, amplifier, solutions, kept) if is_kept.any() else ()
+    for trial in itertools.chain(_few_changes(batch, amplifier, solutions, kept, sent), wider):
         if (found := searched(trial, amplifier, solutions))["choice"]["found"][rows].all():
             found["topology"][rows] = solutions["topology"][rows]
             return found
@@ -146,6 +153,48 @@ def _as_fitted(batch: Batch, amplifier: Assembly, solutions: Solutions) -> Solut
     )
 
 
+def _with_parts_fixed(batch: Batch, shape: Ladder, parts: Parts) -> Ladder:
+    fixed = (
+        0.0 if part is None else (part.item != NO_ITEM and batch.stock.entry(part.item).mpn) or part.value
+        for part in parts
+    )
+    return tuple(slot._replace(fixed=each) for slot, each in zip(shape, fixed, strict=True))
+
+
+def _few_changes(
+    batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int], sent: Sent
+) -> Iterator[Batch]:
+    """Yield the ports as they were built: first with only the lost parts free, and then with each other one too."""
+    if sent.keys().isdisjoint(amplifier.rows) or not all(row in sent or row in kept for row in amplifier.rows):
+        return
+    ladders, lost, others = {}, set(), []
+    for rows in amplifier.networks:
+        network = solutions["choice"]["network"][[rows[0]]]
+        shape, parts = sent.get(rows[0]) or (shape_of(network[0]), batch.stock.identify(network)[0])
+        stated = batch.stated_ladders(rows[0]).get(int(solutions["topology"][rows[0]])) or freed(shape)
+        ladders[rows] = _with_parts_fixed(batch, shape, parts)
+        for at, (slot, part) in enumerate(zip(stated, parts, strict=False)):
+            if part and part in batch.stock.bans:
+                lost.add((rows, at))
+                ladders[rows] = (*ladders[rows][:at], shape[at]._replace(fixed=slot.fixed), *ladders[rows][at + 1 :])
+            elif part and slot.fixed is None and not slot.is_line:
+                others.append((rows, at))
+    for other in (None, *others) if lost else ():
+        yield with_typed_ladders(
+            batch,
+            {
+                row: tuple(
+                    slot._replace(fixed=None if (rows, at) == other else slot.fixed, is_kept=True)
+                    if (rows, at) in {*lost, other}
+                    else slot
+                    for at, slot in enumerate(ladder)
+                )
+                for rows, ladder in ladders.items()
+                for row in rows
+            },
+        )
+
+
 def _least_changes(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int]) -> Iterator[Batch]:
     """Yield the ports on the footprints that they have: first with the kept networks' parts fixed, and then free."""
     networks = solutions["choice"]["network"]
@@ -154,13 +203,7 @@ def _least_changes(batch: Batch, amplifier: Assembly, solutions: Solutions, kept
         for row in (row for row in amplifier.rows if slot_counts(networks[row])):
             stated = batch.stated_ladders(row).get(int(solutions["topology"][row])) or shape_of(networks[row])
             (parts,) = batch.stock.identify(networks[[row]])
-            fixed = (
-                0.0 if part is None else (part.item != NO_ITEM and batch.stock.entry(part.item).mpn) or part.value
-                for part in parts
-            )
-            as_built = tuple(
-                slot._replace(fixed=each) for slot, each in zip(shape_of(networks[row]), fixed, strict=True)
-            )
+            as_built = _with_parts_fixed(batch, shape_of(networks[row]), parts)
             ladders[row] = as_built if fixes_kept and row in kept else stated
         if not fixes_kept or not {*amplifier.rows} <= {*kept}:
             yield with_typed_ladders(batch, ladders)

@@ -32,7 +32,7 @@ def test_an_amplifier_comes_back_unchanged_without_its_files(tmp_path):
 
 def test_a_ban_in_one_network_keeps_the_amplifiers_specs(tmp_path):
     trip = Trip(tmp_path, design(*stage_rows(*LNA, parts="library")))
-    for port, kind in (("N0", "inductor"), ("N1", "inductor"), ("N1", "capacitor")):
+    for port, kind in (("N0", "inductor"), ("N1", "inductor"), ("N0", "capacitor")):
         trip.type(line_of(trip, port, kind), availability="unavailable")
         result = trip.back()
         assert set(result.ports.status) == {"ok"} and not result.changes.empty
@@ -84,3 +84,13 @@ def test_a_changed_spec_is_given_as_the_cause_in_the_amplifiers_other_rows(tmp_p
     trip.type("N0", "Spec", gain_db=40)
     changes = trip.back().changes
     assert changes.why[changes.port == "N1"].item().startswith("It is joined to N0, whose spec changed.")
+
+
+@pytest.mark.parametrize("kind", ["resistor", "inductor"])
+def test_an_amplifier_that_loses_a_part_changes_few_others(tmp_path, kind):
+    trip = Trip(tmp_path, design(*stage_rows(*LNA, **LOSSY)))
+    before = trip.fitted()
+    trip.type(line_of(trip, "N1", kind), availability="unavailable")
+    gain_db, nf_db, mu = assert_agrees(trip.back(), [FET])
+    assert gain_db >= 14 and nf_db <= 0.8 and mu >= 1
+    assert 1 <= len(trip.fitted().items() - before.items()) <= 2
