@@ -66,7 +66,8 @@ def redesign(decision: Decision) -> tuple[Spec, Solutions]:
         solutions[rows] = least
         mended += rows.tolist()
     solutions[kept] = as_solutions(*edits.as_built(decision.asked, kept, list(decision.kept.values())))
-    return settled(spec, solutions, kept + mended)
+    sent = {row: (each.shape, each.parts) for each in repairs if each.is_displaced for row in each.rows.tolist()}
+    return settled(spec, solutions, kept + mended, sent)
 
 
 def _every_listing(bans: set[PartId], stock: Stock) -> frozenset[PartId]:
