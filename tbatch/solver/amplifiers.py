@@ -23,6 +23,9 @@ from tbatch.model.part import NO_ITEM, Networks, Parts, no_networks, shape_of, s
 from tbatch.model.port import ENDS
 from tbatch.model.requirements import STABILITY
 from tbatch.model.termination import Measured, Sweep, Termination, covers, reflection, with_port
+from tbatch.parts.packages import packages_of
+from tbatch.parts.preference import with_last_resorts
+from tbatch.parts.sources import LIBRARY
 from tbatch.solver.coupled import judged_grid_hz
 from tbatch.solver.coupled import settled as settled_in_turns
 from tbatch.solver.ideal import ideal_designs
@@ -119,7 +122,8 @@ def _designed(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Col
     if needs_balun(batch.ports["board"][rows]).any():  # its search knows no neighbours
         return _marked(solutions, rows, found=bool(now and now.meets))
     wider = _least_changes(batch, amplifier, solutions, kept) if is_kept.any() else ()
-    for trial in itertools.chain(_few_changes(batch, amplifier, solutions, kept, sent), wider):
+    few = list(_few_changes(batch, amplifier, solutions, kept, sent))
+    for trial in itertools.chain(few, wider, _with_last_resorts(few[0], rows) if few else ()):
         if (found := searched(trial, amplifier, solutions))["choice"]["found"][rows].all():
             found["topology"][rows] = solutions["topology"][rows]
             return found
@@ -193,6 +197,15 @@ def _few_changes(
                 for row in rows
             },
         )
+
+
+def _with_last_resorts(batch: Batch, rows: list[int]) -> Iterator[Batch]:
+    """Yield the ports with the inductors that are hard to buy, if any of these rows has the library's default set."""
+    wider = batch.changed()
+    inductors = wider.ports["inductor"]
+    if default := [row for row in rows if batch.source_of_parts[row] == LIBRARY and not inductors["families"][row]]:
+        inductors["families"][default] = [with_last_resorts(packages_of(inductors[row])) for row in default]
+        yield wider
 
 
 def _least_changes(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int]) -> Iterator[Batch]:

@@ -94,3 +94,16 @@ def test_an_amplifier_that_loses_a_part_changes_few_others(tmp_path, kind):
     gain_db, nf_db, mu = assert_agrees(trip.back(), [FET])
     assert gain_db >= 14 and nf_db <= 0.8 and mu >= 1
     assert 1 <= len(trip.fitted().items() - before.items()) <= 2
+
+
+def test_an_amplifier_takes_a_last_resort_before_it_misses(tmp_path):
+    """Its yield needs about 2.4 nH of a close tolerance, and of the other series only the film one has that."""
+    rows = stage_rows(
+        {"topology": "sC=GJM1555C1H120JB01D fL pC=0 sL=LQW15AN2N2C10D", "return_loss_db": 8, "nf_db": 1},
+        {"topology": "sR=51 pR=680 fL=LQW15AN2N7B00D sC=GJM1555C1H1R4WB01D pC=0", "return_loss_load_db": 10},
+        freq="2400-2483.5 MHz", parts="library", board="4-layer", yield_min="95 %",
+    )  # fmt: skip
+    trip = Trip(tmp_path, design(*rows))
+    trip.type(line_of(trip, "N0", "inductor"), availability="unavailable")
+    ports = trip.back().ports
+    assert set(ports.status) == {"ok"} and "fL=LQP15MN" in ports.ladder[0]
