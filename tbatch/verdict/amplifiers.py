@@ -56,6 +56,8 @@ def amplifier_errors(outcome: Outcome) -> Iterator[Fault]:
                 "end the amplifier in 50 Ω and give the balun a row of its own from there, since with a balun in it "
                 "each row is only matched by itself"
             )
+        if any(each.column == "q0" for each in short):
+            ways.append("leave q0 blank, since an amplifier's search does not aim for it")
         if short and all(each.looser for each in short):
             ways.append(f"accept {' and '.join(each.looser for each in short)}")
         verdict = "The given networks do not meet the amplifier's spec. They give"

@@ -338,3 +338,8 @@ def test_a_miss_with_a_balun_says_to_part_them():
     rows[1] |= {"z_load": 100, "balanced": "load", "topology": "[sL=3.3nH pC=1pF | sC=1pF pL=3.3nH]"}
     ports = design(*rows).ports
     assert set(ports.status) == {"miss"} and "give the balun a row of its own" in ports.message[0]
+
+
+def test_a_miss_by_q0_names_that_cell():
+    rows = stage_rows({"topology": "T", "q0": 45, "gain_db": 3}, GIVEN[1], **LOSSY)
+    assert "leave q0 blank" in design(*rows).ports.message[0]
