@@ -13,6 +13,7 @@ from tbatch.circuit.blocks import de_embedded
 from tbatch.circuit.board import feed, split_feeds
 from tbatch.circuit.chains import QUIET, Cascade, ChainGoal, ChainPoints
 from tbatch.circuit.figures import rate
+from tbatch.circuit.figures import yield_pct as own_yield_pct
 from tbatch.model import progress
 from tbatch.model.arms import j_omega_of
 from tbatch.model.arrays import Floats
@@ -101,6 +102,8 @@ def verdict_on(batch: Batch, amplifier: Assembly, networks: Networks, samples: S
         return Verdict(chains, meets, np.nan)
     goals = (ChainGoal(batch, each.chain, each.points) for each in chains)
     yield_pct = min(BuiltTogether(batch, amplifier, goal, networks).yield_pct() for goal in goals)
+    if (baluns := np.flatnonzero(needs_balun(seen.ports["board"]))).size:  # a chain knows nothing of balance
+        yield_pct = min(yield_pct, float(own_yield_pct(seen.take(baluns), networks[rows[baluns]]).min()))
     return Verdict(chains, yield_pct >= least_pct, yield_pct)
 
 

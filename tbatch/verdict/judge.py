@@ -124,6 +124,7 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
         # With its neighbours' copper and process moving too, a row may do better than alone. Its balance stays its own.
         shared = [row for row in rows if not needs_balun(batch.ports["board"][row])]
         figures["corner_margin_db"][shared], yields[shared] = np.inf, np.where(np.isnan(yields[shared]), np.nan, 100)
+        balun_pct = np.fmin.reduce(yields[np.setdiff1d(rows, shared)], initial=100) if assembly.is_amplifier else 100
         for each in chains:
             own, together = (
                 each.chain.named_rows,
@@ -133,7 +134,7 @@ def _with_assemblies(outcome: Outcome) -> Outcome:
                 each,
                 together,
                 float(to_db(np.array(together.corner_headroom()))),
-                together.yield_pct() if works else np.nan,
+                min(together.yield_pct(), float(balun_pct)) if works else np.nan,
             )
             judged.append(built)
             figures["margin_db"][own] = np.fmin(figures["margin_db"][own], _shared_margin_db(each))

@@ -107,3 +107,19 @@ def test_an_amplifier_takes_a_last_resort_before_it_misses(tmp_path):
     trip.type(line_of(trip, "N0", "inductor"), availability="unavailable")
     ports = trip.back().ports
     assert set(ports.status) == {"ok"} and "fL=LQP15MN" in ports.ladder[0]
+
+
+def test_a_baluns_balance_counts_in_its_amplifiers_yield(tmp_path):
+    output = "sR=51 pR=330 fL=2.7nH sC=1.5pF [sL=2.2nH pC=0 | sC=1.6pF pL=1.5nH]"
+    rows = stage_rows(
+        {"topology": "sC=12pF fL=2.4nH sL=2.2nH", "gain_db": 10, "return_loss_db": 5, "yield_min": "60 %"},
+        {"topology": output, "z_load": 100, "balanced": "load", "return_loss_load_db": 8},
+        freq="2440 MHz",
+    )
+    trip = Trip(tmp_path, design(*rows))
+    assert set(trip.ports.status) == {"ok"} and set(trip.ports.yield_pct) == set(trip.result.amplifiers.yield_pct)
+    trip.type(trip.line("L4"), substitute_tolerance="30%")
+    result = trip.back()
+    assert "substitute_refused" in set(result.problems.reason) and "substitute accepted" not in set(
+        result.changes.change
+    )
