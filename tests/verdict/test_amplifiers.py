@@ -314,3 +314,46 @@ def test_three_stages_agree_with_the_cascade():
 def test_a_cascade_too_long_to_follow_is_refused_whole():
     ports = design(*stage_rows(*[{"topology": "sC=10pF"}] * 10)).ports
     assert set(ports.status) == {"rejected"} and "Split it into shorter cascades" in ports.message[0]
+
+
+@pytest.mark.parametrize(
+    "ends", [("z_source:1", "z_source:2"), ("z_load:1", "z_load:2"), ("z_source:1",), ("z_load:2",)]
+)
+def test_a_spec_on_a_device_that_faces_the_wrong_way_is_never_passed_over(ends):
+    """An imported board has the chip as the source of both its networks."""
+    base = {"freq": "2.4 GHz", "z_source": 50, "z_load": 50, "topology": "L", "return_loss_db": 3, "gain_db": 40}
+    ports = design(*(base | {end[:-2]: f"{FET}{end[-2:]}"} for end in ends)).ports
+    assert set(ports.status) == {"rejected"}
+    assert "fet.s2p:1 in the input row's z_load" in ports.message[0]
+
+
+@pytest.mark.parametrize(("allow", "count"), [("traps", 1), ("", 0)])
+def test_traps_that_an_amplifier_does_not_try_are_warned_of(allow, count):
+    rows = stage_rows(GIVEN[0] | {"gain_db": 5}, {"topology": "L", "allow": allow}, **LOSSY)
+    problems = design(*rows).problems.query("reason == 'ignored_value'")
+    assert (
+        list(zip(problems.port, problems.column, problems.severity, strict=True))
+        == [("N1", "allow", "warning")] * count
+    )
+    assert all("Write the trap in topology" in each for each in problems.message)
+
+
+def test_the_margin_of_fitted_values_is_the_whole_amplifiers():
+    ladders = [each["topology"] for each in GIVEN]
+    whole = cascade(ladders, [FET], np.array([2.4e9]))[0]
+    gain_db, match_db = whole.s_db[0, 1, 0], -whole.s_db[0, 0, 0]
+    for cells, short_db in (({"gain_db": gain_db + 0.3}, 0.3), ({"gain_db": 0, "return_loss_db": match_db + 2}, 2)):
+        rows = stage_rows({"fitted_values": ladders[0]} | cells, {"fitted_values": ladders[1]}, max_parts=4, **LOSSY)
+        assert list(design(*rows).ports.fitted_margin_db) == pytest.approx([-short_db] * 2, abs=0.01)
+
+
+def test_a_miss_with_a_balun_says_to_part_them():
+    rows = stage_rows(GIVEN[0] | {"gain_db": 10, "mu_min": 1}, {}, **LOSSY)
+    rows[1] |= {"z_load": 100, "balanced": "load", "topology": "[sL=3.3nH pC=1pF | sC=1pF pL=3.3nH]"}
+    ports = design(*rows).ports
+    assert set(ports.status) == {"miss"} and "give the balun a row of its own" in ports.message[0]
+
+
+def test_a_miss_by_q0_names_that_cell():
+    rows = stage_rows({"topology": "T", "q0": 45, "gain_db": 3}, GIVEN[1], **LOSSY)
+    assert "leave q0 blank" in design(*rows).ports.message[0]
