@@ -136,7 +136,11 @@ def _designed(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Col
             return found
         if now and now.meets:
             return _marked(solutions, rows, found=True)
-    return searched(batch, amplifier, solutions)
+    best = searched(batch, amplifier, solutions)
+    for trial in () if best["choice"]["found"][rows].all() else _with_last_resorts(batch, rows):
+        if (found := searched(trial, amplifier, solutions))["choice"]["found"][rows].all():
+            return found
+    return best
 
 
 def _marked(solutions: Solutions, rows: list[int], *, found: bool) -> Solutions:

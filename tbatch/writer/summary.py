@@ -41,7 +41,7 @@ def clipped(text: str, most: int) -> str:
 
 def one_line(text: str) -> str:
     """Return text for a comment in a simulator's file: printable ASCII, with nothing that could end the comment."""
-    return ascii(text[:200].replace("Ω", "ohm"))[1:-1].replace("\\", "/")
+    return ascii(text[:1000].replace("Ω", "ohm"))[1:-1].replace("\\", "/")
 
 
 def is_all_ok(design: Design) -> bool:

@@ -357,3 +357,9 @@ def test_a_miss_with_a_balun_says_to_part_them():
 def test_a_miss_by_q0_names_that_cell():
     rows = stage_rows({"topology": "T", "q0": 45, "gain_db": 3}, GIVEN[1], **LOSSY)
     assert "leave q0 blank" in design(*rows).ports.message[0]
+
+
+def test_a_noise_figure_through_a_measuring_ladder_is_refused_for_that_reason():
+    rows = stage_rows(GIVEN[0] | {"nf_db": 0.6, "measured_through": "sC=12pF pL=2.4nH"}, GIVEN[1], **LOSSY)
+    ports = design(*rows).ports
+    assert set(ports.status) == {"rejected"} and "measured through a ladder" in ports.message[0]

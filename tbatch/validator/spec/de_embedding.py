@@ -170,7 +170,8 @@ def _take_off_multiport(
     unit = np.eye(len(measured.ports))
     inner = (measured.s_at(freq_hz) - s11[:, None] * unit) / (s21[:, None] * s21[:, :, None])
     bare = inner @ np.linalg.pinv(unit + s22[:, :, None] * inner)
-    spec.de_embedded[name] = Multiport(measured.ports, freq_hz, bare)
+    fault = "it was measured through a ladder, whose noise is not taken out" if measured.noise else measured.noise_fault
+    spec.de_embedded[name] = Multiport(measured.ports, freq_hz, bare, noise_fault=fault)
     for index in fitted:
         at = measured.ports.index(rows[index].origin[1])
         spec.set_termination(index, "load", Measured(Sweep(freq_hz, bare[:, at, at]), rows[index].origin))
