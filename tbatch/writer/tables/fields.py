@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 RESULT_DIGITS, INPUT_DIGITS = 7, 12
 """Significant digits of a calculated number, and of one that is echoed from the spec."""
+_ROWS_AT_ONCE = 2000
 
 
 class Coded(NamedTuple):
@@ -123,7 +125,7 @@ def write_csv(table: OutputTable, stream: BinaryIO) -> None:
     for each in table.fields:
         texts = each.coded.texts
         columns.append(each.coded.by_row(texts if isinstance(each.cells, np.ndarray) else map(defuse, texts)))
-    writer = csv.writer(text := io.StringIO())
-    writer.writerow(map(defuse, table.names))
-    writer.writerows(zip(*columns, strict=True))
-    stream.write(text.getvalue().encode(errors="backslashreplace"))
+    rows = chain([tuple(map(defuse, table.names))], zip(*columns, strict=True))
+    while block := list(islice(rows, _ROWS_AT_ONCE)):
+        csv.writer(text := io.StringIO()).writerows(block)
+        stream.write(text.getvalue().encode(errors="backslashreplace"))
