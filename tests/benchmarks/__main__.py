@@ -231,7 +231,7 @@ def scaling(bench):
         for count in (10_000, 100_000)
     )
     bench.target("100,000 ports, against 10,000", large_s / small_s, most=11)
-    bench.target("100,000 ports, peak MB", large_mb, most=1000)
+    bench.target("100,000 ports, peak MB", large_mb, most=842)
 
 
 def small_runs(bench):
