@@ -61,6 +61,7 @@ def test_a_job_s_error_reaches_the_caller():
 
 def test_ctrl_c_leaves_no_process_behind():
     code = """
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits none
         def stuck():
             print(os.getpid(), flush=True)
             time.sleep(0.3)
