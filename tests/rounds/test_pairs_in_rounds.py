@@ -63,6 +63,14 @@ def test_a_lost_part_is_replaced_on_the_same_footprints(tmp_path, row):
     assert_true_ok(result, row)
 
 
+def test_a_balun_that_fixes_a_lost_part_across_the_pair_is_a_miss(tmp_path):
+    row = BALUN | {"topology": "xC=0.5pF [pC sL | pL sC]", "parts": "E24", "return_loss_db": 6}
+    trip = CsvTrip(tmp_path, design(row))
+    trip.type(trip.line("C1"), availability="unavailable")
+    port = trip.back().ports.iloc[0]
+    assert port.status == "miss" and "0.5" in port.message
+
+
 def test_a_substitute_goes_to_both_legs_of_every_channel(tmp_path):
     fixed = TEE | {"topology": "sL=4.3nH xC=1.2pF sL=1.5nH", "h2_db": None, "parts": "E24", "return_loss_db": 10}
     rows = [channel("A", "L1 L2 C1 L3 L4", fixed), channel("B", "L5 L6 C2 L7 L8", fixed)]

@@ -63,7 +63,7 @@ class BalunPlan(Plan):
         self._common = {
             at: common_chain(conditions, table)
             for at, table in enumerate(positions)
-            if self.places[at].connection == ACROSS
+            if self.places[at].connection == ACROSS and all(map(len, table.slots))  # or a fixed part cannot be had
         }
         line = feed(super()._feeds(), "load" if self.faces_load else "source")
         self._pair_feed = (
