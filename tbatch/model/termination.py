@@ -12,6 +12,8 @@ from tbatch.model.arrays import Complexes, Floats, Mask
 
 # Files round their frequencies, and an end point typed in full must still be inside.
 _EDGE_SLACK = 1e-9
+STABLE_K = 1e6
+"""Stands for an infinite K, which could not be interpolated."""
 SYSTEM_OHM = 50.0
 """The reference of S-parameters and the impedance of a track, unless another is stated."""
 
@@ -295,8 +297,11 @@ class Multiport:
         return np.asarray(returned / (1 + returned * loads))
 
     def rollett_k(self) -> Floats:
-        """Return a two-port's K at each of its frequencies; infinite where it has no gain and so cannot oscillate."""
+        """Return a two-port's K at each of its frequencies.
+
+        It is STABLE_K where the two-port has no gain and so cannot oscillate, and never more.
+        """
         (s11, s12), (s21, s22) = self.s.transpose(1, 2, 0)
         determinant = np.abs(s11 * s22 - s12 * s21)
         k = (1 - np.abs(s11) ** 2 - np.abs(s22) ** 2 + determinant**2) / np.maximum(2 * np.abs(s12 * s21), 1e-30)
-        return np.where(self._is_active, np.where(determinant < 1, k, -np.abs(k)), np.inf)
+        return np.where(self._is_active, np.where(determinant < 1, k, -np.abs(k)), STABLE_K).clip(max=STABLE_K)

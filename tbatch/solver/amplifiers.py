@@ -24,15 +24,12 @@ from tbatch.model.part import NO_ITEM, Networks, Parts, no_networks, shape_of, s
 from tbatch.model.port import ENDS, is_in_band
 from tbatch.model.requirements import STABILITY
 from tbatch.model.termination import Measured, Sweep, Termination, reflection, with_port
-from tbatch.parts.packages import packages_of
-from tbatch.parts.preference import with_last_resorts
-from tbatch.parts.sources import LIBRARY
 from tbatch.solver.coupled import judged_grid_hz
 from tbatch.solver.coupled import settled as settled_in_turns
 from tbatch.solver.ideal import ideal_designs
 from tbatch.solver.ladders.amplifier import AmplifierPlan, AmplifierSearch, Stages
 from tbatch.solver.solutions import Solutions, unsolved
-from tbatch.solver.solve import as_fitted, is_matched_by_rows
+from tbatch.solver.solve import as_fitted, has_default_inductors, is_matched_by_rows, offering_last_resorts
 from tbatch.validator.spec.checked import Spec, batch_of
 
 _MOST_LEADERS, _MOST_SEARCHES, _CARRIERS = 5, 3, 3
@@ -163,6 +160,7 @@ def _as_fitted(batch: Batch, amplifier: Assembly, solutions: Solutions) -> Solut
 
 
 def _with_parts_fixed(batch: Batch, shape: Ladder, parts: Parts) -> Ladder:
+    """Return the shape with each slot fixed to its part's number, or else to its value. An empty slot is 0."""
     fixed = (
         0.0 if part is None else (part.item != NO_ITEM and batch.stock.entry(part.item).mpn) or part.value
         for part in parts
@@ -206,11 +204,8 @@ def _few_changes(
 
 def _with_last_resorts(batch: Batch, rows: list[int]) -> Iterator[Batch]:
     """Yield the ports with the inductors that are hard to buy, if any of these rows has the library's default set."""
-    wider = batch.changed()
-    inductors = wider.ports["inductor"]
-    if default := [row for row in rows if batch.source_of_parts[row] == LIBRARY and not inductors["families"][row]]:
-        inductors["families"][default] = [with_last_resorts(packages_of(inductors[row])) for row in default]
-        yield wider
+    if (default := np.array(rows)[has_default_inductors(batch)[rows]]).size:
+        yield offering_last_resorts(batch, default)
 
 
 def _least_changes(batch: Batch, amplifier: Assembly, solutions: Solutions, kept: Collection[int]) -> Iterator[Batch]:

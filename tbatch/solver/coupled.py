@@ -25,6 +25,7 @@ from tbatch.model.requirements import HARMONICS, highest_harmonic
 from tbatch.model.termination import (
     MOST_COUPLED_PORTS,
     PINS_TO_MODES,
+    STABLE_K,
     Measured,
     Multiport,
     Sweep,
@@ -426,8 +427,8 @@ def _rollett_k(coupling: Coupling, name: str) -> tuple[Floats, Floats]:
     """Return a file's frequencies and its K at each. K is large for anything but a two-port with gain."""
     multiport = coupling.multiports.get(name)
     if multiport is None or len(multiport.ports) != 2:
-        return np.zeros(1), np.full(1, 1e6)
-    return multiport.freq_hz, np.minimum(multiport.rollett_k(), 1e6)
+        return np.zeros(1), np.full(1, STABLE_K)
+    return multiport.freq_hz, multiport.rollett_k()
 
 
 def _with_errors(coupling: Coupling, active: set[int], fails: Mask, is_kept: Mask) -> Spec:

@@ -77,9 +77,7 @@ def is_matched_by_rows(batch: Batch, amplifier: Assembly) -> bool:
         return True
     asks_as_a_whole = is_asked(ports, AMPLIFIER_REQUIREMENTS).any() or (ports["yield_min_pct"] > 0).any()
     return not asks_as_a_whole and all(
-        np.interp(
-            batch.ports["freq_hz"][chain.named_rows], device.two_port.freq_hz, device.two_port.rollett_k().clip(max=1e6)
-        ).min()
+        np.interp(batch.ports["freq_hz"][chain.named_rows], device.two_port.freq_hz, device.two_port.rollett_k()).min()
         >= 1
         for chain in amplifier.chains
         if chain.named_rows[1:]
@@ -279,17 +277,31 @@ def _as_designed(batch: Batch) -> Solutions:
     return solutions
 
 
+def has_default_inductors(batch: Batch) -> Mask:
+    """Return which ports take the library's default set of inductors."""
+    return np.asarray((batch.source_of_parts == LIBRARY) & (batch.ports["inductor"]["families"] == 0))
+
+
+def offering_last_resorts(batch: Batch, rows: Rows) -> Batch:
+    """Return a copy in which these ports may also use the inductors that are hard to buy."""
+    wider = batch.changed()
+    inductors = wider.ports["inductor"]
+    inductors["families"][rows] = [with_last_resorts(packages_of(each)) for each in inductors[rows]]
+    return wider
+
+
 def _with_last_resorts(batch: Batch, solutions: Solutions) -> Solutions:
     """Search again with the inductors that are hard to buy, where the library's default set does not do."""
-    is_default = (batch.source_of_parts == LIBRARY) & (batch.ports["inductor"]["families"] == 0)
     rows = np.flatnonzero(
-        is_default & ~solutions["choice"]["found"] & (batch.free_counts > 0) & ~is_beyond_leakage(batch)
+        has_default_inductors(batch)
+        & ~solutions["choice"]["found"]
+        & (batch.free_counts > 0)
+        & ~is_beyond_leakage(batch)
     )
     rows = rows[batch.whole_networks(np.isin(np.arange(len(batch)), rows))[rows]]
     if not rows.size:
         return solutions
-    wider = batch.take(rows)
-    wider.ports["inductor"]["families"] = [with_last_resorts(packages_of(each)) for each in wider.ports["inductor"]]
+    wider = offering_last_resorts(batch, rows).take(rows)
     again, solutions = _search(wider, Effort(with_near_sets=False)), solutions.copy()
     is_better = again["choice"]["found"].copy()
     if (short := np.flatnonzero(again["choice"]["works"])).size:  # both lack their yield, so the higher is the near set

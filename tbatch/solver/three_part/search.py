@@ -52,17 +52,15 @@ def as_named(batch: Batch) -> tuple[Batch, PartRecords]:
 
     A free position has a NaN value. A purchasing round searches thousands of such ladders.
     """
-    names, values = (
-        np.arange(len(TOPOLOGIES) + len(batch.ladders)),
-        np.full((len(TOPOLOGIES) + len(batch.ladders), 3), np.nan),
-    )
-    items = np.full(values.shape, NO_ITEM)
+    names = np.arange(len(TOPOLOGIES) + len(batch.ladders))
+    values, items = np.full((len(names), 3), np.nan), np.full((len(names), 3), NO_ITEM)
     by_shape = {CHUNG_LADDERS[name]: name for name in (T, PI)}
     for number, ladder in enumerate(batch.ladders, len(TOPOLOGIES)):
         if (shape := tuple(slot._replace(fixed=None) for slot in ladder)) in by_shape:
             names[number] = by_shape[shape]
             for at, slot in enumerate(ladder):
                 if isinstance(slot.fixed, str):
+                    # A numbered part is found by its item. No part has this value, so an unknown number finds none.
                     item = batch.stock.find(slot.fixed)
                     values[number, at], items[number, at] = np.inf, NO_ITEM if item is None else item
                 elif slot.fixed is not None:
@@ -206,7 +204,6 @@ class Search:
     listed: Floats
     """How many sets each port has listed so far."""
     most_listed: Floats
-    """It is negative for a port that holds a part that is not on offer."""
 
     @classmethod
     def of(
@@ -229,8 +226,12 @@ class Search:
         positions, indices = (outer, middle, outer), np.full((3, len(batch)), FREE)
         if held is not None:
             indices[:] = [each.find(own) for each, own in zip(positions, held.T, strict=True)]
-        listed, most_listed = np.zeros(len(batch)), np.where((indices == NOT_OFFERED).any(axis=0), -1, most_listed)
-        return cls(goal, q0_range(batch.ports), positions, threshold, indices, listed, most_listed)
+        return cls(goal, q0_range(batch.ports), positions, threshold, indices, np.zeros(len(batch)), most_listed)
+
+    @property
+    def _lacks_held_part(self) -> Mask:
+        """Which ports hold a part that is not on offer, and so cannot be searched here."""
+        return np.asarray((self.held == NOT_OFFERED).any(axis=0))
 
     def seed(self, reactive: Floats) -> None:
         """Raise the threshold with a first guess: the eight sets around these reactances, ports by positions."""
@@ -257,7 +258,7 @@ class Search:
         port, ranked = self._ranked(leaders, most=1)
         choices = np.zeros(len(ports), choice_dtype(3))
         choices[port] = ranked
-        choices["gave_up"], choices["work"] = self.listed > self.most_listed, self.listed
+        choices["gave_up"], choices["work"] = (self.listed > self.most_listed) | self._lacks_held_part, self.listed
         return choices
 
     def all(self, most: int) -> tuple[Rows, Choices]:
@@ -274,7 +275,7 @@ class Search:
 
     def _survivors(self, wanted: Mask) -> Iterator[Rated]:
         for sets in SetScreen(self.goal, self.q0_range, *self.positions, self.threshold, self.held).sets(
-            wanted & (self.most_listed >= 0), self.listed, self.most_listed
+            wanted & ~self._lacks_held_part, self.listed, self.most_listed
         ):
             rated = self._at_corners(self._passing(self._past_hardest_carrier(sets)), _EXTREME_CORNERS)
             if len(rated.gain):
